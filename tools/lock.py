@@ -1,0 +1,32 @@
+"""Rewrite the lock files from pyproject.toml: `python3 tools/lock.py [--upgrade]`. Needs uv."""
+
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def lock(name: str, requirements: list[str], *options: str) -> None:
+    """Pin `requirements`, for every supported Python, in `requirements/<name>.lock`."""
+    command = ["uv", "pip", "compile", "-", "--quiet", "--universal", "--python-version=3.11"]
+    command += ["--no-header", "--no-annotate", f"--output-file=requirements/{name}.lock"]
+    subprocess.run(
+        [*command, *options, *sys.argv[1:]],
+        input="\n".join(requirements),
+        text=True,
+        cwd=ROOT,
+        check=True,
+    )
+
+
+if __name__ == "__main__":
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
+    groups = project["tool"]["roboyard"]
+    lock("libraries", groups["libraries"] + project["dependency-groups"]["dev"])
+    lock(
+        "ros-wheels",
+        groups["ros-wheels"] + groups["ros-build-wheels"],
+        "--constraints=requirements/libraries.lock",
+    )
