@@ -1,0 +1,1 @@
+"""The robots' launch files, configuration and descriptions."""

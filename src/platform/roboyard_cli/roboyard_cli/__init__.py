@@ -1,0 +1,1 @@
+"""The roboyard command: running a node list, bags and reports."""

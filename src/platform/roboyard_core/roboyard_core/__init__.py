@@ -1,0 +1,1 @@
+"""Errors, settings and the handling of users' files."""

@@ -1,0 +1,117 @@
+"""Parameters, declared once with unit, default and bounds.
+
+Validation, the ROS parameter descriptors and the reference page all derive from the declaration.
+"""
+
+import typing
+from collections.abc import Iterator, Mapping
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
+from pydantic.fields import FieldInfo
+
+from roboyard_core.errors import InputError, suggest
+
+
+def setting(default: Any, unit: str, description: str, **bounds: Any) -> Any:
+    """Declare one parameter. A default of `...` makes it required; `bounds` are pydantic's."""
+    return Field(default, description=description, json_schema_extra={"unit": unit}, **bounds)
+
+
+class Settings(BaseModel):
+    """A group of parameters. Groups nest, as ROS parameters do with dots."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_booleans_as_numbers(cls, value: Any, info: ValidationInfo) -> Any:
+        declared = cls.model_fields[info.field_name or ""].annotation
+        if isinstance(value, bool) and declared in (int, float):
+            raise ValueError("a number is needed")
+        return value
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any], owner: str) -> Self:
+        """Validate nested or dotted `values`; errors speak of them as those of `owner`."""
+        try:
+            return cls.model_validate(_nest(flatten(values), owner))
+        except ValidationError as error:
+            lines = [f"{owner}: {cls._explain(problem)}" for problem in error.errors()[:5]]
+            raise InputError("\n".join(lines)) from None
+
+    @classmethod
+    def _explain(cls, problem: Mapping[str, Any]) -> str:
+        name = ".".join(map(str, problem["loc"]))
+        if problem["type"] == "extra_forbidden":
+            group: Any = cls
+            for part in problem["loc"][:-1]:
+                if _is_group(group):
+                    group = group.model_fields[part].annotation
+                else:
+                    group = typing.get_args(group)[-1]
+            return f"unknown parameter '{name}'. {suggest(problem['loc'][-1], group.model_fields)}"
+        if problem["type"] == "missing":
+            return f"parameter '{name}' is required."
+        reason = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        if not name:
+            return f"{reason}."
+        if problem["type"] == "float_parsing" and "," in problem["input"]:
+            reason = "write decimals with a point, not a comma"
+        return f"parameter '{name}' is {problem['input']!r:.60}: {reason}."
+
+    @classmethod
+    def declarations(cls, prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
+        """Each parameter's dotted name and declaration. `*` stands for a key, such as a joint."""
+        for name, field in cls.model_fields.items():
+            kind: Any = field.annotation
+            if typing.get_origin(kind) is dict:
+                name, kind = f"{name}.*", typing.get_args(kind)[1]
+            if _is_group(kind):
+                yield from kind.declarations(f"{prefix}{name}.")
+            else:
+                yield prefix + name, field
+
+
+def unit_of(field: FieldInfo) -> str:
+    extra = field.json_schema_extra
+    return str(extra["unit"]) if isinstance(extra, dict) else ""
+
+
+def bounds_of(field: FieldInfo) -> str:
+    """The declared bounds in words, such as '> 0, ≤ 1'."""
+    signs = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
+    return ", ".join(
+        f"{sign} {getattr(bound, name):g}"
+        for bound in field.metadata
+        for name, sign in signs.items()
+        if hasattr(bound, name)
+    )
+
+
+def flatten(values: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested mappings as one, with dotted names."""
+    flat: dict[str, Any] = {}
+    for name, value in values.items():
+        if isinstance(value, Mapping):
+            flat |= flatten(value, f"{prefix}{name}.")
+        else:
+            flat[f"{prefix}{name}"] = value
+    return flat
+
+
+def _nest(flat: Mapping[str, Any], owner: str) -> dict[str, Any]:
+    nested: dict[str, Any] = {}
+    for dotted, value in flat.items():
+        *groups, name = dotted.split(".")
+        level: Any = nested
+        for group in groups:
+            level = level.setdefault(group, {}) if isinstance(level, dict) else None
+        if not isinstance(level, dict) or name in level:
+            raise InputError(f"{owner}: '{dotted}' mixes up a parameter and a group of them.")
+        level[name] = value
+    return nested
+
+
+def _is_group(kind: Any) -> bool:
+    return typing.get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, Settings)

@@ -1,0 +1,1 @@
+"""Wire protocols, each with its codec, driver and emulator."""

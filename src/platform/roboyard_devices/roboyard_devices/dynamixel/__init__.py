@@ -1,0 +1,1 @@
+"""ROBOTIS Dynamixel servos on Protocol 2.0."""

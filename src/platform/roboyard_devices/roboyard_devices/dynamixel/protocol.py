@@ -1,0 +1,110 @@
+"""Dynamixel Protocol 2.0 packets: `FF FF FD 00, id, length, instruction, parameters, CRC`."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+HEADER = b"\xff\xff\xfd\x00"
+BROADCAST_ID = 254
+MAX_ID = 252
+MAX_LENGTH = 4096  # a longer length field is taken for damage
+ALERT = 0x80  # in a status packet's error byte: a hardware fault is pending
+REQUEST_OVERHEAD = 10  # bytes in a packet besides its parameters
+STATUS_OVERHEAD = 11  # bytes in a status packet besides its data
+
+_BARE, _STUFFED = b"\xff\xff\xfd", b"\xff\xff\xfd\xfd"
+_PREFIX = 7  # header, id and length
+
+
+class Instruction(IntEnum):
+    PING = 0x01
+    READ = 0x02
+    WRITE = 0x03
+    REG_WRITE = 0x04
+    ACTION = 0x05
+    FACTORY_RESET = 0x06
+    REBOOT = 0x08
+    STATUS = 0x55
+    SYNC_READ = 0x82
+    SYNC_WRITE = 0x83
+    BULK_READ = 0x92
+    BULK_WRITE = 0x93
+
+
+class ErrorCode(IntEnum):
+    """The low seven bits of a status packet's error byte."""
+
+    NONE = 0
+    FAILED = 1
+    BAD_INSTRUCTION = 2
+    BAD_CRC = 3
+    OUT_OF_RANGE = 4
+    DATA_TOO_SHORT = 5
+    BEYOND_LIMIT = 6
+    ACCESS_DENIED = 7
+
+
+class Packet(NamedTuple):
+    """A request or a reply. The parameters of a reply start with its error byte."""
+
+    id: int
+    instruction: int
+    parameters: bytes = b""
+    intact: bool = True
+
+
+def _crc_of_byte(byte: int) -> int:
+    crc = byte << 8
+    for _ in range(8):
+        crc = (crc << 1) ^ 0x18005 if crc & 0x8000 else crc << 1
+    return crc
+
+
+_CRC_TABLE = [_crc_of_byte(byte) for byte in range(256)]
+
+
+def crc16(data: bytes | bytearray) -> int:
+    """CRC-16 with polynomial 0x8005, starting from zero, not reflected."""
+    crc, table = 0, _CRC_TABLE
+    for byte in data:
+        crc = (crc & 0xFF) << 8 ^ table[crc >> 8 ^ byte]
+    return crc
+
+
+def encode(servo_id: int, instruction: int, parameters: bytes = b"") -> bytes:
+    """A packet as it goes on the wire."""
+    body = (bytes((instruction,)) + parameters).replace(_BARE, _STUFFED)
+    frame = b"%b%c%b%b" % (HEADER, servo_id, (len(body) + 2).to_bytes(2, "little"), body)
+    return frame + crc16(frame).to_bytes(2, "little")
+
+
+class PacketReader:
+    """Cuts packets out of a byte stream that may be split anywhere, or damaged."""
+
+    def __init__(self) -> None:
+        self._buffer = bytearray()
+
+    def feed(self, data: bytes) -> list[Packet]:
+        """The packets that `data` completes. One with a wrong CRC comes empty, and not intact."""
+        buffer = self._buffer
+        buffer += data
+        packets = []
+        while (start := buffer.find(HEADER)) >= 0:
+            del buffer[:start]
+            if len(buffer) < _PREFIX:
+                return packets
+            length = buffer[5] | buffer[6] << 8
+            end = _PREFIX + length
+            # Stuffing keeps the header out of a body, so one there means this packet was cut short.
+            if not 3 <= length <= MAX_LENGTH or buffer.find(HEADER, 1, end - 2) >= 0:
+                del buffer[0]
+            elif len(buffer) < end:
+                return packets
+            elif crc16(buffer[: end - 2]) == buffer[end - 2] | buffer[end - 1] << 8:
+                body = bytes(buffer[_PREFIX : end - 2]).replace(_STUFFED, _BARE)
+                packets.append(Packet(buffer[4], body[0], body[1:]))
+                del buffer[:end]
+            else:
+                packets.append(Packet(buffer[4], buffer[_PREFIX], intact=False))
+                del buffer[0]
+        del buffer[: 1 - len(HEADER)]
+        return packets

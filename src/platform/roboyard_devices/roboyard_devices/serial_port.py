@@ -1,0 +1,52 @@
+"""Opening a serial port, with errors that say what to do."""
+
+import contextlib
+import errno
+from pathlib import Path
+
+import serial
+from serial.tools import list_ports
+
+from roboyard_core.errors import InputError
+from roboyard_devices.joints import DeviceError
+
+BITS_PER_BYTE = 10  # 8N1
+
+# Lets pyserial open `emulated://NAME`, the port of a lock-step run.
+serial.protocol_handler_packages.append("roboyard_devices.wire")
+
+
+def check_port(name: str) -> None:
+    """Refuse a port name that cannot work, without opening it."""
+    if "://" in name or Path(name).is_char_device():
+        return
+    present = ", ".join(port.device for port in list_ports.comports()) or "none"
+    problem = "is not a serial port" if name and Path(name).exists() else "does not exist"
+    raise InputError(
+        f"The port '{name}' {problem}. Is the adapter plugged in? Serial ports here: {present}."
+    )
+
+
+def open_port(name: str, baud_rate: int) -> serial.SerialBase:
+    """Open a device path or pyserial URL for this owner alone."""
+    try:
+        port = serial.serial_for_url(name, baud_rate, timeout=0, exclusive=True)
+    except (OSError, ValueError) as error:
+        advice = {
+            errno.ENOENT: "it does not exist. Is the adapter plugged in?",
+            errno.EACCES: "permission denied. Join the group that owns it, usually 'dialout'.",
+            errno.EAGAIN: "another program is using it.",
+        }.get(getattr(error, "errno", 0), str(error))
+        raise DeviceError(f"Cannot open the port {name}: {advice}") from None
+    with contextlib.suppress(AttributeError, OSError, ValueError):  # only USB adapters have this
+        port.set_low_latency_mode(True)
+    return port
+
+
+def adapter_latency(name: str) -> float:
+    """How long a USB adapter may sit on received bytes, in s; 0 if it does not say."""
+    timer = Path("/sys/bus/usb-serial/devices", Path(name).resolve().name, "latency_timer")
+    try:
+        return int(timer.read_text()) / 1000
+    except (OSError, ValueError):
+        return 0.0

@@ -1,0 +1,1 @@
+"""Robot descriptions, trajectories and their timing."""

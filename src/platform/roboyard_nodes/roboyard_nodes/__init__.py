@@ -1,0 +1,1 @@
+"""The nodes that robots share: driver, trajectory controller and simulator."""

@@ -1,0 +1,1 @@
+"""Physics: a MuJoCo model from the URDF, with model errors and servo motors."""

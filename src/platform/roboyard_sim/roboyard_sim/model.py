@@ -1,0 +1,83 @@
+"""A MuJoCo model from a URDF: with model errors, and with its loops closed."""
+
+import copy
+import xml.etree.ElementTree as ElementTree
+from collections.abc import Mapping
+
+import mujoco
+import numpy as np
+
+from roboyard_core.errors import InputError
+from roboyard_motion.description import Description
+from roboyard_sim.settings import ModelErrors
+
+# MuJoCo's constraints are soft. These make a loop yield by microns, and stiction not creep.
+_RIGID = [0.9999, 0.9999, 0.001, 0.5, 2]
+
+
+def build_spec(
+    description: Description, errors: ModelErrors, timestep: float, random: np.random.Generator
+) -> mujoco.MjSpec:
+    """The robot as it was built: a little different from its description. Every link is a body."""
+    urdf = copy.deepcopy(description.xml)
+    extension = ElementTree.SubElement(urdf, "mujoco")
+    ElementTree.SubElement(extension, "compiler", fusestatic="false", discardvisual="true")
+    spec = mujoco.MjSpec.from_string(ElementTree.tostring(urdf, "unicode"))
+    spec.option.timestep = timestep
+    spec.option.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
+
+    for joint in description.joints.values():
+        body = spec.body(joint.child)
+        # Joints at one point, such as the two of a universal joint, have no link between them.
+        if joint.xyz.any():
+            body.pos = body.pos + random.normal(0, errors.link, 3)
+        scale = max(random.normal(1, errors.mass), 0.1)
+        body.mass *= scale
+        body.inertia = body.inertia * scale
+        body.fullinertia = body.fullinertia * scale
+    for joint in spec.joints:
+        joint.solimp_friction = _RIGID
+        joint.solref_friction = [2 * timestep, 1]
+    for links in description.loops:
+        for link in links:
+            if spec.site(link) is None:
+                spec.body(link).add_site(name=link)
+        spec.add_equality(
+            type=mujoco.mjtEq.mjEQ_CONNECT,
+            objtype=mujoco.mjtObj.mjOBJ_SITE,
+            name1=links[0],
+            name2=links[1],
+            solref=[2 * timestep, 1],
+            solimp=_RIGID,
+        )
+    return spec
+
+
+def assemble(model: mujoco.MjModel, data: mujoco.MjData, positions: Mapping[str, float]) -> None:
+    """Put the named joints at `positions`, and the others where that closes the loops."""
+    given = [model.joint(name) for name in positions]
+    free = np.setdiff1d(np.arange(model.nv), [joint.dofadr[0] for joint in given])
+    pairs = [
+        (model.eq_obj1id[i], model.eq_obj2id[i])
+        for i in np.flatnonzero(model.eq_type == mujoco.mjtEq.mjEQ_CONNECT)
+    ]
+
+    def jacobian(site: int) -> np.ndarray:
+        rows = np.zeros((3, model.nv))
+        mujoco.mj_jacSite(model, data, rows, None, site)
+        return rows[:, free]
+
+    for joint, position in zip(given, positions.values(), strict=True):
+        data.qpos[joint.qposadr[0]] = position
+    for _ in range(100):  # Newton's method, with short steps to stay in the same assembly mode
+        mujoco.mj_kinematics(model, data)
+        mujoco.mj_comPos(model, data)
+        gaps = np.ravel([data.site_xpos[a] - data.site_xpos[b] for a, b in pairs])
+        if np.abs(gaps).max(initial=0) < 1e-10:
+            mujoco.mj_forward(model, data)
+            return
+        step = np.zeros(model.nv)
+        rows = np.vstack([jacobian(a) - jacobian(b) for a, b in pairs])
+        step[free] = np.linalg.lstsq(rows, -gaps, rcond=None)[0]
+        mujoco.mj_integratePos(model, data.qpos, step, min(1, 0.2 / np.abs(step).max()))
+    raise InputError(f"The robot's loops cannot be closed with its joints at {dict(positions)}.")

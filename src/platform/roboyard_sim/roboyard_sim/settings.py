@@ -1,0 +1,24 @@
+"""How a simulated robot differs from its description."""
+
+from roboyard_core.settings import Settings, setting
+
+
+class ModelErrors(Settings):
+    """Each is drawn from the seed."""
+
+    link: float = setting(0.0, "m", "σ of each coordinate of each joint's origin.", ge=0, le=0.01)
+    mass: float = setting(0.0, "", "Relative σ of each link's mass.", ge=0, le=0.2)
+    homing: float = setting(0.0, "rad", "σ of each servo's zero.", ge=0, le=0.1)
+
+
+class ServoPhysics(Settings):
+    lag: float = setting(0.02, "s", "Time constant of the position loop.", ge=0.01, le=0.5)
+    encoder_bits: int = setting(14, "bit", "Resolution of goals and readings.", ge=8, le=24)
+    inertia: float = setting(0.2, "kg m²", "Of rotor and gears, at the output.", gt=0, le=100)
+
+
+class PhysicsSettings(Settings):
+    seed: int = setting(0, "", "Seed of the model errors.", ge=0, lt=2**63)
+    timestep: float = setting(0.002, "s", "Step of the physics.", ge=1e-4, le=0.002)
+    errors: ModelErrors = ModelErrors()
+    servo: ServoPhysics = ServoPhysics()

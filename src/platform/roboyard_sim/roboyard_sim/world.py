@@ -1,0 +1,57 @@
+"""A simulated robot, moved by servos."""
+
+from collections.abc import Mapping
+
+import mujoco
+import numpy as np
+
+from roboyard_core.errors import RoboyardError
+from roboyard_motion.description import Description
+from roboyard_sim.model import assemble, build_spec
+from roboyard_sim.servos import Mount, ServoMotors
+from roboyard_sim.settings import PhysicsSettings
+
+
+class World:
+    """The truth. Nodes learn of it only through the shafts of their emulated devices.
+
+    The robot starts at rest, unpowered, with its servos reading `start`.
+    """
+
+    def __init__(
+        self,
+        description: Description,
+        mounts: Mapping[str, Mount],
+        start: Mapping[str, float],
+        settings: PhysicsSettings,
+    ) -> None:
+        self.random = np.random.default_rng(settings.seed)
+        # The true joint angle is what the servo reads, plus its homing error.
+        self.homing = {name: self.random.normal(0, settings.errors.homing) for name in mounts}
+        as_built = {
+            name: mount._replace(zero=mount.zero - mount.direction * self.homing[name])
+            for name, mount in mounts.items()
+        }
+        spec = build_spec(description, settings.errors, settings.timestep, self.random)
+        self._motors = ServoMotors(spec, description, as_built, settings.servo)
+        self.model = spec.compile()
+        self.data = mujoco.MjData(self.model)
+        assemble(self.model, self.data, {n: start.get(n, 0.0) + self.homing[n] for n in mounts})
+        self._motors.bind(self.model, self.data)
+        self._timestep = settings.timestep
+        self._steps = 0
+
+    @property
+    def time(self) -> float:
+        return self._steps * self._timestep
+
+    def advance(self, duration: float) -> None:
+        """Run the physics for the whole number of steps nearest to `duration`."""
+        self._motors.take_orders()
+        for _ in range(round(duration / self._timestep)):
+            self._motors.control()
+            mujoco.mj_step(self.model, self.data)
+            self._steps += 1
+        if self.data.time < self.time - self._timestep:  # MuJoCo starts over when it diverges
+            raise RoboyardError("The physics became unstable. Check the masses and the timestep.")
+        self._motors.report()

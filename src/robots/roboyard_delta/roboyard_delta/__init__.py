@@ -1,0 +1,1 @@
+"""A five-axis delta robot that writes with a brush."""
