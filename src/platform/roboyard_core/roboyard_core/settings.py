@@ -5,7 +5,8 @@ Validation, the ROS parameter descriptors and the reference page all derive from
 
 import typing
 from collections.abc import Iterator, Mapping
-from typing import Any, Self
+from fnmatch import fnmatchcase
+from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 from pydantic.fields import FieldInfo
@@ -22,6 +23,8 @@ class Settings(BaseModel):
     """A group of parameters. Groups nest, as ROS parameters do with dots."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    # For a group that also takes keys of the user's choosing: the group under each of them.
+    other_keys: ClassVar[type["Settings"] | None] = None
 
     @field_validator("*", mode="before")
     @classmethod
@@ -46,11 +49,15 @@ class Settings(BaseModel):
         if problem["type"] == "extra_forbidden":
             group: Any = cls
             for part in problem["loc"][:-1]:
-                if _is_group(group):
+                if not _is_group(group):
+                    group = typing.get_args(group)[-1]
+                elif part in group.model_fields:
                     group = group.model_fields[part].annotation
                 else:
-                    group = typing.get_args(group)[-1]
+                    group = group.other_keys
             return f"unknown parameter '{name}'. {suggest(problem['loc'][-1], group.model_fields)}"
+        if problem["type"] == "model_type":
+            return f"'{name}' is not a parameter that takes a single value."
         if problem["type"] == "missing":
             return f"parameter '{name}' is required."
         reason = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
@@ -71,6 +78,14 @@ class Settings(BaseModel):
                 yield from kind.declarations(f"{prefix}{name}.")
             else:
                 yield prefix + name, field
+        if cls.other_keys:
+            yield from cls.other_keys.declarations(f"{prefix}*.")
+
+    @classmethod
+    def declaration(cls, name: str) -> FieldInfo | None:
+        """The declaration of the parameter with this dotted name, if there is one."""
+        matches = (field for pattern, field in cls.declarations() if fnmatchcase(name, pattern))
+        return next(matches, None)
 
 
 def unit_of(field: FieldInfo) -> str:

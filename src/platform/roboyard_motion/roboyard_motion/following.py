@@ -48,6 +48,10 @@ class Follower:
         self._pace = 1.0  # trajectory seconds per second
         self._deceleration: Array | None = None
 
+    @property
+    def stopped_early(self) -> bool:
+        return self._deceleration is not None and self.time < self.trajectory.duration
+
     def stop(self, deceleration: Array) -> None:
         """Slow down along the path, which keeps a tool on its line and the joints in their range."""
         self._deceleration = deceleration

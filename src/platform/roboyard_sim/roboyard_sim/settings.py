@@ -1,6 +1,7 @@
 """How a simulated robot differs from its description."""
 
 from roboyard_core.settings import Settings, setting
+from roboyard_devices.dynamixel.settings import BusSettings
 
 
 class ModelErrors(Settings):
@@ -22,3 +23,11 @@ class PhysicsSettings(Settings):
     timestep: float = setting(0.002, "s", "Step of the physics.", ge=1e-4, le=0.002)
     errors: ModelErrors = ModelErrors()
     servo: ServoPhysics = ServoPhysics()
+
+
+class SimulatorSettings(PhysicsSettings):
+    port: str = setting("", "", "Where the emulated devices appear. Set for each run.")
+    rate: float = setting(250.0, "Hz", "How often devices and physics meet.", ge=20, le=1000)
+    publish_clock: bool = setting(False, "", "Publish the simulated time on `/clock`.")
+    start: dict[str, float] = setting({}, "rad", "What each joint reads at power-on; else 0.")
+    bus: BusSettings

@@ -25,6 +25,7 @@ class World:
         start: Mapping[str, float],
         settings: PhysicsSettings,
     ) -> None:
+        description.limits([*mounts, *start])  # refuses unknown joints
         self.random = np.random.default_rng(settings.seed)
         # The true joint angle is what the servo reads, plus its homing error.
         self.homing = {name: self.random.normal(0, settings.errors.homing) for name in mounts}

@@ -32,7 +32,7 @@ class EmulatedBus:
         # Applied to each reply, to lose or corrupt it.
         self.disturb: Callable[[bytes], bytes] | None = None
         self._reader = PacketReader()
-        self._idle_at = 0.0
+        self.idle_at = 0.0
         self._lock = threading.Lock()
 
     def advance(self, now: float) -> None:
@@ -51,7 +51,7 @@ class EmulatedBus:
             if not listening:
                 return []
             byte_time = BITS_PER_BYTE / baud_rate
-            time = max(now, self._idle_at) + len(data) * byte_time
+            time = max(now, self.idle_at) + len(data) * byte_time
             replies = []
             for packet in self._reader.feed(data):
                 for servo in listening.values() if packet.intact else ():
@@ -60,7 +60,7 @@ class EmulatedBus:
                     time += servo.values["return_delay_time"] * tables.RETURN_DELAY_UNIT
                     time += len(frame) * byte_time
                     replies.append(Reply(time, self.disturb(frame) if self.disturb else frame))
-            self._idle_at = time
+            self.idle_at = time
             return replies
 
 

@@ -1,0 +1,44 @@
+"""Keeping DDS off the network, where a simulated command could reach a real robot."""
+
+import contextlib
+import os
+import socket
+from collections.abc import Iterator
+from pathlib import Path
+
+from roboyard_core.errors import RoboyardError
+
+# Clear of the low numbers that people choose, with ports below Linux's ephemeral range.
+_PRIVATE_DOMAINS = range(60, 101)
+_PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
+
+
+def loopback_environment(this_process_only: bool = False) -> dict[str, str]:
+    """Variables under which nodes send and listen on 127.0.0.1 alone, with no multicast."""
+    if "fastrtps" not in os.environ.get("RMW_IMPLEMENTATION", "fastrtps"):
+        return {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""}
+    profile = Path(__file__).with_name("one_process.xml" if this_process_only else "loopback.xml")
+    return dict.fromkeys(_PROFILE_VARIABLES, str(profile)) | {
+        "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",  # or rmw replaces our transport
+        "ROS_STATIC_PEERS": "",
+        "ROS_DISCOVERY_SERVER": "",
+        "ROS_LOCALHOST_ONLY": "",
+    }
+
+
+@contextlib.contextmanager
+def private_domain() -> Iterator[int]:
+    """A ROS domain that nothing on this machine uses, reserved until the block ends."""
+    for domain in _PRIVATE_DOMAINS:
+        if str(domain) == os.environ.get("ROS_DOMAIN_ID"):
+            continue
+        with socket.socket(socket.AF_UNIX) as reservation:
+            try:
+                reservation.bind(f"\0roboyard-domain-{domain}")  # the kernel frees it if we die
+                with socket.socket(type=socket.SOCK_DGRAM) as probe:
+                    probe.bind(("127.0.0.1", 7410 + 250 * domain))  # its first participant's port
+            except OSError:
+                continue
+            yield domain
+            return
+    raise RoboyardError(f"All {len(_PRIVATE_DOMAINS)} private ROS domains are in use.")

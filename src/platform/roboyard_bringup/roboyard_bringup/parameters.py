@@ -1,0 +1,43 @@
+"""Reading parameter files, in the format of ROS 2."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from roboyard_core.errors import InputError, suggest
+from roboyard_core.files import read_yaml
+from roboyard_core.settings import Settings, flatten
+
+URDF = "urdf"  # the section that holds xacro arguments
+_EVERY_NODE = "**"
+
+
+def read_parameters(path: Path, nodes: Mapping[str, type[Settings]]) -> dict[str, dict[str, Any]]:
+    """Dotted parameters for each node, and for `URDF`. A node's own section beats `/**`.
+
+    Sections may be named `driver`, `/driver` or `/**/driver`; `ros__parameters` is optional.
+    """
+    shared: dict[str, dict[str, Any]] = {name: {} for name in (*nodes, URDF)}
+    own: dict[str, dict[str, Any]] = {name: {} for name in shared}
+    for key, section in read_yaml(path).items():
+        name = key.removeprefix("/**/").lstrip("/")
+        if name != _EVERY_NODE and name not in own:
+            raise InputError(f"{path}: unknown section '{key}'. {suggest(name, own)}")
+        if not isinstance(section, dict | None):
+            raise InputError(f"{path}: '{key}' must hold 'name: value' pairs.")
+        for dotted, value in flatten(section or {}).items():
+            parameter = dotted.removeprefix("ros__parameters.")
+            if parameter in ("use_sim_time", "ros__parameters"):
+                continue  # the way of running chooses the clock; an empty section says nothing
+            if name != _EVERY_NODE:
+                own[name][parameter] = value
+                continue
+            takers = [node for node, settings in nodes.items() if settings.declaration(parameter)]
+            if not takers:
+                known = [known for kind in nodes.values() for known, _ in kind.declarations()]
+                raise InputError(
+                    f"{path}: no node has a parameter '{parameter}'. {suggest(parameter, known)}"
+                )
+            for node in takers:
+                shared[node][parameter] = value
+    return {name: shared[name] | own[name] for name in own}

@@ -1,0 +1,95 @@
+"""Actions driven by callbacks alone.
+
+A blocked thread or a waiting coroutine would make a lock-step run depend on the wall clock.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from action_msgs.msg import GoalStatus
+from rclpy.action import ActionClient, ActionServer, CancelResponse, GoalResponse
+from rclpy.action.server import ServerGoalHandle
+from rclpy.node import Node
+from rclpy.task import Future
+
+
+class GoalServer(ActionServer):
+    """Calls `on_goal` for each goal that `accepts` lets in. The owner ends it with `finish`."""
+
+    def __init__(
+        self,
+        node: Node,
+        action: Any,
+        name: str,
+        on_goal: Callable[[ServerGoalHandle], None],
+        on_cancel: Callable[[ServerGoalHandle], None],
+        accepts: Callable[[Any], bool] = lambda goal: True,
+    ) -> None:
+        def start(handle: ServerGoalHandle) -> None:
+            handle.execute()
+            on_goal(handle)
+
+        def cancel(handle: ServerGoalHandle) -> CancelResponse:
+            on_cancel(handle)
+            return CancelResponse.ACCEPT
+
+        super().__init__(
+            node,
+            action,
+            name,
+            lambda handle: action.Result(),
+            goal_callback=lambda goal: GoalResponse.ACCEPT if accepts(goal) else GoalResponse.REJECT,
+            handle_accepted_callback=start,
+            cancel_callback=cancel,
+        )
+
+    def notify_execute(self, handle: ServerGoalHandle, execute_callback: Any) -> None:
+        """rclpy sends the result when the execute callback returns, so `finish` schedules it."""
+
+    def finish(self, handle: ServerGoalHandle, result: Any, succeeded: bool) -> None:
+        if handle.is_cancel_requested:
+            handle.canceled()
+        elif succeeded:
+            handle.succeed()
+        else:
+            handle.abort()
+        super().notify_execute(handle, lambda _: result)
+
+
+class Call:
+    """One goal, from sending to its end. `result` stays None if the goal is rejected."""
+
+    def __init__(
+        self,
+        client: ActionClient,
+        goal: Any,
+        on_done: Callable[["Call"], None] = lambda call: None,
+        on_feedback: Callable[[Any], None] | None = None,
+    ) -> None:
+        self.done = self.succeeded = False
+        self.result: Any = None
+        self._on_done = on_done
+        self._handle: Any = None
+        self._cancel_wanted = False
+        forward = (lambda message: on_feedback(message.feedback)) if on_feedback else None
+        client.send_goal_async(goal, forward).add_done_callback(self._on_response)
+
+    def cancel(self) -> None:
+        if self._handle and not self._cancel_wanted and not self.done:
+            self._handle.cancel_goal_async()
+        self._cancel_wanted = True
+
+    def _on_response(self, response: Future) -> None:
+        self._handle = response.result()
+        if not self._handle.accepted:
+            self.done = True
+            self._on_done(self)
+            return
+        self._handle.get_result_async().add_done_callback(self._on_result)
+        if self._cancel_wanted:
+            self._handle.cancel_goal_async()
+
+    def _on_result(self, response: Future) -> None:
+        self.done, self.result = True, response.result().result
+        self.succeeded = response.result().status == GoalStatus.STATUS_SUCCEEDED
+        self._on_done(self)

@@ -1,0 +1,54 @@
+"""What every roboyard node has: checked parameters, the robot's description, an orderly end."""
+
+from typing import Any, ClassVar
+
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+
+from roboyard_core.errors import InputError
+from roboyard_core.settings import Settings, bounds_of, flatten, unit_of
+from roboyard_motion.description import Description
+
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_NOT_SETTINGS = ("use_sim_time", "start_type_description_service", "robot_description", "qos_")
+
+
+class RobotNode(Node):
+    """`settings` are read once, from the ROS parameters, which are then read-only."""
+
+    settings_type: ClassVar[type[Settings]]
+    settings: Any
+
+    def __init__(self, name: str, **options: Any) -> None:
+        Node.__init__(self, name, automatically_declare_parameters_from_overrides=True, **options)
+        given = {key: item.value for key, item in self.get_parameters_by_prefix("").items()}
+        if "robot_description" not in given:
+            raise InputError(f"{name}: parameter 'robot_description' (the URDF) is required.")
+        self.description = Description(given["robot_description"])
+        values = {key: value for key, value in given.items() if not key.startswith(_NOT_SETTINGS)}
+        self.settings = self.settings_type.parse(values, self.get_name())
+
+        for key, value in flatten(self.settings.model_dump()).items():
+            field = self.settings_type.declaration(key)
+            assert field is not None
+            if key in given:
+                self.undeclare_parameter(key)
+            unit = f" [{unit_of(field)}]" if unit_of(field) else ""
+            descriptor = ParameterDescriptor(
+                description=f"{field.description}{unit}",
+                additional_constraints=bounds_of(field),
+                read_only=True,
+            )
+            self.declare_parameter(key, value, descriptor, ignore_override=True)
+        self._clock_in_use = self.get_clock()
+
+    def now(self) -> float:
+        """The time on the node's clock, in s."""
+        return self._clock_in_use.now().nanoseconds * 1e-9
+
+    def wind_down(self) -> None:
+        """The process has been asked to end. It keeps spinning for a while, until `is_idle`."""
+
+    def is_idle(self) -> bool:
+        return True

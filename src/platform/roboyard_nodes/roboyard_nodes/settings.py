@@ -1,0 +1,78 @@
+"""The parameters of the shared nodes. This module imports without ROS, to check them early."""
+
+from typing import Self
+
+from pydantic import ConfigDict, model_validator
+
+from roboyard_core.settings import Settings, setting
+from roboyard_devices.dynamixel.settings import BusSettings
+from roboyard_devices.supervisor import SafetySettings
+
+
+class JointSettings(Settings):
+    joints: list[str] = setting(..., "", "The joints, as the URDF names them.", min_length=1)
+
+    @model_validator(mode="after")
+    def _check_joints_differ(self) -> Self:
+        if len(set(self.joints)) < len(self.joints):
+            raise ValueError("'joints' names a joint twice")
+        return self
+
+
+class DriverSettings(JointSettings):
+    port: str = setting("", "", "The devices' port. Set by `--hardware` or `port:=`.")
+    rate: float = setting(250.0, "Hz", "How often the joints are read.", ge=20, le=1000)
+    autostart: bool = setting(True, "", "Configure and activate without being asked, once.")
+    safety: SafetySettings = SafetySettings()
+
+
+class DynamixelDriverSettings(DriverSettings):
+    bus: BusSettings
+
+    @model_validator(mode="after")
+    def _check_wiring(self) -> Self:
+        if odd := sorted(set(self.joints) ^ set(self.bus.servos)):
+            raise ValueError(f"'{odd[0]}' must be in both 'joints' and 'bus.servos'")
+        return self
+
+
+class JointConstraints(Settings):
+    trajectory: float = setting(0.0, "rad", "Allowed error on the way; 0 is unchecked.", ge=0)
+    goal: float = setting(0.0, "rad", "Allowed error at the end; 0 is unchecked.", ge=0)
+    max_deceleration_on_cancel: float = setting(10.0, "rad/s²", "Braking on cancel.", gt=0)
+
+
+class Constraints(Settings):
+    model_config = ConfigDict(extra="allow")
+    other_keys = JointConstraints
+    __pydantic_extra__: dict[str, JointConstraints]
+
+    goal_time: float = setting(
+        0.0, "s", "How long after the end the goal may be reached; 0 waits for ever.", ge=0
+    )
+    stopped_velocity_tolerance: float = setting(
+        0.01, "rad/s", "The speed that counts as rest at the end; 0 is unchecked.", ge=0
+    )
+
+    def of(self, joint: str) -> JointConstraints:
+        return self.__pydantic_extra__.get(joint, JointConstraints())
+
+
+class ControllerSettings(JointSettings):
+    allow_partial_joints_goal: bool = setting(
+        False, "", "Accept goals for some of the joints, and hold the others."
+    )
+    state_publish_rate: float = setting(
+        20.0, "Hz", "Of `controller_state` and action feedback.", gt=0, le=1000
+    )
+    state_timeout: float = setting(0.5, "s", "Without joint states for this long, abort.", gt=0)
+    longest_step: float = setting(
+        0.06, "s", "After a longer gap the trajectory is delayed, not caught up with.", gt=0, le=1
+    )
+    constraints: Constraints = Constraints()
+
+    @model_validator(mode="after")
+    def _check_constrained_joints(self) -> Self:
+        if unknown := sorted(set(self.constraints.model_extra or ()) - set(self.joints)):
+            raise ValueError(f"'constraints.{unknown[0]}' names none of {self.joints}")
+        return self

@@ -1,0 +1,61 @@
+"""The node that stands in for the robot: physics behind emulated devices on the driver's port."""
+
+import contextlib
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+from rosgraph_msgs.msg import Clock
+
+from roboyard_devices.wire.protocol_emulated import serve_in_process
+from roboyard_devices.wire.pty import serve_on_pty
+from roboyard_nodes.base import RobotNode
+from roboyard_nodes.messages import to_time
+from roboyard_sim.rig import Rig
+from roboyard_sim.settings import SimulatorSettings
+
+_LONGEST_CATCH_UP = 0.1  # s; if the machine falls further behind, that time is dropped
+_IDLE_AFTER = 0.3  # s of silence on the bus
+
+
+class SimulatorNode(RobotNode):
+    """A robot with more to simulate than its joints overrides `make_rig`."""
+
+    settings_type = SimulatorSettings
+    settings: SimulatorSettings
+
+    def __init__(self, name: str = "simulator", **options: Any) -> None:
+        super().__init__(name, **options)
+        self.rig = self.make_rig()
+        self._lines = contextlib.ExitStack()
+        port = self.settings.port
+        if port.startswith("emulated://"):
+            self._bus_clock = self.now
+            self._lines.enter_context(serve_in_process(self.rig.bus, self._bus_clock, port))
+        else:
+            self._bus_clock = time.monotonic
+            sys.setswitchinterval(2e-4)  # the pty's thread must not wait 5 ms for the physics
+            self._lines.enter_context(serve_on_pty(self.rig.bus, Path(port), self._bus_clock))
+        self._started_at = self._bus_clock()
+        self._ticks = self.settings.publish_clock and self.create_publisher(Clock, "/clock", 1)
+        self.create_timer(1 / self.settings.rate, self._step)
+
+    def make_rig(self) -> Rig:
+        return Rig(self.description, self.settings)
+
+    def is_idle(self) -> bool:
+        return self._bus_clock() - self.rig.bus.idle_at > _IDLE_AFTER
+
+    def destroy_node(self) -> None:
+        self._lines.close()
+        super().destroy_node()
+
+    def _step(self) -> None:
+        now = self._bus_clock()
+        behind = now - self._started_at - self.rig.world.time
+        self._started_at += max(behind - _LONGEST_CATCH_UP, 0.0)
+        self.rig.bus.advance(now)
+        self.rig.advance(min(behind, _LONGEST_CATCH_UP))
+        if self._ticks:
+            self._ticks.publish(Clock(clock=to_time(self.rig.world.time)))
