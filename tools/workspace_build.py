@@ -73,7 +73,9 @@ class WorkspaceWheel(BuildHookInterface):
                 shared[str(ROOT / folder)] = f"share/roboyard_bringup/{folder}"
 
         if ROS_IS_SOURCED or ROS_WHEELS_FIT:
-            prefix = generate_interfaces(self.scratch)
+            # `./run` keeps CMake's folder, so that only what has changed is built again.
+            builds = Path(os.environ.get("ROBOYARD_BUILD_FOLDER") or self.scratch / "build")
+            prefix = generate_interfaces(builds)
             for generated in prefix.glob("**/*-packages/*/__init__.py"):
                 files[str(generated.parent)] = generated.parent.name
             shared.update({str(lib): f"lib/{lib.name}" for lib in prefix.glob("lib/lib*.so")})
@@ -85,7 +87,7 @@ class WorkspaceWheel(BuildHookInterface):
         shutil.rmtree(self.scratch)
 
 
-def generate_interfaces(scratch: Path) -> Path:
+def generate_interfaces(builds: Path) -> Path:
     """Build the message packages with CMake; return the prefix that they were installed in."""
     if not any(shutil.which(name) for name in (os.environ.get("CXX", "c++"), "g++", "clang++")):
         raise RuntimeError(
@@ -113,10 +115,11 @@ def generate_interfaces(scratch: Path) -> Path:
         environment["PATH"] = f"{ros / 'bin'}{os.pathsep}{environment['PATH']}"
         options = ["-GNinja", f"-DCMAKE_PROJECT_INCLUDE={ROOT / 'tools' / 'ros_wheels.cmake'}"]
 
-    prefix = scratch / "install"
+    prefix = builds / "install"
+    shutil.rmtree(prefix, ignore_errors=True)
 
     def build(package: Path) -> None:
-        folder = scratch / package.name
+        folder = builds / package.name
         configure = [
             *("cmake", "-S", package, "-B", folder, "-Wno-dev", *options),
             f"-DCMAKE_INSTALL_PREFIX={prefix}",

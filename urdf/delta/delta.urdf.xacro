@@ -50,13 +50,13 @@
     </joint>
   </xacro:macro>
 
-  <xacro:macro name="bearing" params="name parent child axis xyz:='0 0 0' rpy:='0 0 0' range:=120">
+  <xacro:macro name="bearing" params="name parent child axis xyz:='0 0 0' rpy:='0 0 0' travel:=120">
     <joint name="${name}" type="revolute">
       <parent link="${parent}"/>
       <child link="${child}"/>
       <origin xyz="${xyz}" rpy="${rpy}"/>
       <axis xyz="${axis}"/>
-      <limit lower="${-radians(range)}" upper="${radians(range)}" effort="0" velocity="20"/>
+      <limit lower="${-radians(travel)}" upper="${radians(travel)}" effort="0" velocity="20"/>
       <dynamics damping="0.001"/>
     </joint>
   </xacro:macro>
@@ -75,7 +75,7 @@
                    xyz="${upper_arm} ${y} 0" rpy="0 ${lean} 0" axis="0 1 0"/>
     <xacro:knuckle name="elbow_knuckle_${rod}"/>
     <xacro:bearing name="swing_${rod}" parent="elbow_knuckle_${rod}" child="rod_${rod}"
-                   axis="1 0 0" range="50"/>
+                   axis="1 0 0" travel="50"/>
     <link name="rod_${rod}">
       <xacro:cylinder radius="0.005" length="${forearm}" xyz="0 0 ${-forearm / 2}" colour="carbon"/>
       <xacro:box_inertia mass="0.04" x="0.01" y="0.01" z="${forearm}" xyz="0 0 ${-forearm / 2}"/>

@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -27,12 +28,19 @@ class NodePlan:
 
 
 @dataclass(frozen=True)
+class Topic:
+    name: str
+    type: str  # package/msg/Name
+    latched: bool = False
+
+
+@dataclass(frozen=True)
 class Stack:
     robot: str
     backend: str
     description: Description
     nodes: dict[str, NodePlan]  # in the order in which they start and tick
-    recorded: dict[str, str]  # the message type of each topic that goes into a bag
+    recorded: list[Topic]  # what goes into a bag
 
     def settings(self, node: str) -> Any:
         return self.nodes[node].settings
@@ -51,6 +59,14 @@ class Stack:
         """All that a node needs, as ROS parameters."""
         values = flatten(self.settings(node).model_dump())
         return values | {"robot_description": self.description.urdf}
+
+    def write_parameters(self, node: str, folder: Path, **more: Any) -> Path:
+        """A file for the node's `--params-file`."""
+        path = folder / f"{node}.yaml"
+        # JSON is YAML, with every string quoted so that ROS cannot take it for a number.
+        content = {"/**": {"ros__parameters": self.parameters(node) | more}}
+        path.write_text(json.dumps(content, ensure_ascii=False), "utf-8")
+        return path
 
 
 def read_node_list(robot: str) -> dict[str, Any]:
@@ -87,7 +103,8 @@ def load_stack(
         for name, entry in entries.items()
         if backend in entry.get("backends", [backend])
     }
-    stack = Stack(robot, backend, description, nodes, listing["record"])
+    recorded = [Topic(name, **topic) for name, topic in listing["record"].items()]
+    stack = Stack(robot, backend, description, nodes, recorded)
     if seed is not None:
         stack = stack.with_values(seed=seed)
     return stack.with_values(unit=_simulated_unit(stack)) if backend != HARDWARE else stack

@@ -129,10 +129,14 @@ def replacing(path: Path) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
-def write_text(path: Path, text: str) -> None:
-    """Write UTF-8 text atomically."""
+def write_bytes(path: Path, data: bytes) -> None:
+    """Write atomically."""
     with replacing(path) as scratch:
-        scratch.write_text(text, "utf-8", errors="replace")
+        scratch.write_bytes(data)
+
+
+def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode("utf-8", errors="replace"))
 
 
 def data_home() -> Path:

@@ -1,0 +1,89 @@
+"""The `roboyard` command. What is slow to import is imported by the command that needs it."""
+
+import importlib.metadata
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from roboyard_cli import console, emulate, reproduce
+from roboyard_cli.options import Json
+from roboyard_cli.robot import installed_robots
+from roboyard_core.errors import RoboyardError
+
+INTERRUPTED = 130
+
+
+def main() -> int:
+    # Our matrices are small: threads only slow them down, and make sums depend on the machine.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    console.tolerate_any_text()
+    try:
+        return _application()(prog_name="roboyard", standalone_mode=False) or 0
+    except RoboyardError as error:
+        return _fail(str(error), error.exit_status)
+    except OSError as error:
+        return _fail(f"{error.strerror or error}: {error.filename or 'input or output'}.", 1)
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except Exception as error:
+        # Typer's usage errors have no public class, so they are known by their method.
+        if not hasattr(error, "format_message"):
+            raise
+        context = getattr(error, "ctx", None)
+        command = context.command_path if context else "roboyard"
+        return _fail(f"{error.format_message()}\nTry '{command} --help'.", 2)
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"error: {message}", file=sys.stderr)
+    if "--json" in sys.argv:
+        console.print_json({"error": message})
+    return status
+
+
+def _application() -> typer.Typer:
+    application = typer.Typer(
+        help="Research robots on ROS 2, in simulation or on their real devices.",
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    application.callback(invoke_without_command=True)(_start)
+    for robot in installed_robots():
+        application.add_typer(robot.commands, name=robot.name, help=robot.summary)
+    application.command("list")(_list)
+    application.command()(reproduce.reproduce)
+    application.add_typer(emulate.commands, name="emulate")
+    return application
+
+
+def _start(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    if version:
+        print(importlib.metadata.version(_distribution()))
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+
+
+def _distribution() -> str:
+    """pip installs the workspace as one distribution, colcon each package as its own."""
+    names = {entry.dist.name for entry in importlib.metadata.entry_points(name="roboyard") if entry.dist}
+    return min(names)
+
+
+def _list(json: Json = False) -> None:
+    """List the robots and their jobs."""
+    robots = installed_robots()
+    if json:
+        console.print_json([{"name": robot.name, "jobs": robot.jobs} for robot in robots])
+        return
+    for robot in robots:
+        print(f"{robot.name}: {robot.summary}")
+        print(f"  jobs: {', '.join(robot.jobs)}")
+        print(f"  papers: {', '.join(robot.papers)}")

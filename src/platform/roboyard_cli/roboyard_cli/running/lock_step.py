@@ -1,0 +1,42 @@
+"""All nodes in one process, on a clock that moves only when they have nothing left to do.
+
+DDS hands a message to a subscriber in the same process before `publish` returns. So when the
+executor's queue is empty, everything that an instant caused has happened, and runs repeat exactly.
+"""
+
+import uuid
+
+from rclpy.parameter import Parameter
+from rclpy.time import Time
+
+from roboyard_bringup.stack import SIMULATOR
+from roboyard_cli.running.session import Session
+from roboyard_core.loading import load
+
+
+
+
+class LockStep(Session):
+    """`nodes` holds each node by name. Only a scorer may look inside the simulator's."""
+
+    _nanoseconds = 0
+
+    def now(self) -> float:
+        return self._nanoseconds * 1e-9
+
+    def step(self) -> None:
+        self._nanoseconds += self._period
+        time = Time(nanoseconds=self._nanoseconds)
+        for clock in self._clocks:  # timers fire in this order: physics first, then the driver
+            clock.set_ros_time_override(time)
+        self._spin(0)
+
+    def _start_nodes(self) -> None:
+        stack = self.stack.with_values(port=f"emulated://{uuid.uuid4().hex}")
+        self._period = round(1e9 / stack.settings(SIMULATOR).rate)
+        for name, plan in stack.nodes.items():
+            values = stack.parameters(name) | {"use_sim_time": True}
+            overrides = [Parameter(key, value=value) for key, value in values.items()]
+            node = load(plan.type)(name, parameter_overrides=overrides, **self._node_options())
+            self.nodes[name] = self._add(node)
+        self._clocks = [node.get_clock() for node in self.nodes.values()]

@@ -1,0 +1,51 @@
+"""A process for each node, on the wall clock."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from roboyard_bringup.stack import SIM
+from roboyard_cli.running.session import Session
+from roboyard_core.errors import RoboyardError
+
+_STOP_TIMEOUT = 8.0  # s; a node gives up winding down after 4
+
+
+class Processes(Session):
+    def now(self) -> float:
+        return time.time()
+
+    def step(self) -> None:
+        self._spin(0.05)
+        for name, process in self._processes.items():
+            if process.poll() is not None:
+                raise RoboyardError(f"The node {name} ended with status {process.returncode}.")
+
+    def _start_nodes(self) -> None:
+        folder = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="roboyard-")))
+        stack = self.stack
+        if stack.backend == SIM:
+            stack = stack.with_values(port=str(folder / "port"))
+        self._processes: dict[str, subprocess.Popen[bytes]] = {}
+        for name, plan in stack.nodes.items():
+            command = [sys.executable, "-P", "-m", "roboyard_nodes", plan.type, "--until-eof"]
+            command += ["--ros-args", "-r", f"__node:={name}", "-r", f"__ns:={self._namespace}"]
+            command += ["--params-file", str(stack.write_parameters(name, folder))]
+            # Ctrl-C reaches us alone, so that the nodes end in order: the planner first, the
+            # driver last. If we are killed, their input closes and they end by themselves.
+            self._processes[name] = process = subprocess.Popen(
+                command + self._log_options, stdin=subprocess.PIPE, stdout=2, start_new_session=True
+            )
+            self._cleanup.callback(self._stop, name, process)
+
+    def _stop(self, name: str, process: subprocess.Popen[bytes]) -> None:
+        was_running = process.poll() is None
+        try:
+            process.communicate(timeout=_STOP_TIMEOUT)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
+        if was_running and process.returncode:
+            raise RoboyardError(f"The node {name} did not end cleanly: status {process.returncode}.")

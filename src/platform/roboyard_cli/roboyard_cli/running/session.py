@@ -1,0 +1,157 @@
+"""A job's hold on a running robot."""
+
+import contextlib
+import math
+import os
+import signal
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Self
+
+import rclpy
+from rclpy.action import ActionClient
+from rclpy.experimental import EventsExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
+
+from roboyard_bringup.stack import Stack
+from roboyard_cli.running.recorder import recording
+from roboyard_core.errors import RoboyardError
+from roboyard_interfaces.msg import DriverStatus
+from roboyard_nodes.actions import Call
+from roboyard_nodes.base import LATCHED
+
+_START_TIMEOUT = 60.0  # s; small computers import slowly
+
+
+class Session(ABC):
+    """A context manager that starts the nodes, waits until the robot can move, and ends them.
+
+    The first Ctrl-C sets `interrupted` and cancels the goal that is running, so that the robot
+    comes to a safe rest. A second one raises KeyboardInterrupt.
+    """
+
+    def __init__(
+        self, stack: Stack, bag: Path | None = None, namespace: str = "", log_level: str = "fatal"
+    ) -> None:
+        self.stack = stack
+        self.nodes: dict[str, Any] = {}  # those that run in this process
+        self.interrupted = False
+        self.driver = DriverStatus(reason="Nothing heard from the driver.")
+        self._bag = bag
+        self._namespace = "/" + namespace.lstrip("/")
+        self._log_options = ["--log-level", log_level, "--disable-external-lib-logs"]
+        self._never = Future()
+        self._cleanup = contextlib.ExitStack()
+        self._clients: dict[str, ActionClient] = {}
+
+    def __enter__(self) -> Self:
+        try:
+            self._catch_signals()
+            self._start_ros()
+            self._start_nodes()
+            self._wait_for_driver()
+        except BaseException:
+            self._cleanup.close()
+            raise
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._cleanup.close()
+
+    @abstractmethod
+    def now(self) -> float:
+        """The time in s, on the clock that the robot runs by."""
+
+    @abstractmethod
+    def step(self) -> None:
+        """Let a little time pass."""
+
+    def wait(self, done: Callable[[], bool], timeout: float = math.inf) -> bool:
+        """Run until `done()`; False if `timeout` passes first."""
+        deadline = self.now() + timeout
+        while not done():
+            if self.now() >= deadline:
+                return False
+            self.step()
+        return True
+
+    def send(
+        self, action: Any, name: str, goal: Any, on_feedback: Callable[[Any], None] | None = None
+    ) -> Call:
+        """Start a goal on the action server `name`."""
+        if name not in self._clients:
+            self._clients[name] = client = ActionClient(self.node, action, name)
+            if not self.wait(client.server_is_ready, _START_TIMEOUT):
+                raise RoboyardError(f"No node serves the action {name}.")
+        return Call(self._clients[name], goal, on_feedback=on_feedback)
+
+    def call(
+        self, action: Any, name: str, goal: Any, on_feedback: Callable[[Any], None] | None = None
+    ) -> Any:
+        """Run a goal to its end, and give its result."""
+        if self.interrupted:
+            raise KeyboardInterrupt
+        call = self.send(action, name, goal, on_feedback)
+        self.wait(lambda: call.done or self.interrupted)
+        call.cancel()
+        self.wait(lambda: call.done)
+        if call.result is None:
+            raise RoboyardError(f"{name} rejected the goal.")
+        return call.result
+
+    @abstractmethod
+    def _start_nodes(self) -> None: ...
+
+    def _node_options(self) -> dict[str, Any]:
+        return {"context": self._context, "namespace": self._namespace, "enable_rosout": False}
+
+    def _add(self, node: Node) -> Any:
+        self._cleanup.callback(node.destroy_node)
+        self._cleanup.callback(self._executor.remove_node, node)
+        self._executor.add_node(node)
+        return node
+
+    def _spin(self, duration: float) -> None:
+        self._executor.spin_until_future_complete(self._never, duration)
+
+    def _catch_signals(self) -> None:
+        def interrupt(*_: object) -> None:
+            if self.interrupted:
+                raise KeyboardInterrupt
+            self.interrupted = True
+
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                self._cleanup.callback(signal.signal, number, signal.signal(number, interrupt))
+
+    def _start_ros(self) -> None:
+        self._context = rclpy.Context()
+        rclpy.init(
+            args=["--ros-args", *self._log_options],
+            context=self._context,
+            signal_handler_options=SignalHandlerOptions.NO,
+        )
+        self._cleanup.callback(self._context.try_shutdown)
+        self._executor = EventsExecutor(context=self._context)
+        self._cleanup.callback(self._executor.shutdown)
+        self.node = self._add(Node(f"roboyard_{os.getpid()}", **self._node_options()))
+        self.node.create_subscription(
+            DriverStatus, "driver/status", lambda status: setattr(self, "driver", status), LATCHED
+        )
+        if self._bag:
+            self._cleanup.enter_context(recording(self.node, self.stack.recorded, self._bag, self.now))
+
+    def _wait_for_driver(self) -> None:
+        ready = DriverStatus.FOLLOWING
+        if not self.stack.settings("driver").autostart:
+            return
+        ends = (ready, DriverStatus.FAULT)
+        self.wait(lambda: self.driver.state in ends or self.interrupted, _START_TIMEOUT)
+        if self.interrupted:
+            raise KeyboardInterrupt
+        if self.driver.state != ready:
+            raise RoboyardError(f"The robot did not start. {self.driver.reason}")

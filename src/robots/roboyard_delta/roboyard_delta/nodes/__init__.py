@@ -1,0 +1,1 @@
+"""The delta's own nodes. Its driver and controller are the shared ones."""

@@ -1,0 +1,84 @@
+"""Running the robot: painting strokes, and calibrating from what it painted."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from roboyard_bringup.stack import SIMULATOR, Stack
+from roboyard_cli import console, running
+from roboyard_cli.bags import read_joints
+from roboyard_core.arrays import Array
+from roboyard_core.errors import RoboyardError
+from roboyard_delta import dabs
+from roboyard_delta.ink import ink_of
+from roboyard_delta.kinematics import JOINTS
+from roboyard_delta.machine import Machine
+from roboyard_delta.photo import SheetPhoto
+from roboyard_delta.settings import NONE
+from roboyard_delta.strokes import pressed_runs
+
+
+@dataclass(frozen=True)
+class Run:
+    strokes_done: int
+    error: str
+    interrupted: bool
+    duration: float  # s, on the robot's clock
+    speed: float  # times real time
+    rig: Any  # the simulated truth, for scoring; None on hardware
+
+
+def paint(
+    stack: Stack,
+    strokes: Sequence[Array],
+    calibration: Path | None,
+    bag: Path | None = None,
+    label: str = "Painting",
+) -> Run:
+    stack = stack.with_values(calibration=str(calibration.absolute()) if calibration else NONE)
+    with running.start(stack, bag) as session, console.progress(label) as show:
+        from roboyard_delta.nodes.messages import to_message
+        from roboyard_interfaces.action import Paint
+
+        goal = Paint.Goal(strokes=[to_message(stroke) for stroke in strokes])
+        started, wall_started = session.now(), time.monotonic()
+        result = session.call(Paint, "paint", goal, lambda at: show(at.strokes_done, at.stroke_count))
+        duration = session.now() - started
+        speed = duration / (time.monotonic() - wall_started)
+        rig = session.nodes[SIMULATOR].rig if SIMULATOR in session.nodes else None
+        return Run(result.strokes_done, result.error_msg, session.interrupted, duration, speed, rig)
+
+
+def ink_from_encoders(bag: Path, machine: Machine) -> shapely.Geometry:
+    """Where the ink should be, given how the joints really moved."""
+    log = read_joints(bag)
+    if not log.names:
+        return shapely.Polygon()
+    readings = log.positions[:, [log.names.index(joint) for joint in JOINTS]]
+    return ink_of(pressed_runs(machine.knots(readings)), machine.brush)
+
+
+def paint_dabs(stack: Stack, bag: Path | None = None) -> Run:
+    pattern = dabs.pattern(Machine.from_description(stack.description))
+    run = paint(stack, list(pattern[:, np.newaxis]), None, bag, "Painting test dabs")
+    if run.interrupted:
+        console.note(run.error)
+        raise KeyboardInterrupt
+    if run.error:
+        raise RoboyardError(f"Painting the test dabs failed. {run.error}")
+    return run
+
+
+def calibrate_simulated(stack: Stack, bag: Path | None = None) -> tuple[dabs.Fit, SheetPhoto]:
+    """Paint the dabs, and fit to a rendered photograph of them."""
+    machine = Machine.from_description(stack.description)
+    photo = SheetPhoto(paint_dabs(stack, bag).rig.photograph(), machine.delta.sheet_size)
+    try:
+        return dabs.calibrate(machine, photo), photo
+    except RoboyardError as error:
+        raise RoboyardError(f"Calibrating the simulated robot failed. {error}") from None
