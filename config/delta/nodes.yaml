@@ -20,7 +20,6 @@ nodes:
 
 record:
   joint_states: {type: sensor_msgs/msg/JointState}
-  joint_commands: {type: sensor_msgs/msg/JointState}
   controller/controller_state: {type: control_msgs/msg/JointTrajectoryControllerState}
   driver/status: {type: roboyard_interfaces/msg/DriverStatus, latched: true}
   /diagnostics: {type: diagnostic_msgs/msg/DiagnosticArray}

@@ -13,11 +13,11 @@ _PRIVATE_DOMAINS = range(60, 101)
 _PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
 
 
-def loopback_environment(this_process_only: bool = False) -> dict[str, str]:
+def loopback_environment() -> dict[str, str]:
     """Variables under which nodes send and listen on 127.0.0.1 alone, with no multicast."""
     if "fastrtps" not in os.environ.get("RMW_IMPLEMENTATION", "fastrtps"):
         return {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""}
-    profile = Path(__file__).with_name("one_process.xml" if this_process_only else "loopback.xml")
+    profile = Path(__file__).with_name("loopback.xml")
     return dict.fromkeys(_PROFILE_VARIABLES, str(profile)) | {
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",  # or rmw replaces our transport
         "ROS_STATIC_PEERS": "",

@@ -121,7 +121,7 @@ class Supervisor:
         lowest = np.maximum(np.minimum(self._lower, self._goal), self._goal - step)
         highest = np.minimum(np.maximum(self._upper, self._goal), self._goal + step)
         self._goal = np.minimum(np.maximum(wanted, lowest), highest)
-        self.limited_commands += bool((self._goal != wanted).any())
+        self.limited_commands += bool(np.count_nonzero(self._goal != wanted))
         self._commanded_at, self._newest_stamp = now, max(stamp, self._newest_stamp)
         try:
             self._bus.write(self._goal)

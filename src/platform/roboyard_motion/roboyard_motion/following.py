@@ -97,7 +97,7 @@ class Follower:
         )
 
     def _violation(self, error: Array, allowed: Array) -> str:
-        if not (error > allowed).any():
+        if not np.count_nonzero(error > allowed):
             return ""
         row, joint = np.argwhere(error > allowed)[0]
         return (

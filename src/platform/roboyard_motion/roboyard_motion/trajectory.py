@@ -9,6 +9,10 @@ import numpy as np
 
 from roboyard_core.arrays import Array
 
+# From the powers of t to their values, slopes and curvatures.
+_SLOPE = np.diag(np.arange(1.0, 6), -1)
+_DERIVATIVES = np.array([np.eye(6), _SLOPE, _SLOPE @ _SLOPE])
+
 
 class Setpoint(NamedTuple):
     position: Array
@@ -45,6 +49,12 @@ class Waypoints:
     @property
     def duration(self) -> float:
         return float(self.times[-1])
+
+    def held(self, duration: float) -> "Waypoints":
+        """A move that ends at rest, followed by `duration` s of rest."""
+        given = (self.positions, self.velocities, self.accelerations)
+        positions, *rates = (np.vstack([rows, rows[-1]]) for rows in given if rows is not None)
+        return Waypoints(np.append(self.times, self.duration + duration), positions, *rates)
 
 
 def concatenate(moves: Sequence[Waypoints], pause: float) -> Waypoints:
@@ -87,15 +97,9 @@ class Trajectory:
         segment = bisect.bisect(self._times, time) - 1
         t = time - self._times[segment]
         t2, t3 = t * t, t * t * t
-        powers = np.array(
-            [
-                (1, t, t2, t3, t2 * t2, t2 * t3),
-                (0, 1, 2 * t, 3 * t2, 4 * t3, 5 * t2 * t2),
-                (0, 0, 2, 6 * t, 12 * t2, 20 * t3),
-            ]
-        )
-        position, velocity, acceleration = powers @ self._coefficients[segment]
-        return Setpoint(position, velocity, acceleration)
+        powers = _DERIVATIVES @ (1, t, t2, t3, t2 * t2, t2 * t3)
+        rows = powers @ self._coefficients[segment]
+        return Setpoint(rows[0], rows[1], rows[2])
 
 
 def _polynomials(span: Array, derivatives: list[Array]) -> Array:

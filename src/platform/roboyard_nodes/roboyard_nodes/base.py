@@ -1,5 +1,7 @@
 """What every roboyard node has: checked parameters, the robot's description, an orderly end."""
 
+import inspect
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 from rcl_interfaces.msg import ParameterDescriptor
@@ -41,11 +43,19 @@ class RobotNode(Node):
                 read_only=True,
             )
             self.declare_parameter(key, value, descriptor, ignore_override=True)
-        self._clock_in_use = self.get_clock()
+        self._read_clock = self.get_clock().handle.get_now  # a fifth of the cost of Clock.now
 
     def now(self) -> float:
         """The time on the node's clock, in s."""
-        return self._clock_in_use.now().nanoseconds * 1e-9
+        return self._read_clock().nanoseconds * 1e-9
+
+    def create_timer(self, period: float, callback: Callable[[], None], **options: Any) -> Any:
+        def tick() -> None:
+            callback()
+
+        # The executor inspects the signature at every tick, which costs more than most ticks.
+        tick.__dict__["__signature__"] = inspect.Signature()
+        return super().create_timer(period, tick, **options)
 
     def wind_down(self) -> None:
         """The process has been asked to end. It keeps spinning for a while, until `is_idle`."""

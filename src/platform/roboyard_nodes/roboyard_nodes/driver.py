@@ -119,7 +119,7 @@ class DriverNode(LifecycleNodeMixin, RobotNode):
         now = self.now()
         if (sample := self._supervisor.cycle(now)) is not None:
             state = self._state
-            state.header.stamp = to_time(now)
+            state.header.stamp.sec, state.header.stamp.nanosec = divmod(round(now * 1e9), 10**9)
             state.position = sample.position.tolist()
             state.velocity = sample.velocity.tolist()
             state.effort = sample.effort.tolist()

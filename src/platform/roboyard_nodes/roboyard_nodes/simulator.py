@@ -3,6 +3,7 @@
 import contextlib
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,7 @@ class SimulatorNode(RobotNode):
         self._lines = contextlib.ExitStack()
         port = self.settings.port
         if port.startswith("emulated://"):
-            self._bus_clock = self.now
+            self._bus_clock: Callable[[], float] = self.now
             self._lines.enter_context(serve_in_process(self.rig.bus, self._bus_clock, port))
         else:
             self._bus_clock = time.monotonic

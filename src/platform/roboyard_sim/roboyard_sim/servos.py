@@ -15,6 +15,7 @@ from roboyard_devices.joints import Shaft
 from roboyard_motion.description import Description
 from roboyard_sim.settings import ServoPhysics
 
+POSITION_LOOP_PERIOD = 0.004  # s
 _SPEED_LOOP = 400.0  # rad/s, bandwidth
 _INTEGRAL_CORNER = 100.0  # rad/s
 
@@ -28,7 +29,11 @@ class Mount(NamedTuple):
 
 
 class ServoMotors:
-    """Adds an actuator per mount to `spec`; `bind` then ties them to the compiled model."""
+    """Adds an actuator per mount to `spec`; `bind` then ties them to the compiled model.
+
+    The speed loop's integral is the distance from the joint to a point that moves at the wanted
+    speed. So that loop is a spring and a damper, which MuJoCo integrates for us.
+    """
 
     def __init__(
         self,
@@ -40,60 +45,44 @@ class ServoMotors:
         self._mounts = mounts
         self._lag = physics.lag
         self._count = math.tau / 2**physics.encoder_bits
-        self._damping = physics.inertia * _SPEED_LOOP
-        self._stiffness = self._damping * _INTEGRAL_CORNER
-        self._torque_limit = np.array([description.joint(name).effort for name in mounts])
-        self._windup = self._torque_limit / self._stiffness
+        damping = physics.inertia * _SPEED_LOOP
+        stiffness = damping * _INTEGRAL_CORNER
+        self._windups = []
         for name in mounts:
+            torque = description.joint(name).effort
+            self._windups.append(torque / stiffness)
             spec.joint(name).armature = physics.inertia
-            spec.add_actuator(name=name, target=name, trntype=mujoco.mjtTrn.mjTRN_JOINT)
-        self._goal, self._speed_limit, self._powered, self._integral = np.zeros((4, len(mounts)))
+            motor = spec.add_actuator(name=name, target=name, trntype=mujoco.mjtTrn.mjTRN_JOINT)
+            motor.set_to_position(kp=stiffness, kv=damping)
+            motor.forcerange = [-torque, torque]
 
     def bind(self, model: mujoco.MjModel, data: mujoco.MjData) -> None:
-        self._timestep = model.opt.timestep
         self._qpos, self._qvel, self._ctrl = data.qpos, data.qvel, data.ctrl
-        self._angles = np.array([model.joint(name).qposadr[0] for name in self._mounts])
-        self._rates = np.array([model.joint(name).dofadr[0] for name in self._mounts])
-        self._actuators = np.array([model.actuator(name).id for name in self._mounts])
+        self._torques, self._gears = data.actuator_force, model.actuator_gear[:, 0]
+        self._qpos_index = np.array([model.joint(name).qposadr[0] for name in self._mounts])
+        self._qvel_index = np.array([model.joint(name).dofadr[0] for name in self._mounts])
         self.report()
+        self._pursued = list(self._angles)
 
-    def take_orders(self) -> None:
-        """Copy what the devices want from their shafts."""
-        count = self._count
-        self._goal, self._speed_limit, self._powered = np.array(
-            [
-                (
-                    (round(shaft.goal / count) * count - zero) * direction,
-                    shaft.speed_limit,
-                    shaft.powered,
-                )
-                for shaft, direction, zero in self._mounts.values()
-            ]
-        ).T
-
-    def control(self) -> None:
-        """Set the torques for one step of the physics."""
-        angle, rate = self._qpos[self._angles], self._qvel[self._rates]
-        wanted = _within((self._goal - angle) / self._lag, self._speed_limit)
-        slip = wanted - rate
-        self._integral = _within(self._integral + slip * self._timestep, self._windup)
-        self._integral *= self._powered
-        torque = self._stiffness * self._integral + self._damping * slip
-        self._ctrl[self._actuators] = _within(torque, self._torque_limit) * self._powered
+    def control(self, duration: float) -> None:
+        """Run the position loops once, for the next `duration` of the physics."""
+        count, targets, gears = self._count, [], []
+        for i, (shaft, direction, zero) in enumerate(self._mounts.values()):
+            angle, windup = self._angles[i], self._windups[i] * shaft.powered
+            goal = (round(shaft.goal / count) * count - zero) * direction
+            limit = shaft.speed_limit * shaft.powered
+            speed = max(-limit, min((goal - angle) / self._lag, limit))
+            pursued = max(angle - windup, min(self._pursued[i], angle + windup))
+            self._pursued[i] = pursued + speed * duration
+            targets.append(pursued + speed * (duration / 2 + 1 / _INTEGRAL_CORNER))
+            gears.append(shaft.powered)
+        self._ctrl[:], self._gears[:] = targets, gears
 
     def report(self) -> None:
         """Give the shafts what their sensors measure."""
-        states = zip(
-            self._mounts.values(),
-            self._qpos[self._angles].tolist(),
-            self._qvel[self._rates].tolist(),
-            self._ctrl[self._actuators].tolist(),
-            strict=True,
-        )
-        for (shaft, direction, zero), angle, rate, torque in states:
-            shaft.position = round((direction * angle + zero) / self._count) * self._count
-            shaft.velocity, shaft.effort = direction * rate, direction * torque
-
-
-def _within(values: np.ndarray, bound: np.ndarray) -> np.ndarray:
-    return np.minimum(np.maximum(values, -bound), bound)  # several times faster than clip
+        self._angles = self._qpos[self._qpos_index].tolist()
+        rates, torques = self._qvel[self._qvel_index].tolist(), self._torques.tolist()
+        for i, (shaft, direction, zero) in enumerate(self._mounts.values()):
+            shaft.position = round((direction * self._angles[i] + zero) / self._count) * self._count
+            shaft.velocity = direction * rates[i]
+            shaft.effort = direction * torques[i] * shaft.powered

@@ -8,7 +8,7 @@ import numpy as np
 from roboyard_core.errors import RoboyardError
 from roboyard_motion.description import Description
 from roboyard_sim.model import assemble, build_spec
-from roboyard_sim.servos import Mount, ServoMotors
+from roboyard_sim.servos import POSITION_LOOP_PERIOD, Mount, ServoMotors
 from roboyard_sim.settings import PhysicsSettings
 
 
@@ -48,11 +48,13 @@ class World:
 
     def advance(self, duration: float) -> None:
         """Run the physics for the whole number of steps nearest to `duration`."""
-        self._motors.take_orders()
-        for _ in range(round(duration / self._timestep)):
-            self._motors.control()
-            mujoco.mj_step(self.model, self.data)
-            self._steps += 1
+        remaining = round(duration / self._timestep)
+        while remaining > 0:
+            steps = min(remaining, round(POSITION_LOOP_PERIOD / self._timestep))
+            self._motors.control(steps * self._timestep)
+            mujoco.mj_step(self.model, self.data, steps)
+            self._motors.report()
+            self._steps += steps
+            remaining -= steps
         if self.data.time < self.time - self._timestep:  # MuJoCo starts over when it diverges
             raise RoboyardError("The physics became unstable. Check the masses and the timestep.")
-        self._motors.report()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
-from scipy.signal import find_peaks
+from scipy.ndimage import maximum_filter1d
 
 from roboyard_core.arrays import Array
 from roboyard_motion.polyline import arc_lengths, interpolate
@@ -106,5 +106,6 @@ def _corners(line: Array) -> list[int]:
     )
     turn = np.abs(np.angle((ahead - here) * np.conj(here - behind)))
     turn[(stations < _CORNER_REACH) | (stations > stations[-1] - _CORNER_REACH)] = 0
-    peaks, _ = find_peaks(turn, height=_CORNER, prominence=_CORNER / 3)
+    around = maximum_filter1d(turn, 4 * int(np.searchsorted(stations, _CORNER_REACH)) + 1)
+    peaks = np.flatnonzero((turn == around) & (turn > _CORNER))
     return sorted(peaks.tolist(), key=lambda index: -turn[index])

@@ -17,6 +17,11 @@ robot = Robot(
 )
 
 At = Annotated[str, Option(metavar="X,Y", help="Its centre on the sheet, in m, or as 20mm,-5mm.")]
+Em = Annotated[str, Option(metavar="LENGTH", help="Of each character, in m, or as 45mm.")]
+Strokes = Annotated[
+    Path | None,
+    Option(metavar="PATH", help="Make Me a Hanzi data: graphics.txt, or a folder of JSON."),
+]
 Preview = Annotated[bool, Option("--preview", help="Plan and render, without moving.")]
 CalibrationChoice = Annotated[
     str | None,
@@ -28,7 +33,7 @@ CalibrationChoice = Annotated[
 def write(
     job: Job,
     text: Annotated[str, Argument(help="What to write. A line break starts a new line.")],
-    size: Annotated[str, Option(metavar="LENGTH", help="Of each character.")] = "45mm",
+    size: Em = "45mm",
     at: At = "0,0",
     columns: Annotated[
         bool, Option("--columns", help="Top to bottom and right to left, not in rows.")
@@ -36,10 +41,7 @@ def write(
     wrap: Annotated[
         int | None, Option(metavar="N", min=1, help="Characters per line. Default: as many as fit.")
     ] = None,
-    strokes: Annotated[
-        Path | None,
-        Option(metavar="PATH", help="Make Me a Hanzi data: graphics.txt, or a folder of JSON."),
-    ] = None,
+    strokes: Strokes = None,
     font: Annotated[Path | None, Option(metavar="FILE", help="A TrueType or OpenType font.")] = None,
     preview: Preview = False,
     calibration: CalibrationChoice = None,
@@ -77,6 +79,27 @@ def draw(
 
     studio = Studio(job, calibration)
     artwork = place_drawing(read_drawing(file), studio.machine, studio.style, side, (x, y))
+    return studio.preview(artwork) if preview else studio.paint(artwork)
+
+
+@robot.job
+def classics(
+    job: Job,
+    size: Em = "45mm",
+    at: At = "0,0",
+    strokes: Strokes = None,
+    preview: Preview = False,
+    calibration: CalibrationChoice = None,
+) -> Outcome:
+    """Paint the eight classic strokes, each by itself, around the 永 that they make."""
+    (em,), (x, y) = parse_numbers(size, "--size", 1), parse_numbers(at, "--at", 2)
+    from roboyard_delta.artwork import set_text
+    from roboyard_delta.glyphs.classics import ClassicStrokes
+    from roboyard_delta.jobs import Studio
+
+    studio = Studio(job, calibration)
+    glyphs = ClassicStrokes(studio.glyphs(strokes, None))
+    artwork = set_text("側勒努\n趯永策\n掠啄磔", glyphs, studio.machine, studio.style, em, (x, y))
     return studio.preview(artwork) if preview else studio.paint(artwork)
 
 

@@ -1,5 +1,6 @@
 """From strokes to timed joint motion: travel, press, paint, lift."""
 
+import collections
 import itertools
 import math
 from collections.abc import Sequence
@@ -21,6 +22,7 @@ _PAN_MARGIN = 0.11  # rad; more than any homing offset
 _SHEET_MARGIN = 0.002  # m
 _INK_STEP, _TRAVEL_STEP, _TURN_STEP = 0.00075, 0.01, 0.15  # m, m and rad between waypoints
 _TIP_ACCELERATION = 3.0  # m/s²
+_PAUSE = 0.005  # s between moves
 
 
 class UnreachableError(InputError):
@@ -61,28 +63,32 @@ class MotionPlanner:
     def paint(self, strokes: Sequence[Array]) -> list[Waypoints]:
         """A motion for each stroke. The last also parks the robot."""
         check_strokes(strokes, self._machine)
+        # Whole turns can bring a piece within the pan's range if it leaves one to spare.
+        split = [split_turns(stroke, np.ptp(self._pan_range) - math.tau) for stroke in strokes]
+        pieces = collections.deque(self._unwind(list(itertools.chain(*split))))
         motions = []
-        for stroke, following in itertools.zip_longest(strokes, strokes[1:]):
+        for count in map(len, split):
             moves = []
-            # Whole turns can bring a piece within the pan's range if it leaves one to spare.
-            for piece in split_turns(stroke, np.ptp(self._pan_range) - math.tau):
-                moves += self._paint_piece(self._unwound(piece), following)
-            if following is None:
-                moves.append(self._move([self._machine.knots(PARK[None])[0]]))
-            motions.append(concatenate(moves, self._settings.dwell))
+            for _ in range(count):
+                moves += self._paint_piece(pieces.popleft(), pieces[0] if pieces else None)
+            if not pieces:
+                moves.append(self._move(self._machine.knots(PARK[None])))
+            motions.append(concatenate(moves, _PAUSE))
         return motions
 
     def lift(self) -> Waypoints:
         """Straight off the paper."""
-        return concatenate([self._raise(self._settings.lift)], self._settings.dwell)
+        return concatenate([self._raise(self._settings.lift)], _PAUSE)
 
     def _paint_piece(self, stroke: Array, following: Array | None) -> list[Waypoints]:
         settings, moves = self._settings, []
         height = self._clearance(stroke[0])
         if self._here[DEPTH] > 1e-6 - height:
             moves.append(self._raise(height))
-        moves += [self._move([_at_height(stroke[0], height)]), self._move(stroke[:1])]
-        moves.append(self._move(stroke[1:], settings.ink_speed, _INK_STEP))
+        moves.append(self._move([_at_height(stroke[0], height)]))
+        moves.append(self._move(stroke[:1]).held(settings.dwell))
+        if len(stroke) > 1:
+            moves.append(self._move(stroke[1:], settings.ink_speed, _INK_STEP).held(settings.dwell))
         height = settings.lift if following is None else self._clearance(following[0])
         return [*moves, self._raise(height)]
 
@@ -91,12 +97,21 @@ class MotionPlanner:
         near = math.dist(goal[:DEPTH], self._here[:DEPTH]) < lift
         return min(self._settings.hop, lift) if near else lift
 
-    def _unwound(self, stroke: Array) -> Array:
-        """Turned by whole turns to fit the pan's range, and to start nearest to where it is."""
-        pan, (low, high) = stroke[:, PAN], self._pan_range
-        fewest, most = np.ceil((low - pan.min()) / math.tau), (high - pan.max()) // math.tau
-        turns = np.clip(round((self._here[PAN] - pan[0]) / math.tau), fewest, most)
-        return stroke + np.eye(5)[PAN] * turns * math.tau
+    def _unwind(self, strokes: list[Array]) -> list[Array]:
+        """Add whole turns to each stroke's pan: within its range, and least in all between them."""
+        low, high = self._pan_range
+        ends, costs, steps = self._here[PAN : PAN + 1], np.zeros(1), []
+        for pan in (stroke[:, PAN] for stroke in strokes):
+            fewest, most = np.ceil((low - pan.min()) / math.tau), (high - pan.max()) // math.tau
+            shifts = math.tau * np.arange(fewest, max(most, fewest) + 1)
+            totals = costs + np.abs((pan[0] + shifts)[:, None] - ends)
+            steps.append((shifts, totals.argmin(axis=1)))
+            ends, costs = pan[-1] + shifts, totals.min(axis=1)
+        choice, unwound = np.argmin(costs + np.abs(ends - PARK[PAN])), []
+        for stroke, (shifts, earlier) in zip(strokes[::-1], steps[::-1], strict=True):
+            unwound.append(stroke + np.eye(5)[PAN] * shifts[choice])
+            choice = earlier[choice]
+        return unwound[::-1]
 
     def _raise(self, height: float) -> Waypoints:
         return self._move([_at_height(self._here, max(height, -self._here[DEPTH]))])

@@ -4,7 +4,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import shapely
@@ -31,6 +31,15 @@ class Run:
     duration: float  # s, on the robot's clock
     speed: float  # times real time
     rig: Any  # the simulated truth, for scoring; None on hardware
+
+    def completed(self) -> Self:
+        """Itself, or the error that ended it early."""
+        if self.interrupted:
+            console.note(self.error)
+            raise KeyboardInterrupt
+        if self.error:
+            raise RoboyardError(f"Painting failed. {self.error}")
+        return self
 
 
 def paint(
@@ -65,13 +74,7 @@ def ink_from_encoders(bag: Path, machine: Machine) -> shapely.Geometry:
 
 def paint_dabs(stack: Stack, bag: Path | None = None) -> Run:
     pattern = dabs.pattern(Machine.from_description(stack.description))
-    run = paint(stack, list(pattern[:, np.newaxis]), None, bag, "Painting test dabs")
-    if run.interrupted:
-        console.note(run.error)
-        raise KeyboardInterrupt
-    if run.error:
-        raise RoboyardError(f"Painting the test dabs failed. {run.error}")
-    return run
+    return paint(stack, list(pattern[:, np.newaxis]), None, bag, "Painting test dabs").completed()
 
 
 def calibrate_simulated(stack: Stack, bag: Path | None = None) -> tuple[dabs.Fit, SheetPhoto]:

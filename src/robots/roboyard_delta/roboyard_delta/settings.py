@@ -44,7 +44,7 @@ class MotionSettings(Settings):
         0.85, "", "The part of each joint's speed limit that plans use.", ge=0.05, le=1
     )
     dwell: float = setting(
-        0.08, "s", "Rest between moves, in which the servos catch up.", ge=0.005, le=2
+        0.08, "s", "Rest at each end of a stroke, in which the servos catch up.", ge=0.005, le=2
     )
 
 

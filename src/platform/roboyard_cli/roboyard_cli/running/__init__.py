@@ -24,10 +24,9 @@ def start(stack: Stack, bag: Path | None = None) -> Iterator["Session"]:
     from roboyard_cli.running.lock_step import LockStep
     from roboyard_cli.running.processes import Processes
 
-    simulated = stack.backend == SIM
     with private_domain() as domain:
-        isolation = loopback_environment(simulated) | {"ROS_DOMAIN_ID": str(domain)}
-        kind = LockStep if simulated else Processes
+        isolation = loopback_environment() | {"ROS_DOMAIN_ID": str(domain)}
+        kind = LockStep if stack.backend == SIM else Processes
         with _environment(isolation), kind(stack, bag=bag) as session:
             yield session
 

@@ -4,6 +4,7 @@ DDS hands a message to a subscriber in the same process before `publish` returns
 executor's queue is empty, everything that an instant caused has happened, and runs repeat exactly.
 """
 
+import gc
 import uuid
 
 from rclpy.parameter import Parameter
@@ -40,3 +41,6 @@ class LockStep(Session):
             node = load(plan.type)(name, parameter_overrides=overrides, **self._node_options())
             self.nodes[name] = self._add(node)
         self._clocks = [node.get_clock() for node in self.nodes.values()]
+        # Collections would otherwise walk all that was imported, many times a simulated second.
+        gc.freeze()
+        self._cleanup.callback(gc.unfreeze)

@@ -3,6 +3,8 @@
 It moves in the position modes only. Other modes can be selected, and leave the shaft unpowered.
 """
 
+import struct
+
 from roboyard_devices.dynamixel import tables
 from roboyard_devices.dynamixel.protocol import ErrorCode
 from roboyard_devices.dynamixel.tables import Model, Register
@@ -17,9 +19,9 @@ class EmulatedServo:
         self._at = {register.address: register for register in model.registers.values()}
         self._first_ram = model.registers["torque_enable"].address
         self._size = max(register.address + register.size for register in self._at.values())
-        self._spans: dict[tuple[int, int], list[tuple[Register, int]]] = {}
+        self._spans: dict[tuple[int, int], tuple[list[str], struct.Struct, int]] = {}
         self._registered: tuple[int, bytes] | None = None
-        self._last_packet = 0.0
+        self.heard_at = 0.0  # any intact packet feeds the watchdog
         self.values = self._factory_values()
         self.values.update(id=servo_id, baud_rate=model.baud_rates.index(baud_rate))
 
@@ -27,14 +29,9 @@ class EmulatedServo:
     def baud_rate(self) -> int:
         return self.model.baud_rates[self.values["baud_rate"]]
 
-    def hear_packet(self, now: float) -> None:
-        """Any intact packet feeds the watchdog, unless it has expired already."""
-        self.check_watchdog(now)
-        self._last_packet = now
-
     def check_watchdog(self, now: float) -> None:
         patience = self.values["bus_watchdog"] * tables.WATCHDOG_UNIT
-        if self.values["torque_enable"] and 0 < patience < now - self._last_packet:
+        if self.values["torque_enable"] and 0 < patience < now - self.heard_at:
             self.values.update(bus_watchdog=-1, goal_position=self._present_position())
             self._drive()
 
@@ -46,16 +43,9 @@ class EmulatedServo:
         values["present_velocity"] = round(direction * self.shaft.velocity / self.model.velocity_unit)
         values["present_current"] = round(direction * self.shaft.effort / self.model.effort_unit)
         if (address, size) not in self._spans:
-            self._spans[address, size] = [
-                (register, register.address - address)
-                for register in self._at.values()
-                if address - register.size < register.address < address + size
-            ]
-        # Padded at both ends for registers that the span cuts through. Gaps read as zero.
-        data = bytearray(size + 8)
-        for register, offset in self._spans[address, size]:
-            data[offset + 4 : offset + 4 + register.size] = register.encode(values[register.name])
-        return ErrorCode.NONE, bytes(data[4:-4])
+            self._spans[address, size] = self._layout(address, size)
+        names, layout, start = self._spans[address, size]
+        return ErrorCode.NONE, layout.pack(*[values[name] for name in names])[start : start + size]
 
     def write(self, address: int, data: bytes) -> ErrorCode:
         """Write whole registers: all of them, or none if one is refused."""
@@ -91,6 +81,16 @@ class EmulatedServo:
         if self._shut_down():
             self.values["torque_enable"] = 0
             self._drive()
+
+    def _layout(self, address: int, size: int) -> tuple[list[str], struct.Struct, int]:
+        """The registers that a read touches, how they pack, and where in that the read starts."""
+        touched = [r for at, r in sorted(self._at.items()) if address - r.size < at < address + size]
+        first = end = min([address, *(register.address for register in touched)])
+        codes = "<"
+        for register in touched:
+            codes += f"{register.address - end}x{register.struct_code}"  # gaps read as zero
+            end = register.address + register.size
+        return [r.name for r in touched], struct.Struct(f"{codes}{size}x"), address - first
 
     def _factory_values(self) -> dict[str, int]:
         defaults = {name: register.default for name, register in self.model.registers.items()}
@@ -147,8 +147,8 @@ class EmulatedServo:
             return ErrorCode.FAILED
         multi_turn = values["operating_mode"] == tables.MULTI_TURN_MODE
         if register.limits and not (multi_turn and register.name == "goal_position"):
-            low, high = (-values[n[1:]] if n[0] == "-" else values[n] for n in register.limits)
-            if not low <= value <= high:
+            low, high = register.limits
+            if not (-values[high] if low[0] == "-" else values[low]) <= value <= values[high]:
                 return ErrorCode.BEYOND_LIMIT
         return ErrorCode.NONE
 

@@ -38,11 +38,16 @@ class EmulatedBus:
     def advance(self, now: float) -> None:
         """Let time pass, so that watchdogs expire on a silent bus."""
         with self._lock:
-            for servo in self.servos:
+            self._check_watchdogs(now)
+
+    def _check_watchdogs(self, now: float) -> None:
+        for servo in self.servos:
+            if now - servo.heard_at > tables.WATCHDOG_UNIT:
                 servo.check_watchdog(now)
 
     def exchange(self, data: bytes, baud_rate: int, now: float) -> list[Reply]:
         with self._lock:
+            self._check_watchdogs(now)
             listening = {
                 servo.values["id"]: servo
                 for servo in self.servos
@@ -55,7 +60,7 @@ class EmulatedBus:
             replies = []
             for packet in self._reader.feed(data):
                 for servo in listening.values() if packet.intact else ():
-                    servo.hear_packet(now)
+                    servo.heard_at = now
                 for servo, frame in _answers(packet, listening):
                     time += servo.values["return_delay_time"] * tables.RETURN_DELAY_UNIT
                     time += len(frame) * byte_time

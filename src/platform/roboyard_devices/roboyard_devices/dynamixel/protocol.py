@@ -1,5 +1,7 @@
 """Dynamixel Protocol 2.0 packets: `FF FF FD 00, id, length, instruction, parameters, CRC`."""
 
+import array
+import struct
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -59,14 +61,18 @@ def _crc_of_byte(byte: int) -> int:
     return crc
 
 
-_CRC_TABLE = [_crc_of_byte(byte) for byte in range(256)]
+_CRC_OF_BYTE = [_crc_of_byte(byte) for byte in range(256)]
+_CRC_OF_WORD = array.array(
+    "H", [(c & 0xFF) << 8 ^ _CRC_OF_BYTE[c >> 8 ^ low] for c in _CRC_OF_BYTE for low in range(256)]
+)
 
 
 def crc16(data: bytes | bytearray) -> int:
     """CRC-16 with polynomial 0x8005, starting from zero, not reflected."""
-    crc, table = 0, _CRC_TABLE
-    for byte in data:
-        crc = (crc & 0xFF) << 8 ^ table[crc >> 8 ^ byte]
+    words, odd = divmod(len(data), 2)
+    crc, table = _CRC_OF_BYTE[data[0]] if odd else 0, _CRC_OF_WORD
+    for word in struct.unpack_from(f">{words}H", data, odd):
+        crc = table[crc ^ word]
     return crc
 
 

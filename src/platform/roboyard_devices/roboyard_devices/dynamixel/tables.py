@@ -38,6 +38,10 @@ class Register:
     def size(self) -> int:
         return int(self.type[1:]) // 8
 
+    @property
+    def struct_code(self) -> str:
+        return {"u8": "B", "s8": "b", "u16": "H", "s16": "h", "u32": "I", "s32": "i"}[self.type]
+
     def encode(self, value: int) -> bytes:
         return value.to_bytes(self.size, "little", signed=self.type[0] == "s")
 
