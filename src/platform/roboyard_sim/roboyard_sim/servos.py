@@ -57,12 +57,12 @@ class ServoMotors:
             motor.forcerange = [-torque, torque]
 
     def bind(self, model: mujoco.MjModel, data: mujoco.MjData) -> None:
-        self._qpos, self._qvel, self._ctrl = data.qpos, data.qvel, data.ctrl
+        self._qpos, self._ctrl = data.qpos, data.ctrl
         self._torques, self._gears = data.actuator_force, model.actuator_gear[:, 0]
         self._qpos_index = np.array([model.joint(name).qposadr[0] for name in self._mounts])
-        self._qvel_index = np.array([model.joint(name).dofadr[0] for name in self._mounts])
-        self.report()
+        self._angles = self._qpos[self._qpos_index].tolist()
         self._pursued = list(self._angles)
+        self.report(POSITION_LOOP_PERIOD)
 
     def control(self, duration: float) -> None:
         """Run the position loops once, for the next `duration` of the physics."""
@@ -78,11 +78,11 @@ class ServoMotors:
             gears.append(shaft.powered)
         self._ctrl[:], self._gears[:] = targets, gears
 
-    def report(self) -> None:
-        """Give the shafts what their sensors measure."""
-        self._angles = self._qpos[self._qpos_index].tolist()
-        rates, torques = self._qvel[self._qvel_index].tolist(), self._torques.tolist()
+    def report(self, duration: float) -> None:
+        """Give the shafts what their sensors have measured over the last `duration`."""
+        before, self._angles = self._angles, self._qpos[self._qpos_index].tolist()
+        torques = self._torques.tolist()
         for i, (shaft, direction, zero) in enumerate(self._mounts.values()):
             shaft.position = round((direction * self._angles[i] + zero) / self._count) * self._count
-            shaft.velocity = direction * rates[i]
+            shaft.velocity = direction * (self._angles[i] - before[i]) / duration
             shaft.effort = direction * torques[i] * shaft.powered

@@ -53,7 +53,7 @@ class World:
             steps = min(remaining, round(POSITION_LOOP_PERIOD / self._timestep))
             self._motors.control(steps * self._timestep)
             mujoco.mj_step(self.model, self.data, steps)
-            self._motors.report()
+            self._motors.report(steps * self._timestep)
             self._steps += steps
             remaining -= steps
         if self.data.time < self.time - self._timestep:  # MuJoCo starts over when it diverges

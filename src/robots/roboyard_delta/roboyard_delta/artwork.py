@@ -109,7 +109,7 @@ def place_drawing(
     def plan(brush: Brush) -> list[Array]:
         possible = np.minimum(widths, style.widest(brush))
         pieces = zip(lines, possible, strict=True)
-        return [stroke for line, width in pieces for stroke in trace(line, width, brush, style.tilt)]
+        return [stroke for line, width in pieces for stroke in trace(line, width, brush, style)]
 
     window = bounds + _DRAWING_MARGIN * np.array([-1, -1, 1, 1])
     return Artwork(drawing.name, template, window, plan, notes=notes)

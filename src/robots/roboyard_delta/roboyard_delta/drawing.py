@@ -53,6 +53,7 @@ def read_drawing(path: Path) -> Drawing:
     root = _parse_xml(path)
     _check_size(root, path)
     omitted = _strip(root)
+    _complete_page(root)
     try:
         document = svgelements.SVG.parse(
             io.BytesIO(ElementTree.tostring(root)), reify=False, on_error="raise"
@@ -120,11 +121,23 @@ def _strip(root: ElementTree.Element) -> dict[str, int]:
         for child in parent:
             if (tag := _tag(child)) in _LEFT_OUT:
                 omitted[_LEFT_OUT[tag]] += 1
+            elif tag == "symbol":  # drawn only through <use>, like what <defs> holds
+                kept.append(ElementTree.Element("defs"))
+                kept[-1].append(child)
             elif tag not in _NOT_DRAWN:
                 kept.append(child)
+        pending += [child for child in parent if _tag(child) not in (*_LEFT_OUT, *_NOT_DRAWN)]
         parent[:] = kept
-        pending += kept
     return omitted
+
+
+def _complete_page(root: ElementTree.Element) -> None:
+    """A page that gives only its width or its height takes the other from its viewBox's shape."""
+    given = {side: root.get(side, "%") for side in ("width", "height")}
+    lacking = [side for side, length in given.items() if length.endswith(("%", "auto"))]
+    if len(lacking) == 1 and "viewBox" in root.attrib:
+        root.set(lacking[0], "1e6")  # the viewBox keeps its shape, so the given side decides
+        root.set("preserveAspectRatio", "xMinYMin meet")
 
 
 def _tag(element: ElementTree.Element) -> str:

@@ -38,7 +38,8 @@ def check_strokes(strokes: Sequence[Array], machine: Machine) -> None:
             raise InputError(f"Stroke {number} is empty, or holds NaN or infinity.")
         if np.abs(stroke[:, :DEPTH]).max() > machine.delta.sheet_size / 2 + _SHEET_MARGIN:
             raise InputError(f"Stroke {number} leaves the sheet.")
-        if np.abs(stroke[:, TILT]).max() > 1 or np.abs(np.diff(stroke[:, PAN])).max(initial=0) > 7:
+        turns = np.abs(np.diff(stroke[:, PAN], prepend=0))
+        if np.abs(stroke[:, TILT]).max() > 1 or turns.max() > 2 * math.tau:
             raise InputError(f"Stroke {number} tilts or turns too far. Angles are in radians.")
         if (stroke[:, DEPTH] > machine.brush.deepest(stroke[:, TILT])).any():
             raise InputError(f"Stroke {number} would drive the ferrule into the paper.")

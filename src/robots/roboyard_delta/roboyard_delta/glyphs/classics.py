@@ -3,6 +3,7 @@
 import numpy as np
 import shapely
 
+from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
 from roboyard_delta.classic import YONG_TYPES, decompose
 from roboyard_delta.glyphs import Glyph, GlyphSource, GlyphStroke
@@ -10,7 +11,6 @@ from roboyard_motion.polyline import resample
 
 YONG = "永"
 _SPACING = 0.008  # em
-_REACH = 1.4  # half widths from the centre line, to include corners
 
 
 class ClassicStrokes:
@@ -28,15 +28,15 @@ class ClassicStrokes:
             raise InputError(f"{self.name} has {len(yong.strokes)} strokes, not five.")
         for stroke, stroke_type in zip(yong.strokes, YONG_TYPES, strict=True):
             line = resample(stroke.centre_line, _SPACING)
-            parts = decompose(line, stroke_type)
-            for classic, span in parts:
+            for classic, span in decompose(line, stroke_type):
                 if classic.hanzi == character:
-                    return Glyph([stroke if len(parts) == 1 else _cut(stroke, line[span])])
+                    return Glyph([_cut_out(stroke.outline, line, span)])
         return None
 
 
-def _cut(stroke: GlyphStroke, line: np.ndarray) -> GlyphStroke:
-    points = shapely.points(line)
-    reach = _REACH * shapely.distance(points, stroke.outline.boundary) + _SPACING
-    around = shapely.union_all(shapely.buffer(points, reach))
-    return GlyphStroke(line, around.intersection(stroke.outline).buffer(0))
+def _cut_out(outline: shapely.Geometry, line: Array, span: slice) -> GlyphStroke:
+    """What is nearer to this span of the centre line than to the rest, centred in the em square."""
+    cells = shapely.voronoi_polygons(shapely.multipoints(line), extend_to=outline, ordered=True)
+    part = shapely.union_all(shapely.get_parts(cells)[span]).intersection(outline).buffer(0)
+    shift = 0.5 - np.reshape(part.bounds, (2, 2)).mean(axis=0)
+    return GlyphStroke(line[span] + shift, shapely.transform(part, lambda points: points + shift))

@@ -1,0 +1,66 @@
+import contextlib
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from roboyard_core.errors import InputError
+from roboyard_core.files import decode, make_folder, read_bytes, read_yaml, replacing
+
+ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+LINES = st.lists(st.text(st.characters(categories=["L", "N", "P"])), max_size=5)
+
+
+@given(LINES, st.sampled_from(ENCODINGS), st.sampled_from(["\n", "\r\n", "\r"]))
+def test_text_is_the_same_however_it_was_saved(lines, encoding, newline):
+    lines = ["a", *lines]
+    assert decode(newline.join(lines).encode(encoding), "file") == "\n".join(lines)
+
+
+def test_a_legacy_encoding_is_reported_with_its_line():
+    with pytest.raises(InputError, match=r"line 2.*UTF-8"):
+        decode("a: 1\n# 20°\n".encode("cp1252"), "file")
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("a: 1\na: 2", "line 2.*given twice"),
+        ("a: &x [1]\nb: *x", "aliases"),
+        ("a: " + "[" * 500, "nested over"),
+        ("- 1", "pairs"),
+        ("a: [1", "not valid YAML"),
+        ("a: !!python/name:os.system", "not valid YAML"),
+        ("#" * 1_000_001, "limit of 1 MB"),
+    ],
+    ids=lambda value: value[:12],
+)
+def test_bad_yaml_is_refused_with_its_cause(tmp_path, text, cause):
+    (path := tmp_path / "file.yaml").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        read_yaml(path)
+
+
+@given(st.binary(max_size=40) | st.text("ab:-[]{}&*!|>'\"\n 0.", max_size=40).map(str.encode))
+def test_any_bytes_give_a_mapping_or_an_input_error(tmp_path_factory, content):
+    (path := tmp_path_factory.getbasetemp() / "any.yaml").write_bytes(content)
+    with contextlib.suppress(InputError):
+        assert isinstance(read_yaml(path), dict)
+
+
+def test_missing_files_and_folders_are_named(tmp_path):
+    with pytest.raises(InputError, match=r"nothing\.txt: No such file"):
+        read_bytes(tmp_path / "nothing.txt", 10)
+    with pytest.raises(InputError, match="is a folder"):
+        read_bytes(tmp_path, 10)
+    (tmp_path / "file").touch()
+    with pytest.raises(InputError, match="is a file"):
+        make_folder(tmp_path / "file")
+
+
+def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
+    (path := tmp_path / "kept.txt").write_text("old")
+    with contextlib.suppress(KeyboardInterrupt), replacing(path) as scratch:
+        scratch.write_text("half")
+        raise KeyboardInterrupt
+    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("kept.txt", "old")]
