@@ -25,8 +25,6 @@ if __name__ == "__main__":
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
     groups = project["tool"]["roboyard"]
     lock("libraries", groups["libraries"] + project["dependency-groups"]["dev"])
-    lock(
-        "ros-wheels",
-        groups["ros-wheels"] + groups["ros-build-wheels"],
-        "--constraints=requirements/libraries.lock",
-    )
+    shared = "--constraints=requirements/libraries.lock"
+    lock("ros-kilted", groups["ros-wheels"] + groups["ros-build-wheels"] + groups["colcon"], shared)
+    lock("ros-jazzy", groups["ros-jazzy-wheels"] + groups["colcon"], shared)

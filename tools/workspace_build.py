@@ -113,7 +113,7 @@ def generate_interfaces(builds: Path) -> Path:
         ros = Path(ament.origin).parents[4]
         environment["AMENT_PREFIX_PATH"] = environment["CMAKE_PREFIX_PATH"] = str(ros)
         environment["PATH"] = f"{ros / 'bin'}{os.pathsep}{environment['PATH']}"
-        options = ["-GNinja", f"-DCMAKE_PROJECT_INCLUDE={ROOT / 'tools' / 'ros_wheels.cmake'}"]
+        options = ["-GNinja"]
 
     prefix = builds / "install"
     shutil.rmtree(prefix, ignore_errors=True)

@@ -7,14 +7,15 @@
 driver:
   ros__parameters:
     rate: 250.0
-    bus:
-      baud_rate: 1000000
-      servos:
-        shoulder_1: {id: 1, model: PH42-020-S300-R}
-        shoulder_2: {id: 2, model: PH42-020-S300-R}
-        shoulder_3: {id: 3, model: PH42-020-S300-R}
-        pan: {id: 4, model: PH42-020-S300-R}
-        tilt: {id: 5, model: PH42-020-S300-R}
+    dynamixel:
+      main:
+        baud_rate: 1000000
+        servos:
+          shoulder_1: {id: 1, model: PH42-020-S300-R}
+          shoulder_2: {id: 2, model: PH42-020-S300-R}
+          shoulder_3: {id: 3, model: PH42-020-S300-R}
+          pan: {id: 4, model: PH42-020-S300-R}
+          tilt: {id: 5, model: PH42-020-S300-R}
 
 controller:
   ros__parameters:

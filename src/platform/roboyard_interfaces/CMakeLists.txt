@@ -1,5 +1,6 @@
 cmake_minimum_required(VERSION 3.20)
 project(roboyard_interfaces)
+include(ros_wheels.cmake)
 
 find_package(ament_cmake REQUIRED)
 find_package(rosidl_default_generators REQUIRED)

@@ -5,21 +5,22 @@ from pathlib import Path
 from typing import Any
 
 from roboyard_core.errors import InputError, suggest
-from roboyard_core.files import read_yaml
 from roboyard_core.settings import Settings, flatten
 
 URDF = "urdf"  # the section that holds xacro arguments
 _EVERY_NODE = "**"
 
 
-def read_parameters(path: Path, nodes: Mapping[str, type[Settings]]) -> dict[str, dict[str, Any]]:
+def sort_parameters(
+    sections: Mapping[str, Any], path: Path, nodes: Mapping[str, type[Settings]]
+) -> dict[str, dict[str, Any]]:
     """Dotted parameters for each node, and for `URDF`. A node's own section beats `/**`.
 
     Sections may be named `driver`, `/driver` or `/**/driver`; `ros__parameters` is optional.
     """
     shared: dict[str, dict[str, Any]] = {name: {} for name in (*nodes, URDF)}
     own: dict[str, dict[str, Any]] = {name: {} for name in shared}
-    for key, section in read_yaml(path).items():
+    for key, section in sections.items():
         name = key.removeprefix("/**/").lstrip("/")
         if name != _EVERY_NODE and name not in own:
             raise InputError(f"{path}: unknown section '{key}'. {suggest(name, own)}")

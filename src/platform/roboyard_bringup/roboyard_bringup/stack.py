@@ -3,11 +3,13 @@
 import dataclasses
 import hashlib
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from roboyard_bringup.parameters import URDF, read_parameters
+from roboyard_bringup import robot_folder, zeros
+from roboyard_bringup.parameters import URDF, sort_parameters
 from roboyard_bringup.share import share_folder
 from roboyard_bringup.urdf import expand
 from roboyard_core.errors import InputError, suggest
@@ -16,8 +18,9 @@ from roboyard_core.loading import load
 from roboyard_core.settings import Settings, flatten
 from roboyard_motion.description import Description
 
-SIM, HARDWARE = "sim", "hardware"
-SIMULATOR = "simulator"
+SIM, HARDWARE, GAZEBO = "sim", "hardware", "gazebo"
+SIMULATOR, DRIVER, CONTROLLER = "simulator", "driver", "controller"
+CUSTOM = "custom"  # the robot whose node list runs the users' own
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,7 @@ class NodePlan:
     name: str
     type: str  # module:Class
     settings: Any
+    display: bool = False  # it only shows the robot, so a job runs it only with `--view`
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,14 @@ class Topic:
     latched: bool = False
 
 
+_ALWAYS_RECORDED = (
+    Topic("joint_states", "sensor_msgs/msg/JointState"),
+    Topic("controller/controller_state", "control_msgs/msg/JointTrajectoryControllerState"),
+    Topic("driver/status", "roboyard_interfaces/msg/DriverStatus", latched=True),
+    Topic("diagnostics", "diagnostic_msgs/msg/DiagnosticArray"),
+)
+
+
 @dataclass(frozen=True)
 class Stack:
     robot: str
@@ -41,6 +53,8 @@ class Stack:
     description: Description
     nodes: dict[str, NodePlan]  # in the order in which they start and tick
     recorded: list[Topic]  # what goes into a bag
+    markers: list[Topic]  # what the live view shows
+    zeros_file: Path  # where this robot's joint zeros are, once it has been calibrated
 
     def settings(self, node: str) -> Any:
         return self.nodes[node].settings
@@ -54,6 +68,13 @@ class Stack:
             settings = kind.parse(flatten(node.settings.model_dump()) | taken, name)
             nodes[name] = dataclasses.replace(node, settings=settings)
         return dataclasses.replace(self, nodes=nodes)
+
+    def only(self, names: Iterable[str]) -> Self:
+        """With some of its nodes, such as those of one host."""
+        names = set(names)
+        if unknown := sorted(names - set(self.nodes)):
+            raise InputError(f"There is no node '{unknown[0]}'. {suggest(unknown[0], self.nodes)}")
+        return dataclasses.replace(self, nodes={n: p for n, p in self.nodes.items() if n in names})
 
     def parameters(self, node: str) -> dict[str, Any]:
         """All that a node needs, as ROS parameters."""
@@ -69,27 +90,46 @@ class Stack:
         return path
 
 
+def robot_names() -> list[str]:
+    return sorted(path.parent.name for path in share_folder().glob("config/*/nodes.yaml"))
+
+
 def read_node_list(robot: str) -> dict[str, Any]:
-    lists = {path.parent.name: path for path in share_folder().glob("config/*/nodes.yaml")}
-    if robot not in lists:
-        raise InputError(f"Unknown robot '{robot}'. {suggest(robot, lists)}")
-    return read_yaml(lists[robot])
+    if robot not in robot_names():
+        raise InputError(f"Unknown robot '{robot}'. {suggest(robot, robot_names())}")
+    return read_yaml(share_folder() / "config" / robot / "nodes.yaml")
 
 
 def load_stack(
-    robot: str, backend: str = SIM, params_file: Path | None = None, seed: int | None = None
+    robot: str,
+    backend: str = SIM,
+    params_file: Path | None = None,
+    seed: int | None = None,
+    folder: Path | None = None,
 ) -> Stack:
-    """Later sources win: declared defaults, the robot's `params.yaml`, `params_file`, `seed`."""
+    """`folder` holds a user's own robot, which takes the place of the description and parameters.
+
+    Later sources win: declared defaults, the robot's parameters, `params_file`, the joint zeros
+    that were stored for the hardware, `seed`.
+    """
     listing = read_node_list(robot)
     if backend not in listing["backends"]:
         raise InputError(f"Unknown backend '{backend}'. {suggest(backend, listing['backends'])}")
     entries = listing["nodes"]
     kinds: dict[str, type[Settings]] = {n: load(entry["settings"]) for n, entry in entries.items()}
-    values = read_parameters(share_folder() / "config" / robot / "params.yaml", kinds)
+    if folder:
+        source, urdf, sections = robot_folder.read(folder)
+    else:
+        source = share_folder() / "config" / robot / "params.yaml"
+        urdf, sections = share_folder() / listing["description"], read_yaml(source)
+    values = sort_parameters(sections, source, kinds)
     if params_file:
-        for name, given in read_parameters(params_file, kinds).items():
+        for name, given in sort_parameters(read_yaml(params_file), params_file, kinds).items():
             values[name] |= given
-    description = Description(expand(share_folder() / listing["description"], values[URDF]))
+    zeros_file = zeros.path_for(robot, source.parent if folder else None)
+    if backend == HARDWARE:
+        values[DRIVER] |= zeros.parameters(zeros_file, values[DRIVER])
+    description = Description(expand(urdf, values[URDF]))
 
     # Nodes of other backends are checked too, so that one file is right for all of them.
     # Those that copy come last, so that a mistake is reported where the user made it.
@@ -99,12 +139,21 @@ def load_stack(
         settings[name] = kinds[name].parse(copied | values[name], name)
         description.limits(getattr(settings[name], "joints", ()))
     nodes = {
-        name: NodePlan(name, entry["type"], settings[name])
+        name: NodePlan(
+            name,
+            entry.get(f"{backend}_type", entry["type"]),
+            settings[name],
+            entry.get("display", False),
+        )
         for name, entry in entries.items()
         if backend in entry.get("backends", [backend])
     }
-    recorded = [Topic(name, **topic) for name, topic in listing["record"].items()]
-    stack = Stack(robot, backend, description, nodes, recorded)
+    recorded = [*_ALWAYS_RECORDED, *(Topic(name, **t) for name, t in listing.get("record", {}).items())]
+    markers = [
+        Topic(name, "visualization_msgs/msg/MarkerArray", **topic)
+        for name, topic in listing.get("markers", {}).items()
+    ]
+    stack = Stack(robot, backend, description, nodes, recorded, markers, zeros_file)
     if seed is not None:
         stack = stack.with_values(seed=seed)
     return stack.with_values(unit=_simulated_unit(stack)) if backend != HARDWARE else stack

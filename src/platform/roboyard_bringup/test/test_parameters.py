@@ -1,8 +1,9 @@
 import pytest
 
 from roboyard_bringup.network import private_domain
-from roboyard_bringup.parameters import read_parameters
+from roboyard_bringup.parameters import sort_parameters
 from roboyard_core.errors import InputError
+from roboyard_core.files import read_yaml
 from roboyard_core.settings import Settings, setting
 
 
@@ -18,7 +19,7 @@ class Plain(Settings):
 def read(tmp_path):
     def read(text):
         (path := tmp_path / "params.yaml").write_text(text)
-        return read_parameters(path, {"one": Fast, "two": Fast, "three": Plain})
+        return sort_parameters(read_yaml(path), path, {"one": Fast, "two": Fast, "three": Plain})
 
     return read
 

@@ -3,16 +3,20 @@
 import functools
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import typer
+
 from roboyard_cli import console
-from roboyard_cli.options import Hardware, Json, Out, Params, Seed
+from roboyard_cli.options import Hardware, Json, Out, Params, RobotFolder, Seed, View
 from roboyard_core.files import make_folder
 
 if TYPE_CHECKING:
     from roboyard_bringup.stack import Stack
+    from roboyard_cli.view.page import LiveView
 
 
 @dataclass
@@ -33,18 +37,39 @@ class Job:
     params: Params = None
     seed: Seed = None
     out: Out = None
+    view: View = False
     json: Json = False
+    robot_folder: RobotFolder = None
+
+    @classmethod
+    def on(cls, robot: str, name: str, **options: Any) -> "Job":
+        """`robot` is a robot's name, or the folder of a user's own."""
+        from roboyard_bringup.stack import CUSTOM, robot_names
+
+        if Path(robot, "robot.yaml").exists() or (Path(robot).exists() and robot not in robot_names()):
+            return cls(CUSTOM, name, robot_folder=Path(robot), **options)
+        return cls(robot, name, **options)
 
     @functools.cached_property
     def stack(self) -> "Stack":
-        """The robot's nodes, with parameters and port checked."""
-        from roboyard_bringup.stack import HARDWARE, SIM, load_stack
-        from roboyard_devices.serial_port import check_port
+        """The robot's nodes, with parameters and ports checked."""
+        from roboyard_bringup.stack import DRIVER, HARDWARE, SIM, load_stack
 
-        if self.hardware is None:
-            return load_stack(self.robot, SIM, self.params, self.seed)
-        check_port(self.hardware)
-        return load_stack(self.robot, HARDWARE, self.params).with_values(port=self.hardware)
+        backend = SIM if self.hardware is None else HARDWARE
+        stack = load_stack(self.robot, backend, self.params, self.seed, self.robot_folder)
+        if self.hardware is not None:
+            stack = stack.with_values(port=self.hardware)
+            stack.settings(DRIVER).check_ports()
+        return stack
+
+    @functools.cached_property
+    def live_view(self) -> "LiveView | None":
+        """With `--view`, the page. It opens on first use."""
+        if not self.view:
+            return None
+        from roboyard_cli.view.page import LiveView
+
+        return LiveView(self.stack)
 
     @functools.cached_property
     def folder(self) -> Path:
@@ -58,7 +83,15 @@ class Job:
             return stem.with_name(Path(tempfile.mkdtemp("", f"{stem.name}-", stem.parent)).name)
         return stem
 
-    def conclude(self, outcome: Outcome) -> int:
+    def run(self, work: Callable[[], Outcome | None]) -> None:
+        """Do the work, tell the user, and exit."""
+        try:
+            outcome = work()
+            raise typer.Exit(self._conclude(outcome) if outcome else 0)
+        finally:
+            self._close_view()
+
+    def _conclude(self, outcome: Outcome) -> int:
         """Tell the user, and give the exit status."""
         for text in outcome.notes:
             console.note(f"note: {text}")
@@ -73,4 +106,9 @@ class Job:
             width = max(map(len, outcome.files), default=0)
             for name, path in outcome.files.items():
                 print(f"  {name:{width}}  {path}")
+        self._close_view("" if outcome.interrupted else f"{outcome.error} {outcome.summary}".strip())
         return 130 if outcome.interrupted else 1 if outcome.error else 0
+
+    def _close_view(self, last_words: str = "") -> None:
+        if view := self.__dict__.pop("live_view", None):
+            view.close(last_words)

@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
-from roboyard_cli import console, emulate, reproduce
+from roboyard_cli import console, emulate, reproduce, tools
 from roboyard_cli.options import Json
-from roboyard_cli.robot import installed_robots
+from roboyard_cli.robot import installed_robots, load_plugins
 from roboyard_core.errors import RoboyardError
 
 INTERRUPTED = 130
@@ -56,6 +56,10 @@ def _application() -> typer.Typer:
         application.add_typer(robot.commands, name=robot.name, help=robot.summary)
     application.command("list")(_list)
     application.command()(reproduce.reproduce)
+    for name, command in load_plugins("roboyard.commands").items():
+        application.command(name)(command)
+    for command in tools.COMMANDS:
+        application.command()(command)
     application.add_typer(emulate.commands, name="emulate")
     return application
 
@@ -86,4 +90,5 @@ def _list(json: Json = False) -> None:
     for robot in robots:
         print(f"{robot.name}: {robot.summary}")
         print(f"  jobs: {', '.join(robot.jobs)}")
-        print(f"  papers: {', '.join(robot.papers)}")
+        if robot.papers:
+            print(f"  reproduce: {', '.join(robot.papers)}")

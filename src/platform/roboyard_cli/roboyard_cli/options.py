@@ -24,12 +24,24 @@ Out = Annotated[
     typer.Option("--out", metavar="DIR", help="Folder for the results. Default: a new one in out/."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON value.")]
+View = Annotated[bool, typer.Option("--view", help="Show the robot live, in a web browser.")]
+RobotFolder = Annotated[
+    Path | None,
+    typer.Option("--robot", metavar="DIR", help="As `roboyard new` made it. Default: an example."),
+]
+AnyRobot = Annotated[
+    str, typer.Option("--robot", metavar="NAME|DIR", help="One of `roboyard list`, or your own.")
+]
+Namespace = Annotated[str, typer.Option("--namespace", help="The robot's ROS namespace.")]
+Network = Annotated[
+    bool, typer.Option("--network", help="Reach other hosts, as ROS is set up to. Default: 127.0.0.1.")
+]
 
-_PER_METRE = {"mm": 1000, "cm": 100, "m": 1}
+_PER_SI_UNIT = {"mm": 1000, "cm": 100, "m": 1, "deg": 180 / math.pi, "°": 180 / math.pi}
 
 
 def parse_numbers(text: str, option: str, count: int | None = None) -> list[float]:
-    """Numbers between commas. Lengths are in m unless they end in `mm` or `cm`."""
+    """Numbers between commas. They are in SI units unless they end in `mm`, `cm` or `deg`."""
     parts = text.split(",")
     if count and len(parts) != count:
         wanted = "one number" if count == 1 else f"{count} numbers between commas"
@@ -38,9 +50,9 @@ def parse_numbers(text: str, option: str, count: int | None = None) -> list[floa
 
 
 def _parse_number(text: str, option: str) -> float:
-    unit = next((unit for unit in _PER_METRE if text.endswith(unit)), "")
+    unit = next((unit for unit in _PER_SI_UNIT if text.endswith(unit)), "")
     try:
-        value = float(text.removesuffix(unit)) / _PER_METRE.get(unit, 1)
+        value = float(text.removesuffix(unit)) / _PER_SI_UNIT.get(unit, 1)
     except ValueError:
         value = math.nan
     if not math.isfinite(value):

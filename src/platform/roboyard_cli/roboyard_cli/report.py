@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from roboyard_cli.bags import read_messages
+from roboyard_cli.job import Outcome
 from roboyard_core.files import write_text
 
 _STYLE = """
@@ -35,6 +36,10 @@ class Report:
 
     def paragraph(self, text: str) -> None:
         self._parts.append(_element("p", text))
+
+    def outcome(self, outcome: Outcome) -> None:
+        for text in filter(None, (outcome.error, outcome.summary, *outcome.notes)):
+            self.paragraph(text)
 
     def table(self, rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> None:
         lines = ["".join(_element("th", cell) for cell in header)] if header else []
@@ -66,7 +71,8 @@ class Report:
         below.plot(times - times[0], [s.error.positions for s in states], linewidth=1)
         above.set(ylabel="position, rad")
         below.set(ylabel="error, rad", xlabel="time, s")
-        figure.legend(states[0].joint_names, loc="outside right upper", frameon=False)
+        names = [name.replace("$", r"\$") for name in states[0].joint_names]
+        figure.legend(names, loc="outside right upper", frameon=False)
         self.heading("Joints")
         self.plot(figure, "What the encoders read, and how far that lagged behind the trajectory.")
 
@@ -78,6 +84,15 @@ class Report:
         body = "\n".join(self._parts)
         write_text(path, f'<!doctype html>\n<html lang="en">\n{head}\n{body}\n</html>\n')
         return path
+
+
+def report_motion(title: str, outcome: Outcome, bag: Path) -> Outcome:
+    """Add the bag, and a report beside it, to the outcome of a job that only moves joints."""
+    report = Report(title)
+    report.outcome(outcome)
+    report.joint_motion(bag)
+    outcome.files |= {"report": report.write(bag.with_name("report.html")), "bag": bag}
+    return outcome
 
 
 def _element(tag: str, content: object) -> str:

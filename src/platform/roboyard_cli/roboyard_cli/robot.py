@@ -9,61 +9,81 @@ from typing import Annotated, Any
 import typer
 
 from roboyard_cli.job import Job, Outcome
-from roboyard_cli.options import Hardware, Params, Seed
+from roboyard_cli.options import Namespace, Network
+
+_JOB_OPTIONS = ("hardware", "params", "seed", "out", "view", "json")
 
 
 class Robot:
-    """Has `up` and `urdf` from the start. `papers` names the `reproduce.Study` of each paper."""
+    """Has `up` and `urdf` from the start. `papers` names the `reproduce.Study` of each paper.
 
-    def __init__(self, name: str, summary: str, papers: Mapping[str, str]) -> None:
+    With `takes_folder`, each command has `--robot DIR`.
+    """
+
+    def __init__(
+        self, name: str, summary: str, papers: Mapping[str, str], takes_folder: bool = False
+    ) -> None:
         self.name, self.summary, self.papers = name, summary, papers
         self.jobs: list[str] = []
         self.commands = typer.Typer(rich_markup_mode=None)
-        self.commands.command("up")(self._up)
-        self.commands.command("urdf")(self._urdf)
+        self._own_options = ("robot_folder",) if takes_folder else ()
+        self._add("up", _up, ("hardware", "params", "seed", "view"))
+        self._add("urdf", _urdf, ("params",))
 
     def job(self, function: Callable[..., Outcome]) -> Callable[..., Outcome]:
         """Decorates `function(job, ...)`, whose other arguments are typer's, to make it a command.
 
-        It gains the options that all jobs have, which are the arguments of `Job`.
+        It gains the options that all jobs have.
         """
-        name = function.__name__.replace("_", "-")
+        self.jobs.append(function.__name__.replace("_", "-"))
+        self._add(self.jobs[-1], function, _JOB_OPTIONS)
+        return function
+
+    def _add(self, name: str, function: Callable[..., Outcome | None], options: tuple[str, ...]) -> None:
         own = list(inspect.signature(function).parameters.values())[1:]
-        shared = list(inspect.signature(Job).parameters.values())[2:]
+        shared = [inspect.signature(Job).parameters[key] for key in self._own_options + options]
 
         @functools.wraps(function)
         def command(**arguments: Any) -> None:
             job = Job(self.name, name, **{p.name: arguments.pop(p.name) for p in shared})
-            raise typer.Exit(job.conclude(function(job, **arguments)))
+            job.run(lambda: function(job, **arguments))
 
         parameters = [p.replace(kind=inspect.Parameter.KEYWORD_ONLY) for p in own + shared]
         command.__dict__["__signature__"] = inspect.Signature(parameters)
         command.__annotations__ = {p.name: p.annotation for p in parameters}
         self.commands.command(name)(command)
-        self.jobs.append(name)
-        return function
-
-    def _up(
-        self,
-        hardware: Hardware = None,
-        params: Params = None,
-        seed: Seed = None,
-        namespace: Annotated[str, typer.Option(help="ROS namespace of the nodes.")] = "",
-        network: Annotated[
-            bool, typer.Option("--network", help="Let other hosts reach the nodes.")
-        ] = False,
-    ) -> None:
-        """Run the robot's nodes, one process each, until Ctrl-C."""
-        stack = Job(self.name, "up", hardware, params, seed).stack
-        from roboyard_cli.running import stay_up
-
-        stay_up(stack, namespace, network)
-
-    def _urdf(self, params: Params = None) -> None:
-        """Print the robot's URDF."""
-        print(Job(self.name, "urdf", params=params).stack.description.urdf, end="")
 
 
 def installed_robots() -> list[Robot]:
-    entries = importlib.metadata.entry_points(group="roboyard.robots")
-    return [entries[name].load() for name in sorted(entries.names)]
+    return list(load_plugins("roboyard.robots").values())
+
+
+def load_plugins(group: str) -> dict[str, Any]:
+    entries = importlib.metadata.entry_points(group=group)
+    return {name: entries[name].load() for name in sorted(entries.names)}
+
+
+def _up(
+    job: Job,
+    namespace: Namespace = "",
+    network: Network = False,
+    nodes: Annotated[
+        str, typer.Option(metavar="A,B", help="Run only these, with the others on another host.")
+    ] = "",
+) -> None:
+    """Run the robot's nodes, one process each, until Ctrl-C."""
+    from roboyard_cli.running import stay_up
+
+    stack = job.stack.only(nodes.split(",")) if nodes else job.stack
+    stay_up(stack, namespace, network, job.live_view)
+
+
+def _urdf(
+    job: Job,
+    gazebo: Annotated[bool, typer.Option("--gazebo", help="With Gazebo's plugins.")] = False,
+) -> None:
+    """Print the robot's URDF."""
+    from roboyard_motion.gazebo import gazebo_urdf
+
+    description, joints = job.stack.description, job.stack.settings("driver").joints
+    print(gazebo_urdf(description, joints) if gazebo else description.urdf, end="")

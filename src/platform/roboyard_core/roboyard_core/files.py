@@ -144,3 +144,22 @@ def data_home() -> Path:
     if home := os.environ.get("ROBOYARD_HOME"):
         return Path(home)
     return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "roboyard"
+
+
+def read_versioned(path: Path, kind: str, version: int) -> dict[str, Any]:
+    """The rest of a YAML file that starts by naming its `format` and `version`."""
+    content = read_yaml(path)
+    if content.pop("format", None) != kind:
+        raise InputError(f"{path} is not a {kind}: it lacks 'format: {kind}'.")
+    if (found := content.pop("version", None)) != version:
+        raise InputError(f"{path} has version {found}, but this roboyard reads version {version}.")
+    return content
+
+
+def write_versioned(path: Path, kind: str, version: int, content: dict[str, Any]) -> None:
+    """What the file held before is kept beside it, as `NAME.previous.yaml`."""
+    make_folder(path.parent)
+    if path.exists():
+        write_bytes(path.with_suffix(".previous.yaml"), path.read_bytes())
+    content = {"format": kind, "version": version} | content
+    write_text(path, yaml.safe_dump(content, sort_keys=False, default_flow_style=None))

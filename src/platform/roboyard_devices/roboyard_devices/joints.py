@@ -1,7 +1,13 @@
-"""What every family of joint devices offers: to the driver node, and to the physics."""
+"""What every family of joint devices offers: to the driver, and to the physics."""
 
+import contextlib
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
 
 from roboyard_core.arrays import Array
 from roboyard_core.errors import RoboyardError
@@ -11,40 +17,127 @@ class DeviceError(RoboyardError):
     """A device is missing, wrong, silent or in fault."""
 
 
+class Mode(StrEnum):
+    """What a device is told: a position, a velocity, or an effort."""
+
+    POSITION = "position"
+    VELOCITY = "velocity"
+    CURRENT = "current"
+
+
 class JointSample(NamedTuple):
-    """One reading of all joints, in rad, rad/s and N m."""
+    """One reading of all joints, in SI units. It is NaN for a device that has been given up."""
 
     position: Array
     velocity: Array
     effort: Array
 
 
-class JointBus(Protocol):
-    """Position-controlled joints behind one port. Any method but `close` may raise DeviceError."""
+class JointBus(ABC):
+    """Joints behind a port. Any method but `close` and `health` may raise DeviceError.
 
+    Arrays have a value for each of `joints`. Goals are in the unit of each joint's mode.
+    """
+
+    joints: list[str]
+    modes: list[Mode]
+
+    @abstractmethod
     def connect(self) -> None:
-        """Open the port, identify the devices and configure them. Nothing moves."""
+        """Open the port and identify the devices. Nothing is written to them."""
+
+    @abstractmethod
+    def read(self) -> JointSample | None:
+        """None if a reply was lost or damaged."""
+
+    @abstractmethod
+    def enable(self, position: Array) -> None:
+        """Configure the devices, power them at rest at `position`, and arm their watchdog."""
+
+    @abstractmethod
+    def write(self, goals: Array) -> None: ...
+
+    @abstractmethod
+    def halt(self, position: Array | None, release: bool) -> None:
+        """Stop: at `position`, or else at the last goal; with no velocity; or with no current.
+
+        The devices stay powered unless `release` turns their torque off.
+        """
+
+    @abstractmethod
+    def explain_silence(self) -> str:
+        """Say which devices do not answer. They are then given up until the next `connect`."""
+
+    def request(self) -> None:
+        """Ask for the next `read` already, so that several buses can answer at once."""
+        return
 
     def close(self) -> None:
         """Release the port. The devices stay as they are."""
+        return
 
-    def read(self) -> JointSample | None:
-        """Read all joints; None if a reply was lost or damaged."""
-
-    def enable(self, position: Array) -> None:
-        """Apply torque to hold `position`, and arm the devices' watchdog."""
-
-    def write(self, position: Array) -> None:
-        """Send new goals."""
-
-    def disable(self, release: bool) -> None:
-        """Disarm the watchdog. The devices keep holding unless `release` turns their torque off."""
-
-    def explain_silence(self) -> str:
-        """Find out which devices do not answer, and say so."""
+    def reboot(self) -> list[str]:
+        """Restart the devices that are in fault, which drops their load. Gives their joints."""
+        return []
 
     def health(self) -> dict[str, str]:
         """Figures for diagnostics, from what has been read already."""
+        return {}
+
+
+class Buses(JointBus):
+    """Several buses as one, with `joints` in any order."""
+
+    def __init__(self, joints: list[str], buses: Sequence[JointBus]) -> None:
+        self.joints = joints
+        self._parts = [(bus, np.array([joints.index(j) for j in bus.joints])) for bus in buses]
+        modes = {j: mode for bus in buses for j, mode in zip(bus.joints, bus.modes, strict=True)}
+        self.modes = [modes[joint] for joint in joints]
+        self._silent: list[JointBus] = []
+
+    def connect(self) -> None:
+        with contextlib.ExitStack() as undo:
+            undo.callback(self.close)
+            for bus, _ in self._parts:
+                bus.connect()
+            undo.pop_all()
+
+    def read(self) -> JointSample | None:
+        for bus, _ in self._parts:
+            bus.request()
+        rows, self._silent = np.empty((3, len(self.joints))), []
+        for bus, columns in self._parts:
+            if (sample := bus.read()) is None:
+                self._silent.append(bus)
+            else:
+                rows[:, columns] = sample
+        return None if self._silent else JointSample(*rows)
+
+    def enable(self, position: Array) -> None:
+        for bus, columns in self._parts:
+            bus.enable(position[columns])
+
+    def write(self, goals: Array) -> None:
+        for bus, columns in self._parts:
+            bus.write(goals[columns])
+
+    def halt(self, position: Array | None, release: bool) -> None:
+        with contextlib.ExitStack() as every:  # one that fails must not keep the others moving
+            for bus, columns in self._parts:
+                every.callback(bus.halt, None if position is None else position[columns], release)
+
+    def explain_silence(self) -> str:
+        return " ".join(bus.explain_silence() for bus in self._silent) or "The readings disagree."
+
+    def close(self) -> None:
+        for bus, _ in self._parts:
+            bus.close()
+
+    def reboot(self) -> list[str]:
+        return [joint for bus, _ in self._parts for joint in bus.reboot()]
+
+    def health(self) -> dict[str, str]:
+        return {key: value for bus, _ in self._parts for key, value in bus.health().items()}
 
 
 @dataclass(slots=True)
@@ -57,5 +150,14 @@ class Shaft:
     effort: float = 0.0
     # Written by the device.
     powered: bool = False
+    mode: Mode = Mode.POSITION
     goal: float = 0.0
     speed_limit: float = 0.0
+
+
+class Mount(NamedTuple):
+    """A shaft coupled to a joint: shaft angle = ratio * joint position + zero."""
+
+    shaft: Shaft
+    ratio: float
+    zero: float

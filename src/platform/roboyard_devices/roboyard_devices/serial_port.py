@@ -11,6 +11,7 @@ from roboyard_core.errors import InputError
 from roboyard_devices.joints import DeviceError
 
 BITS_PER_BYTE = 10  # 8N1
+_STUCK = 0.1  # s; a port that takes no bytes for this long has failed
 
 # Lets pyserial open `emulated://NAME`, the port of a lock-step run.
 serial.protocol_handler_packages.append("roboyard_devices.wire")
@@ -18,7 +19,7 @@ serial.protocol_handler_packages.append("roboyard_devices.wire")
 
 def check_port(name: str) -> None:
     """Refuse a port name that cannot work, without opening it."""
-    if "://" in name or Path(name).is_char_device():
+    if name.startswith(("emulated://", "socket://", "rfc2217://")) or Path(name).is_char_device():
         return
     present = ", ".join(port.device for port in list_ports.comports()) or "none"
     problem = "is not a serial port" if name and Path(name).exists() else "does not exist"
@@ -30,7 +31,7 @@ def check_port(name: str) -> None:
 def open_port(name: str, baud_rate: int) -> serial.SerialBase:
     """Open a device path or pyserial URL for this owner alone."""
     try:
-        port = serial.serial_for_url(name, baud_rate, timeout=0, exclusive=True)
+        port = serial.serial_for_url(name, baud_rate, timeout=0, write_timeout=_STUCK, exclusive=True)
     except (OSError, ValueError) as error:
         advice = {
             errno.ENOENT: "it does not exist. Is the adapter plugged in?",

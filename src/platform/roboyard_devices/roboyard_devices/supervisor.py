@@ -1,24 +1,28 @@
 """The rules between commands and motors, for any family of devices.
 
-    DISABLED ─enable─▶ HOLDING ─command near the held position─▶ FOLLOWING
-                          ▲                                          │
-                          └──────────────── commands stale ──────────┘
+    DISABLED ─enable─▶ HOLDING ─a command that causes no jump─▶ FOLLOWING
+                          ▲                                         │
+                          └─────────────── commands stale ──────────┘
 
-A device fault or a silent bus leads from any of them to FAULT, which only `enable` leaves.
+A device's fault, a silent bus or an overload leads to FAULT, which `reconnect` leaves. An emergency
+stop leads to STOPPED, which only `release_stop` leaves.
 """
 
 import contextlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from enum import IntEnum
 
 import numpy as np
 
 from roboyard_core.arrays import Array
 from roboyard_core.settings import Settings, setting
-from roboyard_devices.joints import DeviceError, JointBus, JointSample
+from roboyard_devices.joints import DeviceError, JointBus, JointSample, Mode
+from roboyard_devices.limiter import Command, Gains, Limiter
 
-_READS_BEFORE_ENABLING = 5
+_READS_BEFORE_HOLDING = 6
+_AT_LIMIT = 0.98  # of the effort limit; a saturated servo reads a little under or over
+_LEAP = 0.1  # rad or m; a reading this far beyond what thrice the speed limit allows is doubted
 
 
 class State(IntEnum):
@@ -28,6 +32,7 @@ class State(IntEnum):
     HOLDING = 1
     FOLLOWING = 2
     FAULT = 3
+    STOPPED = 4
 
 
 class SafetySettings(Settings):
@@ -35,141 +40,211 @@ class SafetySettings(Settings):
         0.2, "s", "Without a command for this long, hold the measured position.", gt=0, le=2
     )
     silence_timeout: float = setting(
-        0.2, "s", "Without a whole reading for this long, stop and report a fault.", gt=0, le=2
+        0.15, "s", "Without a whole reading for this long, stop and report a fault.", gt=0, le=2
+    )
+    overload_timeout: float = setting(
+        0.2, "s", "With a joint at its effort limit for this long, likewise.", gt=0, le=60
     )
     resume_tolerance: float = setting(
         0.02, "rad", "How close to the held position commands must start.", gt=0, le=0.5
     )
     release_on_disable: bool = setting(
-        False, "", "Turn the torque off on disabling, which lets a loaded joint fall."
+        False, "", "Turn the torque off on every stop, which lets a loaded joint fall."
     )
 
 
 class Supervisor:
-    """Owns a connected `JointBus`. Times are in seconds on the caller's clock.
+    """Owns a `JointBus`. Times are in seconds on the caller's clock.
 
-    `limits` has a row of lower, upper and speed limit for each of `joints`.
+    `limits` has a row of lower, upper, speed and effort limit for each of the bus's joints.
     """
 
     def __init__(
         self,
         bus: JointBus,
-        joints: Sequence[str],
         limits: Array,
         settings: SafetySettings,
+        gains: Mapping[str, Gains],
         on_change: Callable[[State, str], None],
     ) -> None:
         self.state, self.reason = State.DISABLED, "Not enabled."
-        self.refused_commands = self.limited_commands = 0
-        self._bus = bus
-        self._joints = list(joints)
-        self._lower, self._upper, self._speed = limits.T
-        self._settings = settings
-        self._on_change = on_change
-        self._goal = np.zeros(len(joints))
-        self._commanded_at = self._newest_stamp = -math.inf
-        self._silent_since: float | None = None
+        self.refused_commands = self.limited_commands = self.doubted_readings = 0
+        self._bus, self._settings, self._on_change = bus, settings, on_change
+        self._limiter = Limiter(limits, bus.modes, [gains.get(j, Gains()) for j in bus.joints])
+        self._speed = limits[:, 2]
+        watched = [mode != Mode.CURRENT for mode in bus.modes]  # the limiter bounds the others
+        self._overload = np.where(watched, _AT_LIMIT * limits[:, 3], np.inf)
+        self._zeros = np.zeros(len(bus.joints))
+        self._trusted = self._latest = self._zeros
+        self._read_at = self._commanded_at = self._newest_stamp = -math.inf
+        self._silent_since = self._overloaded_since = math.inf
 
     @property
     def enabled(self) -> bool:
         return self.state in (State.HOLDING, State.FOLLOWING)
 
     def enable(self) -> bool:
-        """Hold the measured position. Nothing is powered before a whole reading has come."""
-        return self._hold("Enabled.")
+        """Hold the measured position. After a fault, the devices are first connected anew."""
+        self.reconnect()
+        if self.state == State.DISABLED:
+            try:
+                sample = self._read_twice()
+                self._bus.enable(sample.position)
+            except DeviceError as error:
+                self._halt(State.FAULT, str(error))
+            else:
+                self._hold(sample, "Enabled.")
+        return self.enabled
+
+    def reconnect(self) -> None:
+        """Leave a fault, if the devices are all there again."""
+        if self.state == State.FAULT:
+            try:
+                self._bus.close()
+                self._bus.connect()
+            except DeviceError as error:
+                self._change(State.FAULT, str(error))
+            else:
+                self._change(State.DISABLED, "Connected, and not enabled.")
 
     def disable(self) -> None:
         if self.enabled:
-            self._stop(State.DISABLED, "Disabled.")
+            self._halt(State.DISABLED, "Disabled.")
+
+    def emergency_stop(self) -> None:
+        self._halt(State.STOPPED, "Emergency stop.")
+
+    def release_stop(self) -> None:
+        if self.state == State.STOPPED:
+            self.state = State.FAULT  # anything may have been done to the devices meanwhile
 
     def cycle(self, now: float) -> JointSample | None:
-        """Read the joints, and stop if they or the commands have gone quiet."""
-        self._check_commands_are_fresh(now)
+        """Read the joints, and stop if they or the commands are not as they should be."""
         try:
+            elapsed = max(now - self._read_at, 0.0)
             sample = self._bus.read()
-            if sample is not None:
-                self._silent_since = None
-            elif self._silent_since is None:
-                self._silent_since = now
-            elif now - self._silent_since > self._settings.silence_timeout:
-                self._fault("The devices stopped answering.", explain=True)
+            if sample is None or not self._is_plausible(sample, elapsed):
+                self._on_silence(now)
+                return None
+            self._read_at, self._silent_since = now, math.inf
+            if self.enabled:
+                self._regulate(now, sample, min(elapsed, self._settings.silence_timeout))
         except DeviceError as error:
             self._fault(str(error))
             return None
         return sample
 
     def command(
-        self, now: float, stamp: float, names: Sequence[str], position: Sequence[float]
+        self,
+        now: float,
+        stamp: float,
+        names: Sequence[str],
+        position: Sequence[float],
+        velocity: Sequence[float] = (),
+        effort: Sequence[float] = (),
     ) -> None:
-        """Pass on a goal for every joint, within the limits. A `stamp` of 0 means none."""
-        self._check_commands_are_fresh(now)
+        """Follow a command that names every joint, within the limits. A `stamp` of 0 means none."""
         if not self.enabled:
             return
-        wanted = self._in_joint_order(names, position)
-        if wanted is None or 0 < stamp < self._newest_stamp:
+        command = self._parse(list(names), position, velocity, effort)
+        holding = self.state == State.HOLDING
+        if (
+            command is None
+            or 0 < stamp < self._newest_stamp
+            or (holding and not self._limiter.is_gentle(command, self._settings.resume_tolerance))
+        ):
             self.refused_commands += 1
             return
-        if self.state == State.HOLDING:
-            if np.abs(wanted - self._goal).max() > self._settings.resume_tolerance:
-                self.refused_commands += 1
-                return
+        if holding:
             self._commanded_at = now
             self._change(State.FOLLOWING, "Following commands.")
-
-        # A joint found beyond its limit may stay there or come back, but go no further.
-        step = self._speed * max(now - self._commanded_at, 0.0)
-        lowest = np.maximum(np.minimum(self._lower, self._goal), self._goal - step)
-        highest = np.minimum(np.maximum(self._upper, self._goal), self._goal + step)
-        self._goal = np.minimum(np.maximum(wanted, lowest), highest)
-        self.limited_commands += bool(np.count_nonzero(self._goal != wanted))
+        elapsed = min(max(now - self._commanded_at, 0.0), self._settings.command_timeout)
+        self.limited_commands += self._limiter.follow(command, elapsed)
         self._commanded_at, self._newest_stamp = now, max(stamp, self._newest_stamp)
-        try:
-            self._bus.write(self._goal)
-        except DeviceError as error:
-            self._fault(str(error))
+        if not self._limiter.closes_loops:  # otherwise goals go out with each reading
+            try:
+                self._bus.write(self._limiter.position)
+            except DeviceError as error:
+                self._fault(str(error))
 
-    def _in_joint_order(self, names: Sequence[str], position: Sequence[float]) -> Array | None:
-        if len(position) != len(names) or not all(map(math.isfinite, position)):
+    def _parse(self, names: list[str], *columns: Sequence[float]) -> Command | None:
+        joints = self._bus.joints
+        given = [column for column in columns if len(column)]
+        if not given or any(len(column) != len(names) for column in given):
             return None
-        if names == self._joints:
-            return np.array(position)
-        if sorted(names) != sorted(self._joints):
+        if not math.isfinite(sum(map(sum, given))):
             return None
-        return np.array([position[names.index(joint)] for joint in self._joints])
+        if names != joints and sorted(names) != sorted(joints):
+            return None
+        order = slice(None) if names == joints else [names.index(joint) for joint in joints]
+        position, velocity, effort = (np.array(c)[order] if len(c) else self._zeros for c in columns)
+        return Command(position if len(columns[0]) else None, velocity, effort)
 
-    def _check_commands_are_fresh(self, now: float) -> None:
+    def _is_plausible(self, sample: JointSample, elapsed: float) -> bool:
+        """Damage can pass a checksum. A leap is believed once a second reading confirms it."""
+        before, self._latest = self._latest, sample.position
+        reach = _LEAP + 3 * self._speed * min(elapsed, self._settings.silence_timeout)
+        for known in (self._trusted, before):
+            if not np.count_nonzero(np.abs(sample.position - known) > reach):
+                self._trusted = sample.position
+                return True
+        self.doubted_readings += 1
+        return False
+
+    def _regulate(self, now: float, sample: JointSample, elapsed: float) -> None:
+        overloaded = np.abs(sample.effort) >= self._overload
+        any_is = np.count_nonzero(overloaded)
+        self._overloaded_since = min(self._overloaded_since, now) if any_is else math.inf
+        if now - self._overloaded_since > self._settings.overload_timeout:
+            joint = self._bus.joints[overloaded.argmax()]
+            raise DeviceError(f"{joint} stays at its effort limit. Is it blocked?")
         timeout = self._settings.command_timeout
-        # A silent bus stops the commands too, since they answer joint states; it has its own check.
-        silent = self._silent_since is not None
-        if self.state == State.FOLLOWING and not silent and now - self._commanded_at > timeout:
-            self._hold(f"No command for {timeout:g} s: holding position.")
+        stale = self.state == State.FOLLOWING and now - self._commanded_at > timeout
+        if stale:
+            self._hold(sample, f"No command for {timeout:g} s: holding position.")
+        if stale or self._limiter.closes_loops:
+            self._bus.write(self._limiter.goals(sample, elapsed))
 
-    def _hold(self, reason: str) -> bool:
-        try:
-            readings = (self._bus.read() for _ in range(_READS_BEFORE_ENABLING))
-            sample = next((reading for reading in readings if reading is not None), None)
-            if sample is None:
-                raise DeviceError(self._bus.explain_silence())
-            self._goal = sample.position
-            self._bus.enable(self._goal)
-        except DeviceError as error:
-            self._stop(State.FAULT, str(error))
-            return False
-        self._newest_stamp, self._silent_since = -math.inf, None
+    def _on_silence(self, now: float) -> None:
+        self._silent_since = min(self._silent_since, now)
+        if now - self._silent_since <= self._settings.silence_timeout:
+            return
+        self._silent_since = math.inf
+        is_news = self._fault("The devices stopped answering.", measure=False)
+        reason = self._bus.explain_silence()  # slow, so it comes after stopping
+        if is_news:
+            self._change(State.FAULT, reason)
+
+    def _read_twice(self) -> JointSample:
+        """A whole reading that agrees with the one before it."""
+        before = np.full(len(self._zeros), np.nan)
+        for _ in range(_READS_BEFORE_HOLDING):
+            if (sample := self._bus.read()) is not None:
+                if (np.abs(sample.position - before) < _LEAP).all():
+                    return sample
+                before = sample.position
+        raise DeviceError(self._bus.explain_silence())
+
+    def _hold(self, sample: JointSample, reason: str) -> None:
+        self._limiter.hold(sample)
+        self._trusted = sample.position
+        self._newest_stamp, self._overloaded_since = -math.inf, math.inf
         self._change(State.HOLDING, reason)
-        return True
 
-    def _fault(self, reason: str, explain: bool = False) -> None:
-        if self.state != State.FAULT:  # the first cause is the one worth keeping
-            self._stop(State.FAULT, reason, explain)
+    def _fault(self, reason: str, measure: bool = True) -> bool:
+        """False if there is a first cause already, which is the one worth keeping."""
+        if is_news := self.state not in (State.FAULT, State.STOPPED):
+            self._halt(State.FAULT, reason, measure)
+        return is_news
 
-    def _stop(self, state: State, reason: str, explain: bool = False) -> None:
-        # The last goal is at most one step ahead, so servos that get no other stop there.
-        # If the port is gone, that and their watchdog is all there is.
+    def _halt(self, state: State, reason: str, measure: bool = True) -> None:
+        # If the port is gone, the last goal and the devices' watchdog are all there is.
+        release, was_enabled = self._settings.release_on_disable, self.enabled
         with contextlib.suppress(DeviceError):
-            self._bus.disable(self._settings.release_on_disable)
-            if explain:
-                reason = self._bus.explain_silence()
+            self._bus.halt(None, release)
+            # A joint that lags or is blocked would go on towards its last goal.
+            if measure and was_enabled and not release:
+                self._bus.halt(self._read_twice().position, release)
         self._change(state, reason)
 
     def _change(self, state: State, reason: str) -> None:

@@ -3,7 +3,8 @@
 uint8 DISABLED=0   # Not active: commands are ignored.
 uint8 HOLDING=1    # Holds position, and waits for a command close to it.
 uint8 FOLLOWING=2  # Passes commands on to the devices.
-uint8 FAULT=3      # Stopped by a fault, and inactive until activated again.
+uint8 FAULT=3      # Stopped by a fault, and inactive until reset.
+uint8 STOPPED=4    # Emergency stop: nothing but a reset ends it.
 
 uint8 state
 string reason      # Why it is in this state, for people.

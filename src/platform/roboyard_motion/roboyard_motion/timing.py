@@ -41,3 +41,17 @@ def time_path(points: Array, speed: Array, acceleration: Array) -> Waypoints:
     pace[[0, -1]] = 0
     times = np.concatenate([[0.0], np.cumsum(2 * np.diff(grid) / (pace[:-1] + pace[1:]))])
     return Waypoints(times, path(grid), path(grid, 1) * pace[:, None])
+
+
+def straight_move(start: Array, goal: Array, speed: Array, ramp: float = 0.4) -> Waypoints:
+    """From rest to rest in a line, at up to `speed`, which takes `ramp` seconds to reach."""
+    cruise = float(np.abs((goal - start) / speed).max())  # seconds at full speed
+    rise = max(min(ramp, np.sqrt(cruise * ramp)), 0.02)
+    total = rise + max(cruise, rise)
+    peak = 1 / (total - rise)
+    # Cubics through the corners of the trapezoid of speed are exactly its parabolas and line.
+    times, first = np.unique(np.round([rise, total - rise, total], 9), return_index=True)
+    done = np.array([peak * rise / 2, 1 - peak * rise / 2, 1])[first, None]
+    rates = np.array([peak, peak, 0])[first, None]
+    positions = np.where(done == 1, goal, start + done * (goal - start))
+    return Waypoints(times, positions, rates * (goal - start))

@@ -35,7 +35,7 @@ class TrajectoryController(RobotNode):
     def __init__(self, name: str = "controller", **options: Any) -> None:
         super().__init__(name, **options)
         self._joints = self.settings.joints
-        self._lower, self._upper, _ = self.description.limits(self._joints).T
+        self._lower, self._upper = self.description.limits(self._joints).T[:2]
         constraints = [self.settings.constraints.of(joint) for joint in self._joints]
         self._deceleration = np.array([joint.max_deceleration_on_cancel for joint in constraints])
         at_rest = self.settings.constraints.stopped_velocity_tolerance
@@ -179,6 +179,7 @@ class TrajectoryController(RobotNode):
 
         self._command.header.stamp = state.header.stamp
         self._command.position = self._setpoint.position.tolist()
+        self._command.velocity = self._setpoint.velocity.tolist()
         self._commands.publish(self._command)
         if not 0 <= stamp - self._reported_at < 1 / self.settings.state_publish_rate:
             self._reported_at = stamp

@@ -1,96 +1,107 @@
-"""The lifecycle node between ROS and a bus of joints.
+"""The lifecycle node between ROS and the joints' devices.
 
-Configuring opens the port and starts `joint_states`. Activating holds the measured position and
+Configuring opens the ports and starts `joint_states`. Activating holds the measured position and
 lets `joint_commands` through. The rules themselves are in `roboyard_devices.supervisor`.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.lifecycle import LifecycleNodeMixin, LifecycleState, TransitionCallbackReturn
 from sensor_msgs.msg import JointState
+from std_srvs.srv import Trigger
 
-from roboyard_devices.dynamixel.driver import DynamixelJoints
-from roboyard_devices.joints import DeviceError, JointBus
+from roboyard_devices.joints import DeviceError, JointBus, JointSample
 from roboyard_devices.supervisor import State, Supervisor
 from roboyard_interfaces.msg import DriverStatus
 from roboyard_nodes.base import LATCHED, RobotNode
 from roboyard_nodes.messages import seconds, to_time
-from roboyard_nodes.settings import DriverSettings, DynamixelDriverSettings
+from roboyard_nodes.settings import DriverSettings
 
+SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
 _RETRY_PERIOD = 0.25  # s
-_START_PATIENCE = 3.0  # s; a port that is still missing after this long is reported
 _IDLE_AFTER = 0.6  # s without a new goal; longer than a controller takes to stop and start anew
 _LEVELS = {
     State.DISABLED: DiagnosticStatus.WARN,
     State.HOLDING: DiagnosticStatus.WARN,
     State.FOLLOWING: DiagnosticStatus.OK,
     State.FAULT: DiagnosticStatus.ERROR,
+    State.STOPPED: DiagnosticStatus.ERROR,
 }
 
 
-class DriverNode(LifecycleNodeMixin, RobotNode):
-    """A family of devices subclasses this, and supplies `make_bus`."""
-
+class Driver(LifecycleNodeMixin, RobotNode):
+    settings_type = DriverSettings
     settings: DriverSettings
+    start_patience = 3.0  # s; devices that are still missing after this long are reported
 
     def __init__(self, name: str = "driver", **options: Any) -> None:
         RobotNode.__init__(self, name, **options)
         LifecycleNodeMixin.__init__(self)
-        joints = self.settings.joints
+        settings = self.settings
+        self._limits = self.description.limits(settings.joints)
         self._bus = self.make_bus()
         self._supervisor = Supervisor(
-            self._bus, joints, self.description.limits(joints), self.settings.safety, self._announce
+            self._bus, self._limits, settings.safety, settings.gains, self._announce
         )
-        self._connected = self._active = False
+        self._configured = self._active = False
+        self._meant_to_hold = settings.autostart
         self._status = DriverStatus(state=DriverStatus.DISABLED, reason="Not configured.")
-        self._state = JointState(name=joints)
+        self._state = JointState(name=settings.joints)
         self._last_goal: Sequence[float] = ()
         self._moved_at = self.now()
-        self._failed_starts = 0
+        self._first_try = math.inf
 
         self._states = self.create_publisher(JointState, "joint_states", 10)
         self._statuses = self.create_publisher(DriverStatus, "~/status", LATCHED)
-        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._diagnostics = self.create_publisher(DiagnosticArray, "diagnostics", 10)
         self.create_subscription(JointState, "joint_commands", self._on_command, 1)
-        self.create_timer(1 / self.settings.rate, self._cycle)
+        self._serve("~/emergency_stop", self._emergency_stop)
+        self._serve("~/reset", self._reset)
+        self._serve("~/reboot", self._reboot)
+        self.create_timer(1 / settings.rate, self._cycle)
         self.create_timer(1.0, self._diagnose)
         self._starter = self.create_timer(_RETRY_PERIOD, self._start)
-        if not self.settings.autostart:
+        if not settings.autostart:
             self._starter.cancel()
         self._statuses.publish(self._status)
 
     def make_bus(self) -> JointBus:
-        raise NotImplementedError
+        return self.settings.make_joints(dict(zip(self.settings.joints, self._limits, strict=True)))
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         try:
             self._bus.connect()
         except DeviceError as error:
-            starting = not self._starter.is_canceled()
-            if not starting or self._failed_starts * _RETRY_PERIOD >= _START_PATIENCE:
+            if self._starter.is_canceled() or self.now() - self._first_try >= self.start_patience:
+                self._starter.cancel()  # a robot that is plugged in later must not start unasked
                 self._announce(State.FAULT, str(error))
-            return TransitionCallbackReturn.FAILURE
+            return FAILURE
         self._starter.cancel()
-        self._connected = True
+        self._configured = True
         self._announce(State.DISABLED, "Connected, and not enabled.")
-        return TransitionCallbackReturn.SUCCESS
+        return SUCCESS
 
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._meant_to_hold = True
         self._active = self._supervisor.enable()
-        return TransitionCallbackReturn.SUCCESS if self._active else TransitionCallbackReturn.FAILURE
+        return SUCCESS if self._active else FAILURE
 
     def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
         self._active = False
-        self._supervisor.disable()
-        return TransitionCallbackReturn.SUCCESS
+        if self._supervisor.enabled:  # somebody asked for this; it was no fault or stop
+            self._meant_to_hold = False
+            self._supervisor.disable()
+        return SUCCESS
 
     def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
         self.on_deactivate(state)
-        self._connected = False
+        self._configured = False
         self._bus.close()
-        return TransitionCallbackReturn.SUCCESS
+        return SUCCESS
 
     on_shutdown = on_error = on_cleanup
 
@@ -106,50 +117,94 @@ class DriverNode(LifecycleNodeMixin, RobotNode):
         self._bus.close()
         super().destroy_node()
 
+    def _serve(self, name: str, act: Callable[[], tuple[bool, str]]) -> None:
+        def respond(request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+            response.success, response.message = act()
+            return response
+
+        self.create_service(Trigger, name, respond)
+
+    def _emergency_stop(self) -> tuple[bool, str]:
+        self._supervisor.emergency_stop()
+        self._follow_supervisor()
+        return True, self._status.reason
+
+    def _reset(self) -> tuple[bool, str]:
+        """Back to how it was before the fault or stop, at the measured position."""
+        self._follow_supervisor()
+        self._supervisor.release_stop()
+        if not self._configured and self.trigger_configure() != SUCCESS:
+            return False, self._status.reason
+        if self._meant_to_hold and not self._active:
+            self.trigger_activate()
+        elif not self._active:
+            self._supervisor.reconnect()
+        return self._supervisor.state != State.FAULT, self._status.reason
+
+    def _reboot(self) -> tuple[bool, str]:
+        if self._supervisor.enabled:
+            return False, "The driver is enabled. Only a stopped robot's devices are rebooted."
+        try:
+            return True, f"Rebooted: {', '.join(self._bus.reboot()) or 'none was in fault'}."
+        except DeviceError as error:
+            return False, str(error)
+
     def _start(self) -> None:
         """Only the first start is automatic: after a fault, a person decides."""
-        if self.trigger_configure() == TransitionCallbackReturn.SUCCESS:
+        self._first_try = min(self._first_try, self.now())
+        if self.trigger_configure() == SUCCESS:
             self.trigger_activate()
-        else:
-            self._failed_starts += 1
 
     def _cycle(self) -> None:
-        if not self._connected:
+        if not self._configured:
             return
         now = self.now()
         if (sample := self._supervisor.cycle(now)) is not None:
-            state = self._state
-            state.header.stamp.sec, state.header.stamp.nanosec = divmod(round(now * 1e9), 10**9)
-            state.position = sample.position.tolist()
-            state.velocity = sample.velocity.tolist()
-            state.effort = sample.effort.tolist()
-            self._states.publish(state)
+            self._publish(sample, now)
+        self._follow_supervisor()
+
+    def _follow_supervisor(self) -> None:
         if self._active and not self._supervisor.enabled:
             self.trigger_deactivate()
 
+    def _publish(self, sample: JointSample, now: float) -> None:
+        state, (position, velocity, effort) = self._state, (row.tolist() for row in sample)
+        if math.isnan(sum(position)):
+            known = ~np.isnan(sample.position)
+            state = JointState(name=np.compress(known, state.name).tolist())
+            position, velocity, effort = (row[known].tolist() for row in sample)
+        state.header.stamp.sec, state.header.stamp.nanosec = divmod(round(now * 1e9), 10**9)
+        state.position, state.velocity = position, velocity
+        state.effort = [] if math.isnan(sum(effort)) else effort
+        self._states.publish(state)
+
     def _on_command(self, command: JointState) -> None:
-        now = self.now()
-        self._supervisor.command(now, seconds(command.header.stamp), command.name, command.position)
+        now, stamp = self.now(), seconds(command.header.stamp)
+        columns = command.position, command.velocity, command.effort
+        self._supervisor.command(now, stamp, command.name, *columns)
         if command.position != self._last_goal:
             self._last_goal, self._moved_at = command.position, now
 
     def _announce(self, state: State, reason: str) -> None:
+        if self._supervisor.state == State.STOPPED:  # whatever else happens, this is the news
+            state, reason = self._supervisor.state, self._supervisor.reason
         if (state, reason) == (self._status.state, self._status.reason):
             return
         self._status = DriverStatus(state=int(state), reason=reason)
         self._statuses.publish(self._status)
-        if state == State.FAULT:
+        if _LEVELS[state] == DiagnosticStatus.ERROR:
             self.get_logger().error(reason)
         else:
             self.get_logger().info(reason)
         self._diagnose()
 
     def _diagnose(self) -> None:
-        state = State(self._status.state)
+        state, supervisor = State(self._status.state), self._supervisor
         figures = {
             "state": state.name,
-            "refused commands": str(self._supervisor.refused_commands),
-            "limited commands": str(self._supervisor.limited_commands),
+            "refused commands": str(supervisor.refused_commands),
+            "limited commands": str(supervisor.limited_commands),
+            "doubted readings": str(supervisor.doubted_readings),
         } | self._bus.health()
         status = DiagnosticStatus(
             level=_LEVELS[state],
@@ -161,13 +216,3 @@ class DriverNode(LifecycleNodeMixin, RobotNode):
         message = DiagnosticArray(status=[status])
         message.header.stamp = to_time(self.now())
         self._diagnostics.publish(message)
-
-
-class DynamixelDriver(DriverNode):
-    settings_type = DynamixelDriverSettings
-    settings: DynamixelDriverSettings
-
-    def make_bus(self) -> JointBus:
-        joints = map(self.description.joint, self.settings.joints)
-        ranges = {joint.name: (joint.lower, joint.upper) for joint in joints}
-        return DynamixelJoints(self.settings.port, self.settings.bus, ranges, self.settings.rate)

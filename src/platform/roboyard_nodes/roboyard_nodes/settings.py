@@ -5,7 +5,8 @@ from typing import Self
 from pydantic import ConfigDict, model_validator
 
 from roboyard_core.settings import Settings, setting
-from roboyard_devices.dynamixel.settings import BusSettings
+from roboyard_devices.limiter import Gains
+from roboyard_devices.wiring import Wiring
 from roboyard_devices.supervisor import SafetySettings
 
 
@@ -19,20 +20,17 @@ class JointSettings(Settings):
         return self
 
 
-class DriverSettings(JointSettings):
-    port: str = setting("", "", "The devices' port. Set by `--hardware` or `port:=`.")
-    rate: float = setting(250.0, "Hz", "How often the joints are read.", ge=20, le=1000)
+class DriverSettings(JointSettings, Wiring):
     autostart: bool = setting(True, "", "Configure and activate without being asked, once.")
     safety: SafetySettings = SafetySettings()
-
-
-class DynamixelDriverSettings(DriverSettings):
-    bus: BusSettings
+    gains: dict[str, Gains] = setting({}, "", "By joint.")
 
     @model_validator(mode="after")
     def _check_wiring(self) -> Self:
-        if odd := sorted(set(self.joints) ^ set(self.bus.servos)):
-            raise ValueError(f"'{odd[0]}' must be in both 'joints' and 'bus.servos'")
+        if odd := sorted(set(self.joints) ^ set(self.devices)):
+            raise ValueError(f"'{odd[0]}' must be both in 'joints' and on a bus")
+        if unknown := sorted(set(self.gains) - set(self.joints)):
+            raise ValueError(f"'gains.{unknown[0]}' names none of {self.joints}")
         return self
 
 
@@ -76,3 +74,7 @@ class ControllerSettings(JointSettings):
         if unknown := sorted(set(self.constraints.model_extra or ()) - set(self.joints)):
             raise ValueError(f"'constraints.{unknown[0]}' names none of {self.joints}")
         return self
+
+
+class StatePublisherSettings(Settings):
+    publish_frequency: float = setting(25.0, "Hz", "Of `tf`, at most.", gt=0, le=1000)

@@ -1,4 +1,4 @@
-"""The node that stands in for the robot: physics behind emulated devices on the driver's port."""
+"""The node that stands in for the robot: physics behind emulated devices on the driver's ports."""
 
 import contextlib
 import sys
@@ -17,7 +17,7 @@ from roboyard_sim.rig import Rig
 from roboyard_sim.settings import SimulatorSettings
 
 _LONGEST_CATCH_UP = 0.1  # s; if the machine falls further behind, that time is dropped
-_IDLE_AFTER = 0.3  # s of silence on the bus
+_IDLE_AFTER = 0.3  # s of silence on the buses
 
 
 class SimulatorNode(RobotNode):
@@ -29,15 +29,12 @@ class SimulatorNode(RobotNode):
     def __init__(self, name: str = "simulator", **options: Any) -> None:
         super().__init__(name, **options)
         self.rig = self.make_rig()
+        self._lock_step = self.settings.port.startswith("emulated://")
+        self._bus_clock: Callable[[], float] = self.now if self._lock_step else time.monotonic
+        if not self._lock_step:
+            sys.setswitchinterval(2e-4)  # a pty's thread must not wait 5 ms for the physics
         self._lines = contextlib.ExitStack()
-        port = self.settings.port
-        if port.startswith("emulated://"):
-            self._bus_clock: Callable[[], float] = self.now
-            self._lines.enter_context(serve_in_process(self.rig.bus, self._bus_clock, port))
-        else:
-            self._bus_clock = time.monotonic
-            sys.setswitchinterval(2e-4)  # the pty's thread must not wait 5 ms for the physics
-            self._lines.enter_context(serve_on_pty(self.rig.bus, Path(port), self._bus_clock))
+        self.plug_in()
         self._started_at = self._bus_clock()
         self._ticks = self.settings.publish_clock and self.create_publisher(Clock, "/clock", 1)
         self.create_timer(1 / self.settings.rate, self._step)
@@ -45,18 +42,30 @@ class SimulatorNode(RobotNode):
     def make_rig(self) -> Rig:
         return Rig(self.description, self.settings)
 
+    def plug_in(self) -> None:
+        for name, port in self.settings.ports().items():
+            bus, clock = self.rig.buses[name], self._bus_clock
+            if self._lock_step:
+                self._lines.enter_context(serve_in_process(bus, clock, port))
+            else:
+                self._lines.enter_context(serve_on_pty(bus, Path(port), clock))
+
+    def unplug(self) -> None:
+        self._lines.close()
+
     def is_idle(self) -> bool:
-        return self._bus_clock() - self.rig.bus.idle_at > _IDLE_AFTER
+        return all(self._bus_clock() - bus.idle_at > _IDLE_AFTER for bus in self.rig.buses.values())
 
     def destroy_node(self) -> None:
-        self._lines.close()
+        self.unplug()
         super().destroy_node()
 
     def _step(self) -> None:
         now = self._bus_clock()
         behind = now - self._started_at - self.rig.world.time
         self._started_at += max(behind - _LONGEST_CATCH_UP, 0.0)
-        self.rig.bus.advance(now)
+        for bus in self.rig.buses.values():
+            bus.advance(now)
         self.rig.advance(min(behind, _LONGEST_CATCH_UP))
         if self._ticks:
             self._ticks.publish(Clock(clock=to_time(self.rig.world.time)))

@@ -1,6 +1,5 @@
 """A MuJoCo model from a URDF: with model errors, and with its loops closed."""
 
-import copy
 import xml.etree.ElementTree as ElementTree
 from collections.abc import Mapping
 
@@ -19,10 +18,10 @@ def build_spec(
     description: Description, errors: ModelErrors, timestep: float, random: np.random.Generator
 ) -> mujoco.MjSpec:
     """The robot as it was built: a little different from its description. Every link is a body."""
-    urdf = copy.deepcopy(description.xml)
-    extension = ElementTree.SubElement(urdf, "mujoco")
-    ElementTree.SubElement(extension, "compiler", fusestatic="false", discardvisual="true")
-    spec = mujoco.MjSpec.from_string(ElementTree.tostring(urdf, "unicode"))
+    try:
+        spec = mujoco.MjSpec.from_string(_for_mujoco(description))
+    except ValueError as error:
+        raise InputError(f"MuJoCo cannot read this description: {error}") from None
     spec.option.timestep = timestep
     spec.option.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
 
@@ -38,6 +37,11 @@ def build_spec(
     for joint in spec.joints:
         joint.solimp_friction = _RIGID
         joint.solref_friction = [2 * timestep, 1]
+    for joint in description.joints.values():
+        if joint.mimic:
+            leader, multiplier, offset = joint.mimic
+            tie = spec.add_equality(type=mujoco.mjtEq.mjEQ_JOINT, name1=joint.name, name2=leader)
+            tie.data[:5], tie.solref, tie.solimp = [offset, multiplier, 0, 0, 0], [2 * timestep, 1], _RIGID
     for links in description.loops:
         for link in links:
             if spec.site(link) is None:
@@ -51,6 +55,17 @@ def build_spec(
             solimp=_RIGID,
         )
     return spec
+
+
+def _for_mujoco(description: Description) -> str:
+    """Only links, inertias and joints. Nothing collides, so no mesh is needed."""
+    urdf = ElementTree.Element("robot", name="robot")
+    compiler = {"fusestatic": "false", "balanceinertia": "true", "boundmass": "1e-6", "boundinertia": "1e-9"}
+    ElementTree.SubElement(ElementTree.SubElement(urdf, "mujoco"), "compiler", compiler)
+    for element in description.xml.findall("link") + description.xml.findall("joint"):
+        kept = ElementTree.SubElement(urdf, element.tag, element.attrib)
+        kept.extend(child for child in element if child.tag not in ("visual", "collision", "mimic"))
+    return ElementTree.tostring(urdf, "unicode")
 
 
 def assemble(model: mujoco.MjModel, data: mujoco.MjData, positions: Mapping[str, float]) -> None:

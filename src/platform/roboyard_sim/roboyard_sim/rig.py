@@ -1,26 +1,40 @@
-"""A simulated robot as a driver finds it: a bus of servos, with physics behind them."""
+"""A simulated robot as a driver finds it: buses of devices, with physics behind them."""
 
-from roboyard_devices.dynamixel.emulated_servo import EmulatedServo
-from roboyard_devices.dynamixel.emulator import EmulatedBus
+import contextlib
+
+from roboyard_devices.joints import Mount
+from roboyard_devices.wire.protocol_emulated import serve_in_process
 from roboyard_motion.description import Description
-from roboyard_sim.servos import Mount
 from roboyard_sim.settings import SimulatorSettings
 from roboyard_sim.world import World
 
 
 class Rig:
+    """`buses` holds the far end of each line by name, and `servos` each joint's device."""
+
     def __init__(self, description: Description, settings: SimulatorSettings) -> None:
-        wiring = settings.bus.servos
-        self.servos = {
-            joint: EmulatedServo(servo.specification, servo.id, settings.bus.baud_rate)
-            for joint, servo in sorted(wiring.items())  # a seed must not depend on a file's order
-        }
-        mounts = {
-            joint: Mount(servo.shaft, wiring[joint].direction, wiring[joint].zero)
-            for joint, servo in self.servos.items()
-        }
-        self.bus = EmulatedBus(self.servos.values())
-        self.world = World(description, mounts, settings.start, settings)
+        self.buses, self.servos, mounts = {}, {}, {}
+        for name, bus in settings.buses.items():
+            self.buses[name], devices = bus.emulate()
+            self.servos |= devices
+            for joint, wiring in bus.wired.items():
+                mounts[joint] = Mount(devices[joint].shaft, wiring.direction * wiring.ratio, wiring.zero)
+        # Sorted, since a seed must not depend on the order in a file.
+        self.world = World(description, dict(sorted(mounts.items())), settings.start, settings)
+        if settings.left_holding:
+            self._run_a_driver(description, settings)
 
     def advance(self, duration: float) -> None:
         self.world.advance(duration)
+
+    def _run_a_driver(self, description: Description, settings: SimulatorSettings) -> None:
+        """Enable the devices and leave them, as any run does."""
+        for name, bus in settings.buses.items():
+            limits = dict(zip(bus.wired, description.limits(list(bus.wired)), strict=True))
+            with serve_in_process(self.buses[name], lambda: 0.0) as port:
+                with contextlib.closing(bus.make_joints(port, limits, settings.rate)) as joints:
+                    joints.connect()
+                    sample = joints.read()
+                    assert sample is not None
+                    joints.enable(sample.position)
+                    joints.halt(None, release=False)

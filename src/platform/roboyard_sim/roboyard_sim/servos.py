@@ -1,38 +1,33 @@
-"""The motors and control loops inside position servos.
+"""The motors and control loops inside servos.
 
 A proportional position loop feeds a proportional-integral speed loop, as in a Dynamixel PRO. The
-servo so follows its goal with a first-order lag and no steady error, within its speed and torque.
+servo so follows its goal with a first-order lag and no steady error, within its speed and within
+the joint's effort limit.
 """
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import mujoco
 import numpy as np
 
-from roboyard_devices.joints import Shaft
+from roboyard_core.errors import InputError
+from roboyard_devices.joints import Mode, Mount
 from roboyard_motion.description import Description
 from roboyard_sim.settings import ServoPhysics
 
 POSITION_LOOP_PERIOD = 0.004  # s
+_CURRENT_FILTER = 0.012  # s
 _SPEED_LOOP = 400.0  # rad/s, bandwidth
 _INTEGRAL_CORNER = 100.0  # rad/s
 
 
-class Mount(NamedTuple):
-    """A shaft coupled to a joint: shaft angle = direction * joint angle + zero."""
-
-    shaft: Shaft
-    direction: int
-    zero: float
-
-
 class ServoMotors:
-    """Adds an actuator per mount to `spec`; `bind` then ties them to the compiled model.
+    """Adds two actuators per mount to `spec`; `bind` then ties them to the compiled model.
 
     The speed loop's integral is the distance from the joint to a point that moves at the wanted
-    speed. So that loop is a spring and a damper, which MuJoCo integrates for us.
+    speed. So that loop is a spring and a damper, which MuJoCo integrates for us. The second
+    actuator is the bare motor, for current mode.
     """
 
     def __init__(
@@ -43,46 +38,61 @@ class ServoMotors:
         physics: ServoPhysics,
     ) -> None:
         self._mounts = mounts
-        self._lag = physics.lag
+        self._lag = physics.lag - POSITION_LOOP_PERIOD  # the rest is its sampling
         self._count = math.tau / 2**physics.encoder_bits
-        damping = physics.inertia * _SPEED_LOOP
-        stiffness = damping * _INTEGRAL_CORNER
         self._windups = []
-        for name in mounts:
-            torque = description.joint(name).effort
-            self._windups.append(torque / stiffness)
-            spec.joint(name).armature = physics.inertia
-            motor = spec.add_actuator(name=name, target=name, trntype=mujoco.mjtTrn.mjTRN_JOINT)
-            motor.set_to_position(kp=stiffness, kv=damping)
-            motor.forcerange = [-torque, torque]
+        for name, mount in mounts.items():
+            if not 0 < (effort := description.joint(name).effort) < math.inf:
+                raise InputError(f"To be simulated, the joint '{name}' needs an effort limit.")
+            inertia = spec.joint(name).armature = physics.inertia * effort * abs(mount.ratio)
+            damping = inertia * _SPEED_LOOP
+            self._windups.append(effort / (damping * _INTEGRAL_CORNER))
+            common = {"target": name, "trntype": mujoco.mjtTrn.mjTRN_JOINT, "forcerange": [-effort, effort]}
+            spec.add_actuator(**common).set_to_position(kp=damping * _INTEGRAL_CORNER, kv=damping)
+            spec.add_actuator(**common).set_to_motor()
 
     def bind(self, model: mujoco.MjModel, data: mujoco.MjData) -> None:
+        self._timestep = model.opt.timestep
         self._qpos, self._ctrl = data.qpos, data.ctrl
-        self._torques, self._gears = data.actuator_force, model.actuator_gear[:, 0]
+        self._efforts, self._gears = data.qfrc_actuator, model.actuator_gear[::2, 0]
         self._qpos_index = np.array([model.joint(name).qposadr[0] for name in self._mounts])
-        self._angles = self._qpos[self._qpos_index].tolist()
-        self._pursued = list(self._angles)
+        self._dof_index = np.array([model.joint(name).dofadr[0] for name in self._mounts])
+        self._positions = self._qpos[self._qpos_index].tolist()
+        self._pursued, self._goals = list(self._positions), list(self._positions)
         self.report(POSITION_LOOP_PERIOD)
 
-    def control(self, duration: float) -> None:
-        """Run the position loops once, for the next `duration` of the physics."""
-        count, targets, gears = self._count, [], []
-        for i, (shaft, direction, zero) in enumerate(self._mounts.values()):
-            angle, windup = self._angles[i], self._windups[i] * shaft.powered
-            goal = (round(shaft.goal / count) * count - zero) * direction
-            limit = shaft.speed_limit * shaft.powered
-            speed = max(-limit, min((goal - angle) / self._lag, limit))
-            pursued = max(angle - windup, min(self._pursued[i], angle + windup))
+    def control(self, duration: float, part: float) -> None:
+        """Run the position loops once, for the next `duration` of the physics.
+
+        Like a servo's profile, they move their goal smoothly: by this `part` of what is left.
+        """
+        count, controls, gears = self._count, [], []
+        # Aims at the mean of the steps to come, and makes the damper act on the speed's error.
+        lead = (duration - self._timestep) / 2 + 1 / _INTEGRAL_CORNER
+        for i, (shaft, ratio, zero) in enumerate(self._mounts.values()):
+            position, speed = self._positions[i], shaft.goal
+            if not shaft.powered or shaft.mode == Mode.CURRENT:
+                self._pursued[i] = self._goals[i] = position
+                controls += (0.0, shaft.goal * ratio * shaft.powered)
+                gears.append(0.0)
+                continue
+            if shaft.mode == Mode.POSITION:
+                goal = (round(shaft.goal / count) * count - zero) / ratio
+                speed = ratio * (self._goals[i] - position) / self._lag
+                self._goals[i] += part * (goal - self._goals[i])
+            speed = max(-shaft.speed_limit, min(speed, shaft.speed_limit)) / ratio
+            windup = self._windups[i]
+            pursued = max(position - windup, min(self._pursued[i], position + windup))
             self._pursued[i] = pursued + speed * duration
-            targets.append(pursued + speed * (duration / 2 + 1 / _INTEGRAL_CORNER))
-            gears.append(shaft.powered)
-        self._ctrl[:], self._gears[:] = targets, gears
+            controls += (pursued + speed * lead, 0.0)
+            gears.append(1.0)
+        self._ctrl[:], self._gears[:] = controls, gears
 
     def report(self, duration: float) -> None:
         """Give the shafts what their sensors have measured over the last `duration`."""
-        before, self._angles = self._angles, self._qpos[self._qpos_index].tolist()
-        torques = self._torques.tolist()
-        for i, (shaft, direction, zero) in enumerate(self._mounts.values()):
-            shaft.position = round((direction * self._angles[i] + zero) / self._count) * self._count
-            shaft.velocity = direction * (self._angles[i] - before[i]) / duration
-            shaft.effort = direction * torques[i] * shaft.powered
+        before, self._positions = self._positions, self._qpos[self._qpos_index].tolist()
+        efforts = self._efforts[self._dof_index].tolist()
+        for i, (shaft, ratio, zero) in enumerate(self._mounts.values()):
+            shaft.position = round((ratio * self._positions[i] + zero) / self._count) * self._count
+            shaft.velocity = ratio * (self._positions[i] - before[i]) / duration
+            shaft.effort += (efforts[i] / ratio - shaft.effort) * duration / _CURRENT_FILTER

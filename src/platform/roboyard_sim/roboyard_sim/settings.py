@@ -1,7 +1,7 @@
 """How a simulated robot differs from its description."""
 
 from roboyard_core.settings import Settings, setting
-from roboyard_devices.dynamixel.settings import BusSettings
+from roboyard_devices.wiring import Wiring
 
 
 class ModelErrors(Settings):
@@ -13,9 +13,9 @@ class ModelErrors(Settings):
 
 
 class ServoPhysics(Settings):
-    lag: float = setting(0.02, "s", "Time constant of the position loop.", ge=0.01, le=0.5)
-    encoder_bits: int = setting(14, "bit", "Resolution of goals and readings.", ge=8, le=24)
-    inertia: float = setting(0.2, "kg m²", "Of rotor and gears, at the output.", gt=0, le=100)
+    lag: float = setting(0.02, "s", "Time constant of the position loop.", ge=0.015, le=0.5)
+    encoder_bits: int = setting(24, "bit", "Coarsens the servo's own resolution.", ge=8, le=24)
+    inertia: float = setting(0.02, "s²", "Of rotor and gears, per effort limit.", ge=0.002, le=1)
 
 
 class PhysicsSettings(Settings):
@@ -25,9 +25,9 @@ class PhysicsSettings(Settings):
     servo: ServoPhysics = ServoPhysics()
 
 
-class SimulatorSettings(PhysicsSettings):
-    port: str = setting("", "", "Where the emulated devices appear. Set for each run.")
-    rate: float = setting(250.0, "Hz", "How often devices and physics meet.", ge=20, le=1000)
-    publish_clock: bool = setting(False, "", "Publish the simulated time on `/clock`.")
-    start: dict[str, float] = setting({}, "rad", "What each joint reads at power-on; else 0.")
-    bus: BusSettings
+class SimulatorSettings(PhysicsSettings, Wiring):
+    publish_clock: bool = setting(False, "", "Publish the simulated time on `clock`.")
+    start: dict[str, float] = setting({}, "rad", "What each joint reads at first; else 0.")
+    left_holding: bool = setting(
+        False, "", "Start as a previous run leaves the servos, holding, and not without power."
+    )

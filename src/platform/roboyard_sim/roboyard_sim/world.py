@@ -5,10 +5,11 @@ from collections.abc import Mapping
 import mujoco
 import numpy as np
 
-from roboyard_core.errors import RoboyardError
+from roboyard_core.errors import InputError, RoboyardError
+from roboyard_devices.joints import Mount
 from roboyard_motion.description import Description
 from roboyard_sim.model import assemble, build_spec
-from roboyard_sim.servos import POSITION_LOOP_PERIOD, Mount, ServoMotors
+from roboyard_sim.servos import POSITION_LOOP_PERIOD, ServoMotors
 from roboyard_sim.settings import PhysicsSettings
 
 
@@ -30,14 +31,22 @@ class World:
         # The true joint angle is what the servo reads, plus its homing error.
         self.homing = {name: self.random.normal(0, settings.errors.homing) for name in mounts}
         as_built = {
-            name: mount._replace(zero=mount.zero - mount.direction * self.homing[name])
+            name: mount._replace(zero=mount.zero - mount.ratio * self.homing[name])
             for name, mount in mounts.items()
         }
         spec = build_spec(description, settings.errors, settings.timestep, self.random)
         self._motors = ServoMotors(spec, description, as_built, settings.servo)
-        self.model = spec.compile()
+        try:
+            self.model = spec.compile()
+        except ValueError as error:
+            raise InputError(f"MuJoCo cannot simulate this description: {error}") from None
         self.data = mujoco.MjData(self.model)
-        assemble(self.model, self.data, {n: start.get(n, 0.0) + self.homing[n] for n in mounts})
+        positions = {n: start.get(n, description.joint(n).rest) + self.homing[n] for n in mounts}
+        for joint in description.joints.values():
+            if joint.mimic:
+                leader, multiplier, offset = joint.mimic
+                positions[joint.name] = multiplier * positions.get(leader, 0.0) + offset
+        assemble(self.model, self.data, positions)
         self._motors.bind(self.model, self.data)
         self._timestep = settings.timestep
         self._steps = 0
@@ -51,7 +60,7 @@ class World:
         remaining = round(duration / self._timestep)
         while remaining > 0:
             steps = min(remaining, round(POSITION_LOOP_PERIOD / self._timestep))
-            self._motors.control(steps * self._timestep)
+            self._motors.control(steps * self._timestep, steps / remaining)
             mujoco.mj_step(self.model, self.data, steps)
             self._motors.report(steps * self._timestep)
             self._steps += steps

@@ -3,9 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from roboyard_devices.joints import Shaft
+from roboyard_devices.joints import Mount, Shaft
 from roboyard_motion.description import Description
-from roboyard_sim.servos import Mount
 from roboyard_sim.settings import PhysicsSettings
 from roboyard_sim.world import World
 
@@ -37,7 +36,7 @@ def test_a_servo_holds_its_load_with_the_torque_that_gravity_asks():
 def test_without_power_the_load_falls_freely():
     world, _ = pendulum(powered=False)
     world.advance(0.1)
-    inertia = MASS * REACH**2 + PhysicsSettings().servo.inertia
+    inertia = MASS * REACH**2 + 10 * PhysicsSettings().servo.inertia
     assert world.data.qvel[0] == pytest.approx(0.1 * MASS * 9.81 * REACH / inertia, rel=0.01)
 
 

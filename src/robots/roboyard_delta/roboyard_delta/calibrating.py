@@ -9,8 +9,8 @@ from PIL import Image
 
 from roboyard_bringup.stack import HARDWARE, Stack, load_stack
 from roboyard_cli.job import Job, Outcome
-from roboyard_cli.report import Report
-from roboyard_core.files import make_folder, write_bytes
+from roboyard_cli.report import Report, report_motion
+from roboyard_core.files import write_bytes
 from roboyard_delta import calibration, dabs, painting
 from roboyard_delta.kinematics import JOINTS
 from roboyard_delta.machine import Machine
@@ -21,7 +21,7 @@ from roboyard_delta.picture import to_png
 def in_simulation(job: Job) -> Outcome:
     stack = job.stack
     files = {"bag": job.folder / "run.mcap", "photo": job.folder / "photo.png"}
-    fit, photo = painting.calibrate_simulated(stack, files["bag"])
+    fit, photo = painting.calibrate_simulated(stack, files["bag"], job.live_view)
     write_bytes(files["photo"], to_png(photo.grey))
     return _conclude(job, stack, fit, photo, files)
 
@@ -29,17 +29,13 @@ def in_simulation(job: Job) -> Outcome:
 def on_hardware(job: Job) -> Outcome:
     """Paint the dabs. The user then brings a picture of them."""
     stack, bag = job.stack, job.folder / "run.mcap"
-    run = painting.paint_dabs(stack, bag)
+    run = painting.paint_dabs(stack, bag, job.live_view)
     params = f" --params {shlex.quote(str(job.params))}" if job.params else ""
     summary = (
         f"Painted {run.strokes_done} dabs. Photograph or scan the whole sheet, top edge up, then "
         f"run: roboyard delta calibrate --photo FILE{params}"
     )
-    report = Report("Test dabs")
-    report.paragraph(summary)
-    report.joint_motion(bag)
-    files = {"report": report.write(job.folder / "report.html"), "bag": bag}
-    return Outcome(summary, {"dabs": run.strokes_done}, files)
+    return report_motion("Test dabs", Outcome(summary, {"dabs": run.strokes_done}), bag)
 
 
 def from_photo(job: Job, path: Path, corners: list[float] | None) -> Outcome:
@@ -53,11 +49,7 @@ def from_photo(job: Job, path: Path, corners: list[float] | None) -> Outcome:
 def store(stack: Stack, fit: dabs.Fit, path: Path | None = None) -> Path:
     """Save at `path`, or as the unit's stored calibration. The one before that is kept too."""
     machine = Machine.from_description(stack.description)
-    if path is None:
-        path = calibration.stored_path(stack.settings("planner").unit)
-        make_folder(path.parent)
-        if path.exists():
-            write_bytes(path.with_suffix(".previous.yaml"), path.read_bytes())
+    path = path or calibration.stored_path(stack.settings("planner").unit)
     calibration.save(path, fit.calibration, machine.delta, machine.nominal_brush)
     return path
 

@@ -4,15 +4,14 @@ import dataclasses
 from pathlib import Path
 from typing import Annotated
 
-import yaml
 from pydantic import Field
 
 from roboyard_core.errors import InputError
-from roboyard_core.files import data_home, make_folder, read_yaml, write_text
+from roboyard_core.files import data_home, read_versioned, write_versioned
 from roboyard_core.settings import Settings, setting
 from roboyard_delta.brush import Brush
 from roboyard_delta.kinematics import JOINTS, Delta
-from roboyard_delta.settings import NONE, STORED, PlannerSettings
+from roboyard_delta.settings import NONE, STORED, UnitSettings
 
 FORMAT, VERSION = "roboyard delta calibration", 1
 WARP_POWERS = [(i, degree - i) for degree in range(4) for i in range(degree, -1, -1)]
@@ -46,7 +45,7 @@ def stored_path(unit: str) -> Path:
     return data_home() / "delta" / f"calibration-{unit}.yaml"
 
 
-def chosen_path(settings: PlannerSettings) -> Path | None:
+def chosen_path(settings: UnitSettings) -> Path | None:
     """The file that the settings ask for; None for no calibration."""
     if settings.calibration == STORED:
         return path if (path := stored_path(settings.unit)).exists() else None
@@ -54,19 +53,13 @@ def chosen_path(settings: PlannerSettings) -> Path | None:
 
 
 def save(path: Path, calibration: Calibration, delta: Delta, brush: Brush) -> None:
-    content = {"format": FORMAT, "version": VERSION, "geometry": _geometry(delta, brush)}
-    make_folder(path.parent)
-    content |= calibration.model_dump()
-    write_text(path, yaml.safe_dump(content, sort_keys=False, default_flow_style=None))
+    content = {"geometry": _geometry(delta, brush)} | calibration.model_dump()
+    write_versioned(path, FORMAT, VERSION, content)
 
 
 def load(path: Path, delta: Delta, brush: Brush) -> Calibration:
     """Refuses a calibration that was made for other dimensions."""
-    content = read_yaml(path)
-    if content.pop("format", None) != FORMAT:
-        raise InputError(f"{path} is not a {FORMAT}.")
-    if (version := content.pop("version", None)) != VERSION:
-        raise InputError(f"{path} has version {version}, but this roboyard reads {VERSION}.")
+    content = read_versioned(path, FORMAT, VERSION)
     made_for = content.pop("geometry", None)
     for name, value in _geometry(delta, brush).items():
         if (theirs := made_for.get(name) if isinstance(made_for, dict) else None) != value:

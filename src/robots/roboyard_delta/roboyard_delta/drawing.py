@@ -2,7 +2,6 @@
 
 import collections
 import io
-import re
 import xml.etree.ElementTree as ElementTree
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,11 +12,11 @@ import svgelements
 
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
-from roboyard_core.files import MEGABYTE, decode, read_bytes
+from roboyard_core.files import MEGABYTE
+from roboyard_core.xml_files import MAX_DEPTH, read_xml
 from roboyard_delta.outlines import polylines
 
 MAX_BYTES = 2 * MEGABYTE
-MAX_DEPTH = 64
 MAX_ELEMENTS = 20_000  # with each <use> counted as what it stands for
 MAX_POINTS = 500_000
 
@@ -50,7 +49,9 @@ class Drawing:
 
 
 def read_drawing(path: Path) -> Drawing:
-    root = _parse_xml(path)
+    _, root = read_xml(path, MAX_BYTES, "SVG")
+    if _tag(root) != "svg":
+        raise InputError(f"{path} is not SVG: its root element is <{_tag(root)}>.")
     _check_size(root, path)
     omitted = _strip(root)
     _complete_page(root)
@@ -76,23 +77,6 @@ def read_drawing(path: Path) -> Drawing:
     return Drawing(path.name, lines, notes)
 
 
-def _parse_xml(path: Path) -> ElementTree.Element:
-    data = read_bytes(path, MAX_BYTES)
-    declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)", data)
-    encoding = declared[1].decode() if declared else "utf-8"
-    # If the declaration can be read as ASCII, the file is not the UTF-16 that it may claim.
-    text = decode(data, path, "utf-8" if encoding.lower().startswith("utf") else encoding).lstrip()
-    if re.search(r"<!ENTITY\s+(%|\S+\s+(\"[^\"]*&|'[^']*&|[^\"']))", text):
-        raise InputError(f"{path} defines nested or external XML entities, which are not read.")
-    try:
-        root = ElementTree.fromstring(text)
-    except (ElementTree.ParseError, ValueError) as error:
-        raise InputError(f"{path} is not valid SVG: {error}.") from None
-    if _tag(root) != "svg":
-        raise InputError(f"{path} is not SVG: its root element is <{_tag(root)}>.")
-    return root
-
-
 def _check_size(root: ElementTree.Element, path: Path) -> None:
     by_id = {f"#{element.get('id')}": element for element in root.iter() if element.get("id")}
     count, characters = 0, 0
@@ -102,7 +86,7 @@ def _check_size(root: ElementTree.Element, path: Path) -> None:
         count += 1
         characters += len(element.get("d", "")) + len(element.get("points", ""))
         if depth > MAX_DEPTH:
-            raise InputError(f"{path} nests over {MAX_DEPTH} deep, or a <use> refers to itself.")
+            raise InputError(f"{path} nests over {MAX_DEPTH} deep through <use>, or one refers to itself.")
         if count > MAX_ELEMENTS or characters > MAX_BYTES:
             raise InputError(
                 f"{path} expands to over {MAX_ELEMENTS} elements or {MAX_BYTES / MEGABYTE:g} MB."

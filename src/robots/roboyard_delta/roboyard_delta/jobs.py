@@ -47,6 +47,8 @@ class Studio:
             f"Planned {_title(artwork)}: {len(plan.strokes)} strokes, {plan.duration:.1f} s, "
             f"IoU {plan.iou:.3f}. Nothing moved."
         )
+        if self._job.view:
+            outcome.notes.append("Nothing moves in a preview, so there is no live view.")
         outcome.figures |= {"iou": plan.iou, "ink_source": "plan"}
         write_results(self._job.folder, artwork, plan, plan.ink, outcome)
         return outcome
@@ -64,7 +66,7 @@ class Studio:
         elif uncalibrated:
             console.note("This robot has no calibration. `roboyard delta calibrate` makes one.")
 
-        run = painting.paint(self._stack, plan.strokes, self._calibration, bag)
+        run = painting.paint(self._stack, plan.strokes, self._calibration, bag, self._job.live_view)
         ink = run.rig.ink() if run.rig else painting.ink_from_encoders(bag, self.machine)
         iou = overlap(ink, artwork.template)
         outcome = self._outcome(artwork, plan)

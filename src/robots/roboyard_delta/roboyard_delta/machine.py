@@ -22,7 +22,7 @@ _WARP_REACH = 1.2  # half sheets; the cubic is held constant beyond, where it wa
 class Machine:
     delta: Delta
     nominal_brush: Brush
-    limits: Array  # a row of lower, upper and speed limit for each joint
+    limits: Array  # a row of lower, upper, speed and effort limit for each joint
     swing_limit: float
     calibration: Calibration
 

@@ -53,7 +53,7 @@ class MotionPlanner:
     def __init__(self, machine: Machine, settings: MotionSettings, start: Array) -> None:
         self._machine, self._settings = machine, settings
         self._here = machine.knots(start[None])[0]
-        lower, upper, speed = machine.limits.T
+        lower, upper, speed, _ = machine.limits.T
         # A joint that was found beyond its limit may come back from there.
         self._lower, self._upper = np.minimum(lower, start) - 1e-9, np.maximum(upper, start) + 1e-9
         self._speed = settings.speed_margin * speed

@@ -4,7 +4,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import shapely
@@ -21,6 +21,9 @@ from roboyard_delta.machine import Machine
 from roboyard_delta.photo import SheetPhoto
 from roboyard_delta.settings import NONE
 from roboyard_delta.strokes import pressed_runs
+
+if TYPE_CHECKING:
+    from roboyard_cli.view.page import LiveView
 
 
 @dataclass(frozen=True)
@@ -47,10 +50,11 @@ def paint(
     strokes: Sequence[Array],
     calibration: Path | None,
     bag: Path | None = None,
+    view: "LiveView | None" = None,
     label: str = "Painting",
 ) -> Run:
     stack = stack.with_values(calibration=str(calibration.absolute()) if calibration else NONE)
-    with running.start(stack, bag) as session, console.progress(label) as show:
+    with running.start(stack, bag, view) as session, console.progress(label) as show:
         from roboyard_delta.nodes.messages import to_message
         from roboyard_interfaces.action import Paint
 
@@ -72,15 +76,15 @@ def ink_from_encoders(bag: Path, machine: Machine) -> shapely.Geometry:
     return ink_of(pressed_runs(machine.knots(readings)), machine.brush)
 
 
-def paint_dabs(stack: Stack, bag: Path | None = None) -> Run:
+def paint_dabs(stack: Stack, bag: Path | None = None, view: "LiveView | None" = None) -> Run:
     pattern = dabs.pattern(Machine.from_description(stack.description))
-    return paint(stack, list(pattern[:, np.newaxis]), None, bag, "Painting test dabs").completed()
+    return paint(stack, list(pattern[:, np.newaxis]), None, bag, view, "Painting test dabs").completed()
 
 
-def calibrate_simulated(stack: Stack, bag: Path | None = None) -> tuple[dabs.Fit, SheetPhoto]:
+def calibrate_simulated(stack: Stack, bag: Path | None = None, view: "LiveView | None" = None) -> tuple[dabs.Fit, SheetPhoto]:
     """Paint the dabs, and fit to a rendered photograph of them."""
     machine = Machine.from_description(stack.description)
-    photo = SheetPhoto(paint_dabs(stack, bag).rig.photograph(), machine.delta.sheet_size)
+    photo = SheetPhoto(paint_dabs(stack, bag, view).rig.photograph(), machine.delta.sheet_size)
     try:
         return dabs.calibrate(machine, photo), photo
     except RoboyardError as error:

@@ -75,9 +75,7 @@ def write_results(
     _write_csv(files["trajectory"], ["time", *JOINTS], np.column_stack([motion.times, motion.positions]))
 
     report = Report(artwork.title)
-    for text in (outcome.error, outcome.summary, *outcome.notes):
-        if text:
-            report.paragraph(text)
+    report.outcome(outcome)
     report.picture(png, "The ink.", half_width=True)
     report.picture(
         picture.to_png(picture.compare(ink, artwork.template, window)),

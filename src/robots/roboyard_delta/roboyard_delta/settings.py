@@ -48,7 +48,7 @@ class MotionSettings(Settings):
     )
 
 
-class PlannerSettings(Settings):
+class UnitSettings(Settings):
     calibration: str = setting(
         STORED, "", "`stored` for this unit's if it has one, `none`, or a file.", min_length=1
     )
@@ -58,6 +58,9 @@ class PlannerSettings(Settings):
         "Names this robot's stored calibration. Set for each simulated robot.",
         pattern=r"^[\w-]{1,64}$",
     )
+
+
+class PlannerSettings(UnitSettings):
     style: StyleSettings = StyleSettings()
     motion: MotionSettings = MotionSettings()
 

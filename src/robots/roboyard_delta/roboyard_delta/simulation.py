@@ -39,6 +39,7 @@ class DeltaRig(Rig):
         self._position, self._axes = body.xpos, body.xmat
         self._watched = self._origin[2] + self.brush.length + errors.slope + _WATCHED_HEIGHT
         self._poses = array.array("d")
+        self._shown = 0
 
     def advance(self, duration: float) -> None:
         super().advance(duration)
@@ -53,6 +54,11 @@ class DeltaRig(Rig):
         """What the brush has really done on the paper."""
         runs = pressed_runs(self._knots(np.array(self._poses).reshape(-1, 12)))
         return [self._dragged(run) for run in runs] if self._tail_drag else runs
+
+    def new_knots(self) -> Array:
+        """The brush's motion near the paper since the last call, for display."""
+        poses, self._shown = self._poses[self._shown :], len(self._poses)
+        return self._knots(np.array(poses).reshape(-1, 12))
 
     def ink(self) -> shapely.Geometry:
         return ink_of(self.strokes(), self.brush)

@@ -12,6 +12,7 @@ from roboyard_core.arrays import Array
 from roboyard_delta.brush import Brush
 from roboyard_motion.polyline import interpolate
 
+SHEET = "sheet"  # the frame
 COLUMNS = ("x", "y", "depth", "pan", "tilt")
 X, Y, DEPTH, PAN, TILT = range(5)
 

@@ -117,7 +117,7 @@ def test_on_a_serial_port_the_same_driver_paints(roboyard, port):
 
 
 def test_a_missing_servo_is_named(roboyard, port, tmp_path):
-    (params := tmp_path / "params.yaml").write_text("driver: {bus.servos.tilt.id: 9}")
+    (params := tmp_path / "params.yaml").write_text("driver: {dynamixel.main.servos.tilt.id: 9}")
     done = roboyard("delta", "write", "一", "--hardware", port, "--params", params, status=1)
     assert "servo 9 (tilt) does not answer" in done.stderr
 

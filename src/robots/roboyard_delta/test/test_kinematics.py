@@ -17,7 +17,7 @@ def test_the_known_poses_are_reproduced(machine):
 def test_the_closed_form_agrees_with_the_urdf_closed_by_mujoco(stack, machine, joints):
     start = dict(zip(JOINTS, joints, strict=True))
     settings = stack.settings("simulator")
-    exact = settings.parse({"bus": settings.bus.model_dump(), "start": start}, "test")
+    exact = settings.parse(settings.model_dump(include={"dynamixel"}) | {"start": start}, "test")
     brush = Rig(stack.description, exact).world.data.body("brush")
     assert brush.xpos == pytest.approx(machine.delta.brush_root(joints), abs=1e-8)
     assert -brush.xmat[2::3] == pytest.approx(brush_axis(*joints[3:]), abs=1e-7)

@@ -6,13 +6,15 @@ executor's queue is empty, everything that an instant caused has happened, and r
 
 import gc
 import uuid
+from pathlib import Path
 
 from rclpy.parameter import Parameter
 from rclpy.time import Time
 
-from roboyard_bringup.stack import SIMULATOR
+from roboyard_bringup.stack import SIMULATOR, Stack
 from roboyard_cli.running.session import Session
 from roboyard_core.loading import load
+from roboyard_devices.wiring import EACH_BUS
 
 
 
@@ -20,7 +22,10 @@ from roboyard_core.loading import load
 class LockStep(Session):
     """`nodes` holds each node by name. Only a scorer may look inside the simulator's."""
 
-    _nanoseconds = 0
+    def __init__(self, stack: Stack, bag: Path | None = None) -> None:
+        super().__init__()
+        self._stack, self._bag = stack, bag
+        self._nanoseconds = 0
 
     def now(self) -> float:
         return self._nanoseconds * 1e-9
@@ -32,8 +37,9 @@ class LockStep(Session):
             clock.set_ros_time_override(time)
         self._spin(0)
 
-    def _start_nodes(self) -> None:
-        stack = self.stack.with_values(port=f"emulated://{uuid.uuid4().hex}")
+    def _start_robot(self) -> None:
+        self._record(self._stack, self._bag)
+        stack = self._stack.with_values(port=f"emulated://{uuid.uuid4().hex}-{EACH_BUS}")
         self._period = round(1e9 / stack.settings(SIMULATOR).rate)
         for name, plan in stack.nodes.items():
             values = stack.parameters(name) | {"use_sim_time": True}
@@ -44,3 +50,4 @@ class LockStep(Session):
         # Collections would otherwise walk all that was imported, many times a simulated second.
         gc.freeze()
         self._cleanup.callback(gc.unfreeze)
+        self._wait_for_driver(stack)

@@ -1,4 +1,4 @@
-"""A process for each node, on the wall clock."""
+"""Sessions on the wall clock."""
 
 import subprocess
 import sys
@@ -6,39 +6,58 @@ import tempfile
 import time
 from pathlib import Path
 
-from roboyard_bringup.stack import SIM
+from roboyard_bringup.stack import SIM, Stack
 from roboyard_cli.running.session import Session
 from roboyard_core.errors import RoboyardError
+from roboyard_devices.wiring import EACH_BUS
 
 _STOP_TIMEOUT = 8.0  # s; a node gives up winding down after 4
 
 
-class Processes(Session):
+class Attached(Session):
+    """To a robot that somebody else has started."""
+
     def now(self) -> float:
         return time.time()
 
     def step(self) -> None:
-        self._spin(0.05)
-        for name, process in self._processes.items():
+        self._spin(0.02)
+
+    def _start_robot(self) -> None:
+        """It is running already."""
+
+
+class Processes(Attached):
+    """`processes` holds each node's by name."""
+
+    def __init__(self, stack: Stack, bag: Path | None = None, **options: str) -> None:
+        super().__init__(**options)
+        self._stack, self._bag = stack, bag
+        self.processes: dict[str, subprocess.Popen[bytes]] = {}
+
+    def step(self) -> None:
+        super().step()
+        for name, process in self.processes.items():
             if process.poll() is not None:
                 raise RoboyardError(f"The node {name} ended with status {process.returncode}.")
 
-    def _start_nodes(self) -> None:
+    def _start_robot(self) -> None:
+        self._record(self._stack, self._bag)
         folder = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="roboyard-")))
-        stack = self.stack
+        stack = self._stack
         if stack.backend == SIM:
-            stack = stack.with_values(port=str(folder / "port"))
-        self._processes: dict[str, subprocess.Popen[bytes]] = {}
+            stack = stack.with_values(port=str(folder / f"port-{EACH_BUS}"))
         for name, plan in stack.nodes.items():
             command = [sys.executable, "-P", "-m", "roboyard_nodes", plan.type, "--until-eof"]
             command += ["--ros-args", "-r", f"__node:={name}", "-r", f"__ns:={self._namespace}"]
             command += ["--params-file", str(stack.write_parameters(name, folder))]
             # Ctrl-C reaches us alone, so that the nodes end in order: the planner first, the
             # driver last. If we are killed, their input closes and they end by themselves.
-            self._processes[name] = process = subprocess.Popen(
+            self.processes[name] = process = subprocess.Popen(
                 command + self._log_options, stdin=subprocess.PIPE, stdout=2, start_new_session=True
             )
             self._cleanup.callback(self._stop, name, process)
+        self._wait_for_driver(stack)
 
     def _stop(self, name: str, process: subprocess.Popen[bytes]) -> None:
         was_running = process.poll() is None

@@ -5,19 +5,22 @@ import math
 import os
 import signal
 import threading
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Self
 
 import rclpy
-from rclpy.action import ActionClient
+from action_msgs.srv import CancelGoal
+from rclpy.action import ActionClient, get_action_server_names_and_types_by_node
 from rclpy.experimental import EventsExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
+from std_srvs.srv import Trigger
 
-from roboyard_bringup.stack import Stack
+from roboyard_bringup.stack import CONTROLLER, DRIVER, Stack
 from roboyard_cli.running.recorder import recording
 from roboyard_core.errors import RoboyardError
 from roboyard_interfaces.msg import DriverStatus
@@ -25,6 +28,8 @@ from roboyard_nodes.actions import Call
 from roboyard_nodes.base import LATCHED
 
 _START_TIMEOUT = 60.0  # s; small computers import slowly
+_SERVICE_TIMEOUT = 10.0  # s
+_CATCH_UP = 0.1  # s; a paced run that falls further behind does not hurry
 
 
 class Session(ABC):
@@ -35,25 +40,24 @@ class Session(ABC):
     """
 
     def __init__(
-        self, stack: Stack, bag: Path | None = None, namespace: str = "", log_level: str = "fatal"
+        self, namespace: str = "", log_level: str = "fatal"
     ) -> None:
-        self.stack = stack
+        self.watchers: list[Callable[[], None]] = []  # called after each step
         self.nodes: dict[str, Any] = {}  # those that run in this process
         self.interrupted = False
         self.driver = DriverStatus(reason="Nothing heard from the driver.")
-        self._bag = bag
         self._namespace = "/" + namespace.lstrip("/")
         self._log_options = ["--log-level", log_level, "--disable-external-lib-logs"]
         self._never = Future()
         self._cleanup = contextlib.ExitStack()
         self._clients: dict[str, ActionClient] = {}
+        self._services: dict[str, Any] = {}
 
     def __enter__(self) -> Self:
         try:
             self._catch_signals()
             self._start_ros()
-            self._start_nodes()
-            self._wait_for_driver()
+            self._start_robot()
         except BaseException:
             self._cleanup.close()
             raise
@@ -61,6 +65,10 @@ class Session(ABC):
 
     def __exit__(self, *error: object) -> None:
         self._cleanup.close()
+
+    @property
+    def is_following(self) -> bool:
+        return self.driver.state == DriverStatus.FOLLOWING
 
     @abstractmethod
     def now(self) -> float:
@@ -77,7 +85,36 @@ class Session(ABC):
             if self.now() >= deadline:
                 return False
             self.step()
+            for watcher in self.watchers:
+                watcher()
         return True
+
+    def sleep(self, duration: float) -> None:
+        self.wait(lambda: self.interrupted, duration)
+
+    def keep_to_real_time(self) -> None:
+        """For a run that a person watches or steers."""
+        lead = self.now() - time.monotonic()
+
+        def pace() -> None:
+            nonlocal lead
+            ahead = self.now() - time.monotonic() - lead
+            time.sleep(max(ahead, 0))
+            lead += min(ahead + _CATCH_UP, 0)
+
+        self.watchers.append(pace)
+
+    def trigger(self, service: str) -> Trigger.Response:
+        """Call a `std_srvs/Trigger` service."""
+        if service not in self._services:
+            self._services[service] = self.node.create_client(Trigger, service)
+        client = self._services[service]
+        if self.wait(client.service_is_ready, _SERVICE_TIMEOUT):
+            call = client.call_async(Trigger.Request())
+            if self.wait(call.done, _SERVICE_TIMEOUT):
+                return call.result()
+        name = self.node.resolve_service_name(service)
+        raise RoboyardError(f"No answer from {name}. Is the robot up, in this namespace and domain?")
 
     def send(
         self, action: Any, name: str, goal: Any, on_feedback: Callable[[Any], None] | None = None
@@ -100,11 +137,24 @@ class Session(ABC):
         call.cancel()
         self.wait(lambda: call.done)
         if call.result is None:
-            raise RoboyardError(f"{name} rejected the goal.")
+            raise RoboyardError(f"{name} rejected the goal. The driver says: {self.driver.reason}")
         return call.result
 
+    def cancel_all_goals(self) -> None:
+        """Whoever sent them, on every action server in the robot's namespace."""
+        request = CancelGoal.Request()  # one that names no goal means all
+        for node, namespace in self.node.get_node_names_and_namespaces():
+            if namespace != self._namespace:
+                continue
+            for action, _ in get_action_server_names_and_types_by_node(self.node, node, namespace):
+                name = f"{action}/_action/cancel_goal"
+                if name not in self._services:
+                    self._services[name] = self.node.create_client(CancelGoal, name)
+                if self._services[name].wait_for_service(1.0):
+                    self._services[name].call_async(request)
+
     @abstractmethod
-    def _start_nodes(self) -> None: ...
+    def _start_robot(self) -> None: ...
 
     def _node_options(self) -> dict[str, Any]:
         return {"context": self._context, "namespace": self._namespace, "enable_rosout": False}
@@ -142,16 +192,17 @@ class Session(ABC):
         self.node.create_subscription(
             DriverStatus, "driver/status", lambda status: setattr(self, "driver", status), LATCHED
         )
-        if self._bag:
-            self._cleanup.enter_context(recording(self.node, self.stack.recorded, self._bag, self.now))
 
-    def _wait_for_driver(self) -> None:
-        ready = DriverStatus.FOLLOWING
-        if not self.stack.settings("driver").autostart:
+    def _record(self, stack: Stack, bag: Path | None) -> None:
+        if bag:
+            self._cleanup.enter_context(recording(self.node, stack.recorded, bag, self.now))
+
+    def _wait_for_driver(self, stack: Stack) -> None:
+        if DRIVER not in stack.nodes or not stack.settings(DRIVER).autostart:
             return
-        ends = (ready, DriverStatus.FAULT)
-        self.wait(lambda: self.driver.state in ends or self.interrupted, _START_TIMEOUT)
+        ready = DriverStatus.FOLLOWING if CONTROLLER in stack.nodes else DriverStatus.HOLDING
+        self.wait(lambda: self.driver.state >= ready or self.interrupted, _START_TIMEOUT)
         if self.interrupted:
             raise KeyboardInterrupt
-        if self.driver.state != ready:
+        if not ready <= self.driver.state <= DriverStatus.FOLLOWING:
             raise RoboyardError(f"The robot did not start. {self.driver.reason}")

@@ -1,131 +1,155 @@
-"""Joints on one Dynamixel bus, in position mode."""
+"""Joints on one Dynamixel bus."""
 
+import contextlib
 import itertools
 import math
-import struct
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 
 import numpy as np
 
 from roboyard_core.arrays import Array
 from roboyard_devices.dynamixel import tables
-from roboyard_devices.dynamixel.bus import Bus, sync_read_time, sync_write_time
-from roboyard_devices.dynamixel.settings import BusSettings, ServoSettings
-from roboyard_devices.joints import DeviceError, JointSample
+from roboyard_devices.dynamixel.bus import Bus
+from roboyard_devices.dynamixel.servo import Servo, describe_fault
+from roboyard_devices.dynamixel.settings import BusSettings
+from roboyard_devices.joints import DeviceError, JointBus, JointSample, Mode
 from roboyard_devices.serial_port import adapter_latency, open_port
 
-_STATE = struct.Struct("<hii")  # present current, velocity and position: adjacent in every table
 _POLLED = ("torque_enable", "bus_watchdog", "present_temperature", "present_input_voltage")
-_CYCLES_PER_POLL = 10
+_POLL_PERIOD = 0.04  # s
+_GIVEN_UP = (math.nan,) * 3
 
 
-class DynamixelJoints:
-    """A `JointBus`. Arrays are in the order of `ranges`, which gives each joint's travel in rad."""
+class DynamixelJoints(JointBus):
+    """`limits` gives the joints' order, and each one's lower and upper limit first."""
 
     def __init__(
-        self, port: str, settings: BusSettings, ranges: Mapping[str, tuple[float, float]], rate: float
+        self, port: str, settings: BusSettings, limits: Mapping[str, Array], rate: float
     ) -> None:
-        self._port_name = port
-        self._settings = settings
-        self._ranges = ranges
-        self._rate = rate
-        self._servos = {joint: settings.servos[joint] for joint in ranges}
-        self._joint_of = {servo.id: joint for joint, servo in self._servos.items()}
+        self.joints = list(limits)
+        self.modes = [Mode(settings.servos[joint].mode) for joint in limits]
+        self._port_name, self._settings, self._limits, self._rate = port, settings, limits, rate
         self._connection: Bus | None = None
+        self._servos: list[Servo] = []
+        self._answering: list[list[Servo]] = []  # by control table, which a group read must share
+        self._by_goal: list[list[Servo]] = []
         self._enabled = False
         self._cycles = 0
         self._polls = itertools.cycle(_POLLED)
-        self._polled: dict[str, dict[int, int]] = {name: {} for name in _POLLED}
-
-        # One Sync Read serves only servos that share a control table.
-        by_table: dict[str, list[ServoSettings]] = {}
-        for servo in self._servos.values():
-            by_table.setdefault(servo.specification.table, []).append(servo)
-        self._groups = [
-            (group[0].specification.registers, [servo.id for servo in group])
-            for group in by_table.values()
-        ]
-        servos = list(self._servos.values())
-        direction = np.array([servo.direction for servo in servos])
-        models = [servo.specification for servo in servos]
-        units = np.array([[m.effort_unit, m.velocity_unit, m.position_unit] for m in models])
-        self._units = units.T * direction
-        self._zero = np.array([m.zero for m in models]) + [s.zero for s in servos] / units[:, 2]
+        self._polled: dict[str, dict[str, int]] = {name: {} for name in _POLLED}
 
     def connect(self) -> None:
-        self._connection = Bus(
-            open_port(self._port_name, self._settings.baud_rate), self._settings.reply_margin
-        )
-        try:
-            self._check_rate()
-            self._identify()
-            for joint in self._servos:
-                self._configure(joint)
-        except BaseException:
-            self.close()
-            raise
+        settings = self._settings
+        port = open_port(self._port_name, settings.baud_rate)
+        self._connection = Bus(port, settings.protocol, settings.reply_margin)
+        with contextlib.ExitStack() as undo:
+            undo.callback(self.close)
+            self._servos = self._identify()
+            undo.pop_all()
+        self._answering = _grouped(self._servos, lambda servo: servo.model.table)
+        self._by_goal = _grouped(self._servos, lambda servo: servo.goal_register.address)
 
     def close(self) -> None:
         if self._connection:
-            self._connection.port.close()
+            with contextlib.suppress(OSError):
+                self._connection.port.close()
         self._connection, self._enabled = None, False
 
+    def request(self) -> None:
+        for group in self._answering[:1]:
+            address, size, _, _ = group[0].model.state_spans[0]
+            self._bus.request_group(address, size, [servo.id for servo in group])
+
     def read(self) -> JointSample | None:
-        replies = {}
-        for registers, ids in self._groups:
-            replies |= self._bus.sync_read(registers["present_current"].address, _STATE.size, ids)
-        for servo_id, status in replies.items():
-            if status.alert and self._enabled:  # while disabled, the readings are still good
-                self._check_hardware(servo_id)
-        if len(replies) < len(self._servos) or any(status.error for status in replies.values()):
+        bus, states = self._bus, {}
+        for group in self._answering:
+            ids = [servo.id for servo in group]
+            counts: dict[int, list[int]] = {servo_id: [] for servo_id in ids}
+            for span in group[0].model.state_spans:
+                replies = bus.read_group(span.address, span.size, ids)
+                if len(replies) < len(ids):  # on a long chain, waiting for a clean cycle won't do
+                    missing = [servo_id for servo_id in ids if servo_id not in replies]
+                    replies |= bus.read_group(span.address, span.size, missing)
+                for servo in group:
+                    if (status := replies.get(servo.id)) is None or status.error:
+                        return None
+                    if status.alert and self._enabled:  # while disabled, the reading is still good
+                        servo.check_hardware()
+                    counts[servo.id] += span.decode(status.data)
+            states |= {servo.id: servo.state(counts[servo.id]) for servo in group}
+        if not states:
             return None
         self._cycles += 1
-        if self._cycles % _CYCLES_PER_POLL == 0:
+        if self._cycles % math.ceil(_POLL_PERIOD * self._rate) == 0:
             self._poll(next(self._polls))
-
-        counts = np.array([_STATE.unpack(replies[i].data) for i in self._joint_of], float).T
-        counts[2] -= self._zero
-        effort, velocity, position = counts * self._units
-        return JointSample(position, velocity, effort)
+        return JointSample(*np.array([states.get(servo.id, _GIVEN_UP) for servo in self._servos]).T)
 
     def enable(self, position: Array) -> None:
-        watchdog = math.ceil(round(self._settings.watchdog / tables.WATCHDOG_UNIT, 6))
-        for servo_id in self._joint_of:
-            self._check_hardware(servo_id)
+        self._check_rate()
+        for servo in self._servos:
+            servo.check_hardware()
+            servo.configure(self._settings.return_delay)
+        # A change of mode may drop the turns that a servo had counted.
+        if (sample := self.read() or self.read() or self.read()) is None:
+            raise DeviceError(self.explain_silence())
+        if not (np.abs(sample.position - position) < 1).all():
+            raise DeviceError("A servo's angle changed with its mode. Start again.")
         # Every goal is in place before any torque comes on, or a servo would run to its old one.
-        for servo_id, count in self._counts(position).items():
-            self._set(servo_id, "bus_watchdog", 0)  # one that has expired refuses goals
-            self._set(servo_id, "goal_position", count)
-        for servo_id in self._joint_of:
-            self._set(servo_id, "torque_enable", 1)
-            self._set(servo_id, "bus_watchdog", watchdog)
+        for servo, angle in zip(self._servos, position.tolist(), strict=True):
+            servo.rest_at(angle)
+        for servo in self._servos:
+            servo.power(self._settings.watchdog)
         self._enabled = True
 
-    def write(self, position: Array) -> None:
-        counts = self._counts(position)
-        for registers, ids in self._groups:
-            self._bus.sync_write(registers["goal_position"], {i: counts[i] for i in ids})
+    def write(self, goals: Array) -> None:
+        by_joint = dict(zip(self.joints, goals.tolist(), strict=True))
+        for group in self._by_goal:
+            counts = {servo.id: servo.goal_count(by_joint[servo.joint]) for servo in group}
+            self._bus.write_group(group[0].goal_register, counts)
 
-    def disable(self, release: bool) -> None:
-        self._enabled = False
-        # Sync Writes, so that a silent servo cannot keep the order from the others.
-        for registers, ids in self._groups:
-            self._bus.sync_write(registers["bus_watchdog"], dict.fromkeys(ids, 0))
-            if release:
-                self._bus.sync_write(registers["torque_enable"], dict.fromkeys(ids, 0))
+    def halt(self, position: Array | None, release: bool) -> None:
+        # Group writes come first, so that a silent servo cannot keep the order from the others.
+        was_enabled, self._enabled = self._enabled, False
+        running = [servo for servo in self._servos if servo.mode != Mode.POSITION]
+        if position is not None:
+            self.write(np.where([mode == Mode.POSITION for mode in self.modes], position, 0))
+        for group in 2 * _grouped(running, lambda servo: servo.goal_register.address):
+            self._set_all(group, group[0].goal_register.name, 0)
+        if release:
+            self._set_all(self._servos, "torque_enable", 0)
+        # Left armed, the watchdog would lock the goals against the next program. A servo that
+        # could run on keeps it, unless it confirms that it has stopped.
+        stopped = [servo for servo in self._servos if servo.mode == Mode.POSITION]
+        for servo in running if was_enabled else ():
+            with contextlib.suppress(DeviceError):
+                if self._bus.ping(servo.id, attempts=1) and not servo.get(servo.goal_register.name):
+                    stopped.append(servo)
+        self._set_all(stopped, "bus_watchdog", 0)
 
     def explain_silence(self) -> str:
-        # In a Sync Read one silent servo silences those after it, so ask each by itself.
-        if silent := [i for i in self._joint_of if self._bus.ping(i, attempts=2) is None]:
-            return f"No answer from {', '.join(map(self._name, silent))}. Check cable and power."
-        return "Too many replies were lost or late, though every servo answers a ping."
+        # In a group read one silent servo silences those after it, so ask each by itself.
+        silent = [servo for servo in self._servos if not self._bus.ping(servo.id, attempts=3)]
+        answering = [servo for servo in self._servos if servo not in silent]
+        self._answering = _grouped(answering or self._servos, lambda servo: servo.model.table)
+        if silent:
+            return f"No answer from {', '.join(s.name for s in silent)}. Check cable and power."
+        return "Too many replies were lost, late or wrong, though every servo answers a ping."
+
+    def reboot(self) -> list[str]:
+        faulty = [s for s in self._servos if describe_fault(self._bus, s.id, s.model)]
+        for servo in faulty:
+            self._bus.reboot(servo.id)
+        return [servo.joint for servo in faulty]
 
     def health(self) -> dict[str, str]:
-        figures = {"lost replies": str(self._connection.lost_replies if self._connection else 0)}
-        for servo_id, celsius in self._polled["present_temperature"].items():
-            figures[f"{self._joint_of[servo_id]} temperature"] = f"{celsius} °C"
-        for servo_id, tenths in self._polled["present_input_voltage"].items():
-            figures[f"{self._joint_of[servo_id]} voltage"] = f"{tenths / 10:.1f} V"
+        lost = self._connection.lost_replies if self._connection else 0
+        figures = {f"lost replies on {self._port_name}": str(lost)}
+        if unguarded := [servo.joint for servo in self._servos if not servo.has_watchdog]:
+            figures[f"no watchdog on {self._port_name}"] = ", ".join(unguarded)
+        for joint, celsius in self._polled["present_temperature"].items():
+            figures[f"{joint} temperature"] = f"{celsius} °C"
+        for joint, tenths in self._polled["present_input_voltage"].items():
+            figures[f"{joint} voltage"] = f"{tenths / 10:.1f} V"
         return figures
 
     @property
@@ -134,100 +158,78 @@ class DynamixelJoints:
             raise DeviceError(f"The port {self._port_name} is not open.")
         return self._connection
 
-    def _name(self, servo_id: int) -> str:
-        return f"servo {servo_id} ({self._joint_of[servo_id]})"
-
-    def _register(self, servo_id: int, name: str) -> tables.Register:
-        return self._servos[self._joint_of[servo_id]].specification.registers[name]
-
-    def _get(self, servo_id: int, name: str) -> int:
-        return self._bus.read(servo_id, self._register(servo_id, name))
-
-    def _set(self, servo_id: int, name: str, value: int) -> None:
-        self._bus.write(servo_id, self._register(servo_id, name), value)
-
-    def _counts(self, position: Array) -> dict[int, int]:
-        counts = np.rint(position / self._units[2] + self._zero).astype(int).tolist()
-        return dict(zip(self._joint_of, counts, strict=True))
-
-    def _check_rate(self) -> None:
-        baud_rate, latency = self._settings.baud_rate, adapter_latency(self._port_name)
-        cycle = sum(
-            sync_read_time(len(ids), _STATE.size, baud_rate, self._settings.return_delay)
-            + sync_write_time(len(ids), 4, baud_rate)
-            + latency
-            for _, ids in self._groups
-        )
-        if cycle > 1 / self._rate:
-            advice = (
-                f"Set the USB adapter's latency_timer from {latency * 1e3:.0f} ms to 1 ms."
-                if latency > 0.001
-                else "Raise the baud rate, or lower the rate or the return delay."
-            )
-            raise DeviceError(
-                f"The bus cannot reach {self._rate:g} Hz: at {baud_rate} baud a cycle takes "
-                f"{cycle * 1e3:.1f} ms. {advice}"
-            )
-
-    def _identify(self) -> None:
-        problems = []
-        for servo in self._servos.values():
-            number = self._bus.ping(servo.id)
-            if number is None:
-                problems.append(f"{self._name(servo.id)} does not answer")
-            elif number != servo.specification.number:
-                found = tables.describe_model_number(number)
-                problems.append(f"{self._name(servo.id)} reports {found}, not {servo.model}")
+    def _identify(self) -> list[Servo]:
+        servos, problems = [], []
+        for joint, limits in self._limits.items():
+            wiring = self._settings.servos[joint]
+            name = f"servo {wiring.id} ({joint})"
+            if (number := self._bus.model_number(wiring.id)) is None:
+                problems.append(f"{name} does not answer")
+            elif (model := tables.model_numbered(number)) is None:
+                problems.append(f"{name} has the unknown model number {number}")
+            elif wiring.model.upper() not in ("", model.name):
+                problems.append(f"{name} reports {model.name}, not {wiring.model}")
+            else:
+                servos.append(Servo(self._bus, joint, wiring, model, limits[:2]))
         if problems:
             raise DeviceError(
                 f"On {self._port_name} at {self._settings.baud_rate} baud, {'; '.join(problems)}. "
-                "Check power and cables, and the IDs and baud rate in the parameters."
+                "Check power and cables, and compare the parameters with `roboyard scan`."
             )
+        return servos
 
-    def _configure(self, joint: str) -> None:
-        servo_id = self._servos[joint].id
-        ends = np.array(list(self._ranges.values())).T
-        low, high = sorted(self._counts(end)[servo_id] for end in ends)
-        factory = self._servos[joint].specification.defaults
-        one_turn = factory["min_position_limit"] <= low and high <= factory["max_position_limit"]
-        if one_turn:
-            stored = [self._get(servo_id, f"{end}_position_limit") for end in ("min", "max")]
-            if low < stored[0] or high > stored[1]:
-                # It would refuse goals beyond them, and a Sync Write never tells.
-                raise DeviceError(
-                    f"The position limits stored in {self._name(servo_id)} are {stored}, but the "
-                    f"joint's range needs [{low}, {high}]. Widen them, or narrow the joint's."
-                )
-        wanted = {
-            "operating_mode": tables.POSITION_MODE if one_turn else tables.MULTI_TURN_MODE,
-            "return_delay_time": round(self._settings.return_delay / tables.RETURN_DELAY_UNIT),
-        }
-        for name, value in wanted.items():
-            if self._get(servo_id, name) == value:
-                continue  # EEPROM wears, and takes writes only with torque off
-            if self._get(servo_id, "torque_enable"):
-                raise DeviceError(
-                    f"The {name} of {self._name(servo_id)} must change to {value}, but its torque "
-                    "is on. Support the robot, then switch its power off and on."
-                )
-            self._set(servo_id, name, value)
-
-    def _check_hardware(self, servo_id: int) -> None:
-        if bits := self._get(servo_id, "hardware_error_status"):
+    def _check_rate(self) -> None:
+        latency = adapter_latency(self._port_name)
+        kinds = [(servo.id, servo.model) for servo in self._servos]
+        cycle = cycle_time(self._bus, kinds, self._settings.return_delay, latency)
+        if cycle > 1 / self._rate:
             raise DeviceError(
-                f"Fault in {self._name(servo_id)}: {tables.describe_hardware_error(bits)}. "
-                "Remove the cause, support the robot, then switch its power off and on."
+                f"The bus cannot reach {self._rate:g} Hz: at {self._settings.baud_rate} baud a "
+                f"cycle takes {cycle * 1e3:.1f} ms. {advise_on_rate(latency)}"
             )
+
+    def _set_all(self, servos: Iterable[Servo], name: str, value: int) -> None:
+        having = (servo for servo in servos if name in servo.model.registers)
+        for group in _grouped(having, lambda servo: servo.model.table):
+            values = {servo.id: value for servo in group}
+            self._bus.write_group(group[0].model.registers[name], values)
 
     def _poll(self, name: str) -> None:
         """Read one slow register. Two of them show that a servo has stopped taking goals."""
-        for registers, ids in self._groups:
-            register = registers[name]
-            for i, status in self._bus.sync_read(register.address, register.size, ids).items():
-                if status.error:
+        for group in self._answering:
+            if (register := group[0].model.registers.get(name)) is None:
+                continue
+            replies = self._bus.read_group(register.address, register.size, [s.id for s in group])
+            for servo in group:
+                if (status := replies.get(servo.id)) is None or status.error:
                     continue
-                self._polled[name][i] = value = register.decode(status.data)
+                self._polled[name][servo.joint] = value = register.decode(status.data)
                 if self._enabled and name == "torque_enable" and not value:
-                    raise DeviceError(f"The torque of {self._name(i)} went off. Did it lose power?")
+                    raise DeviceError(f"The torque of {servo.name} went off. Did it lose power?")
                 if self._enabled and name == "bus_watchdog" and value < 0:
-                    raise DeviceError(f"The bus watchdog stopped {self._name(i)}.")
+                    raise DeviceError(f"The bus watchdog stopped {servo.name}.")
+
+
+def cycle_time(
+    bus: Bus, servos: list[tuple[int, tables.Model]], return_delay: float, latency: float
+) -> float:
+    """The least that reading the servos' state and sending their goals takes, in s."""
+    total = 0.0
+    for model in {model.table: model for _, model in servos}.values():
+        ids = [servo_id for servo_id, its in servos if its.table == model.table]
+        total += sum(bus.read_time(s.size, ids, return_delay) + latency for s in model.state_spans)
+        total += bus.write_time(model.registers["goal_position"], ids)
+    return total
+
+
+def advise_on_rate(latency: float) -> str:
+    if latency > 0.001:
+        return f"Set the USB adapter's latency_timer from {latency * 1e3:.0f} ms to 1 ms."
+    return "Raise the baud rate, lower the rate or the return delay, or use more buses."
+
+
+def _grouped(servos: Iterable[Servo], key: Callable[[Servo], Hashable]) -> list[list[Servo]]:
+    groups: dict[Hashable, list[Servo]] = {}
+    for servo in servos:
+        groups.setdefault(key(servo), []).append(servo)
+    return list(groups.values())

@@ -2,15 +2,17 @@
 
 import functools
 import math
+import struct
+from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import resources
+from typing import NamedTuple
 
 import yaml
 
 from roboyard_core.errors import InputError, suggest
 
-POSITION_MODE = 3
-MULTI_TURN_MODE = 4
+CURRENT_MODE, VELOCITY_MODE, POSITION_MODE, MULTI_TURN_MODE, LIMITED_CURRENT_MODE = 0, 1, 3, 4, 5
 RETURN_DELAY_UNIT = 2e-6  # s
 WATCHDOG_UNIT = 0.02  # s
 HARDWARE_ERRORS = (
@@ -21,6 +23,10 @@ HARDWARE_ERRORS = (
     "electrical shock",
     "overload",
 )  # by bit
+STATE = ("present_position", "present_velocity", "present_current")
+
+_CODES = {"u8": "B", "s8": "b", "u16": "H", "s16": "h", "m16": "H", "u32": "I", "s32": "i"}
+_MAGNITUDE = 0x3FF  # of an m16; the next bit is its sign
 
 
 @dataclass(frozen=True)
@@ -38,15 +44,54 @@ class Register:
     def size(self) -> int:
         return int(self.type[1:]) // 8
 
-    @property
-    def struct_code(self) -> str:
-        return {"u8": "B", "s8": "b", "u16": "H", "s16": "h", "u32": "I", "s32": "i"}[self.type]
+    @functools.cached_property
+    def largest(self) -> int:
+        return _MAGNITUDE if self.type == "m16" else 2 ** (8 * self.size - (self.type[0] == "s")) - 1
 
     def encode(self, value: int) -> bytes:
+        if self.type == "m16" and value < 0:
+            value = _MAGNITUDE + 1 - value
         return value.to_bytes(self.size, "little", signed=self.type[0] == "s")
 
     def decode(self, data: bytes | bytearray) -> int:
-        return int.from_bytes(data, "little", signed=self.type[0] == "s")
+        value = int.from_bytes(data, "little", signed=self.type[0] == "s")
+        return _MAGNITUDE + 1 - value if self.type == "m16" and value > _MAGNITUDE else value
+
+
+MODEL_NUMBER = Register("model_number", 0, "u16")
+
+
+class Span(NamedTuple):
+    """Registers that one read covers."""
+
+    address: int
+    size: int
+    registers: list[Register]
+    layout: struct.Struct | None  # if `struct` can pack them all
+
+    @classmethod
+    def of(cls, registers: Sequence[Register]) -> "Span":
+        codes, end = "<", registers[0].address
+        for register in registers:
+            codes += f"{register.address - end}x{_CODES[register.type]}"
+            end = register.address + register.size
+        plain = all(register.type != "m16" for register in registers)
+        start = registers[0].address
+        return cls(start, end - start, list(registers), struct.Struct(codes) if plain else None)
+
+    def decode(self, data: bytes) -> Sequence[int]:
+        if self.layout:
+            return self.layout.unpack(data)
+        return [r.decode(data[r.address - self.address :][: r.size]) for r in self.registers]
+
+    def encode(self, values: Sequence[int]) -> bytes:
+        """Gaps read as zero."""
+        if self.layout:
+            return self.layout.pack(*values)
+        data = b""
+        for register, value in zip(self.registers, values, strict=True):
+            data = data.ljust(register.address - self.address, b"\0") + register.encode(value)
+        return data
 
 
 @dataclass(frozen=True)
@@ -54,13 +99,19 @@ class Model:
     name: str
     number: int
     table: str
+    protocol: int
     registers: dict[str, Register]
-    baud_rates: list[int]
+    baud_rates: dict[int, int]  # by the register's value
+    multi_turn_counts: int
     counts_per_turn: int
     zero: int
     rpm_per_count: float
-    current_counts_per_newton_metre: float
+    counts_per_newton_metre: float
     defaults: dict[str, int]
+    goal_counts_per_newton_metre: float | None = None
+
+    def factory(self, register: str) -> int:
+        return self.defaults.get(register, self.registers[register].default)
 
     @functools.cached_property
     def position_unit(self) -> float:
@@ -74,19 +125,39 @@ class Model:
 
     @functools.cached_property
     def effort_unit(self) -> float:
-        """N m per count of current"""
-        return 1 / self.current_counts_per_newton_metre
+        """N m per count of present_current"""
+        return 1 / self.counts_per_newton_metre
+
+    @functools.cached_property
+    def goal_effort_unit(self) -> float:
+        """N m per count of goal_current"""
+        return 1 / (self.goal_counts_per_newton_metre or self.counts_per_newton_metre)
+
+    @functools.cached_property
+    def state_spans(self) -> list[Span]:
+        """The reads that give `STATE`. None covers a gap, which a servo might refuse."""
+        runs: list[list[Register]] = []
+        for register in sorted((self.registers[name] for name in STATE), key=lambda r: r.address):
+            if not runs or runs[-1][-1].address + runs[-1][-1].size < register.address:
+                runs.append([])
+            runs[-1].append(register)
+        return [Span.of(run) for run in runs]
 
 
 @functools.cache
 def models() -> dict[str, Model]:
     """Every known model, by name."""
-    data = yaml.safe_load(resources.files(__package__).joinpath("tables.yaml").read_text("utf-8"))
+    text = resources.files(__package__).joinpath("tables.yaml").read_text("utf-8")
+    data = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
     found = {}
     for name, fields in data["models"].items():
-        table = data["tables"][fields["table"]]
-        registers = {key: Register(key, **value) for key, value in table["registers"].items()}
-        found[name] = Model(name, registers=registers, baud_rates=table["baud_rates"], **fields)
+        table, lacking = data["tables"][fields["table"]], fields.pop("lacks", ())
+        registers = {
+            key: Register(key, **value)
+            for key, value in table["registers"].items()
+            if key not in lacking
+        }
+        found[name] = Model(name, **table | fields | {"registers": registers})
     return found
 
 
@@ -96,9 +167,8 @@ def model_named(name: str) -> Model:
     raise InputError(f"Unknown Dynamixel model '{name}'. {suggest(name, models())}")
 
 
-def describe_model_number(number: int) -> str:
-    known = [model.name for model in models().values() if model.number == number]
-    return known[0] if known else f"unknown model number {number}"
+def model_numbered(number: int) -> Model | None:
+    return next((model for model in models().values() if model.number == number), None)
 
 
 def describe_hardware_error(bits: int) -> str:

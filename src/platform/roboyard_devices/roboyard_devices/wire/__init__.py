@@ -1,5 +1,6 @@
 """The wire between a driver and emulated serial devices: a pty, or a port in simulated time."""
 
+import random
 from typing import NamedTuple, Protocol
 
 
@@ -15,3 +16,18 @@ class SerialDevices(Protocol):
 
     def exchange(self, data: bytes, baud_rate: int, now: float) -> list[Reply]:
         """Take the bytes that the host starts to send at `now`; give the replies in order."""
+
+
+class Noise:
+    """For an emulated bus's `disturb`: loses or corrupts the given part of the replies."""
+
+    def __init__(self, part: float, seed: int) -> None:
+        self._part, self._chance = part, random.Random(seed)
+
+    def __call__(self, reply: bytes) -> bytes:
+        chance = self._chance
+        if chance.random() >= self._part:
+            return reply
+        at = chance.randrange(len(reply))
+        flipped = bytes([reply[at] ^ chance.randrange(1, 256)])
+        return chance.choice([b"", reply[:at], reply[:at] + flipped + reply[at + 1 :]])

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rclpy.action.server import ServerGoalHandle
+from visualization_msgs.msg import MarkerArray
 
 from roboyard_core.arrays import Array
 from roboyard_core.errors import RoboyardError
@@ -17,12 +18,12 @@ from roboyard_delta.glyphs.kanjivg import KanjiVG
 from roboyard_delta.kinematics import JOINTS
 from roboyard_delta.machine import Machine
 from roboyard_delta.motion import MotionPlanner, UnreachableError
-from roboyard_delta.nodes.messages import to_stroke
+from roboyard_delta.nodes.messages import plan_markers, to_stroke
 from roboyard_delta.settings import PlannerSettings
 from roboyard_interfaces.action import Paint, WriteText
 from roboyard_motion.trajectory import Waypoints
 from roboyard_nodes.actions import GoalServer
-from roboyard_nodes.base import RobotNode
+from roboyard_nodes.base import LATCHED, RobotNode
 from roboyard_nodes.joint_client import JointClient
 
 Code = Paint.Result
@@ -57,6 +58,7 @@ class Planner(RobotNode):
             )
             for action, topic in ((Paint, "paint"), (WriteText, "write_text"))
         }
+        self._plans = self.create_publisher(MarkerArray, "~/plan", LATCHED)
         self.create_timer(_POLL_PERIOD, self._start_when_ready)
 
     def wind_down(self) -> None:
@@ -96,11 +98,13 @@ class Planner(RobotNode):
     def _start(self, task: _Task) -> None:
         try:
             self._machine = self._load_machine()  # so that a new calibration needs no restart
-            task.motions = self._motion_planner().paint(self._strokes(task.handle.request))
+            strokes = self._strokes(task.handle.request)
+            task.motions = self._motion_planner().paint(strokes)
         except RoboyardError as error:
             unreachable = isinstance(error, UnreachableError)
             self._finish(task, Code.UNREACHABLE if unreachable else Code.INVALID_GOAL, str(error))
         else:
+            self._plans.publish(plan_markers(strokes))
             self._paint_next(task)
 
     def _strokes(self, goal: Paint.Goal | WriteText.Goal) -> list[Array]:

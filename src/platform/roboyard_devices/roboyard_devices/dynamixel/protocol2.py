@@ -2,56 +2,19 @@
 
 import array
 import struct
-from enum import IntEnum
-from typing import NamedTuple
+from collections.abc import Sequence
+
+from roboyard_devices.dynamixel.packets import BROADCAST_ID, ErrorCode, Instruction, Packet, Status
 
 HEADER = b"\xff\xff\xfd\x00"
-BROADCAST_ID = 254
-MAX_ID = 252
 MAX_LENGTH = 4096  # a longer length field is taken for damage
-ALERT = 0x80  # in a status packet's error byte: a hardware fault is pending
-REQUEST_OVERHEAD = 10  # bytes in a packet besides its parameters
-STATUS_OVERHEAD = 11  # bytes in a status packet besides its data
+STATUS_OVERHEAD = 11  # bytes in a reply besides its data
+PING_SIZE = 3
+ADDRESS, SPAN = struct.Struct("<H"), struct.Struct("<HH")  # a span is an address and a size
 
+_ALERT = 0x80
 _BARE, _STUFFED = b"\xff\xff\xfd", b"\xff\xff\xfd\xfd"
 _PREFIX = 7  # header, id and length
-
-
-class Instruction(IntEnum):
-    PING = 0x01
-    READ = 0x02
-    WRITE = 0x03
-    REG_WRITE = 0x04
-    ACTION = 0x05
-    FACTORY_RESET = 0x06
-    REBOOT = 0x08
-    STATUS = 0x55
-    SYNC_READ = 0x82
-    SYNC_WRITE = 0x83
-    BULK_READ = 0x92
-    BULK_WRITE = 0x93
-
-
-class ErrorCode(IntEnum):
-    """The low seven bits of a status packet's error byte."""
-
-    NONE = 0
-    FAILED = 1
-    BAD_INSTRUCTION = 2
-    BAD_CRC = 3
-    OUT_OF_RANGE = 4
-    DATA_TOO_SHORT = 5
-    BEYOND_LIMIT = 6
-    ACCESS_DENIED = 7
-
-
-class Packet(NamedTuple):
-    """A request or a reply. The parameters of a reply start with its error byte."""
-
-    id: int
-    instruction: int
-    parameters: bytes = b""
-    intact: bool = True
 
 
 def _crc_of_byte(byte: int) -> int:
@@ -83,6 +46,22 @@ def encode(servo_id: int, instruction: int, parameters: bytes = b"") -> bytes:
     return frame + crc16(frame).to_bytes(2, "little")
 
 
+def encode_group_read(address: int, size: int, ids: Sequence[int]) -> bytes:
+    return encode(BROADCAST_ID, Instruction.SYNC_READ, SPAN.pack(address, size) + bytes(ids))
+
+
+def encode_status(servo_id: int, error: ErrorCode, faults: int, data: bytes) -> bytes:
+    return encode(servo_id, Instruction.STATUS, b"%c%b" % (error | _ALERT * bool(faults), data))
+
+
+def to_status(packet: Packet) -> Status | None:
+    """None if the packet is no reply."""
+    _, instruction, parameters, _ = packet
+    if instruction != Instruction.STATUS or not parameters:
+        return None
+    return Status(parameters[0] & ~_ALERT, parameters[0] & _ALERT, parameters[1:])
+
+
 class PacketReader:
     """Cuts packets out of a byte stream that may be split anywhere, or damaged."""
 
@@ -90,7 +69,7 @@ class PacketReader:
         self._buffer = bytearray()
 
     def feed(self, data: bytes) -> list[Packet]:
-        """The packets that `data` completes. One with a wrong CRC comes empty, and not intact."""
+        """The packets that `data` completes."""
         buffer = self._buffer
         buffer += data
         packets = []

@@ -1,0 +1,66 @@
+"""Which device moves which joint. A new family of devices adds its field and its survey here."""
+
+from collections.abc import Mapping
+from typing import Self
+
+from pydantic import model_validator
+
+from roboyard_core.arrays import Array
+from roboyard_core.errors import InputError
+from roboyard_core.settings import Settings, setting
+from roboyard_devices.dynamixel.settings import BusSettings, ServoSettings
+from roboyard_devices.joints import Buses, JointBus
+from roboyard_devices.serial_port import check_port
+
+# Each family's module with `scan(port, baud_rates)` and `inspect(port, devices, rate)`.
+SURVEYS = {"dynamixel": "roboyard_devices.dynamixel.survey"}
+EACH_BUS = "{bus}"  # in a port's name, this stands for the bus's
+
+
+class Wiring(Settings):
+    """A bus's settings offer `wired`, `make_joints`, `inspect` and `emulate`."""
+
+    port: str = setting("", "", "PORT, or BUS=PORT,BUS=PORT. Set by `--hardware` or `port:=`.")
+    rate: float = setting(250.0, "Hz", "How often the joints are read.", ge=20, le=1000)
+    dynamixel: dict[str, BusSettings] = setting({}, "", "The Dynamixel buses, by name.")
+
+    @property
+    def buses(self) -> dict[str, BusSettings]:
+        return dict(sorted(self.dynamixel.items()))
+
+    @property
+    def devices(self) -> dict[str, ServoSettings]:
+        """By joint. In every family they have `id`, `mode`, `direction`, `ratio` and `zero`."""
+        return {joint: each for bus in self.buses.values() for joint, each in bus.wired.items()}
+
+    @model_validator(mode="after")
+    def _check_joints_have_one_device(self) -> Self:
+        wired = [joint for bus in self.buses.values() for joint in bus.wired]
+        if len(set(wired)) < len(wired):
+            raise ValueError(f"'{max(wired, key=wired.count)}' is on two buses")
+        return self
+
+    def ports(self) -> dict[str, str]:
+        names = list(self.buses)
+        if EACH_BUS in self.port:
+            return {name: self.port.replace(EACH_BUS, name) for name in names}
+        pairs = dict(part.partition("=")[::2] for part in self.port.split(","))
+        if sorted(pairs) == names and all(pairs.values()):
+            return pairs
+        if len(names) == 1:
+            return {names[0]: self.port}
+        example = ",".join(f"{name}=/dev/ttyUSB{i}" for i, name in enumerate(names))
+        raise InputError(f"This robot has {len(names)} buses. Give a port for each, as {example}")
+
+    def check_ports(self) -> None:
+        for port in self.ports().values():
+            check_port(port)
+
+    def make_joints(self, limits: Mapping[str, Array]) -> JointBus:
+        """`limits` has the lower, upper, speed and effort limit of each joint, in their order."""
+        ports = self.ports()
+        buses = [
+            bus.make_joints(ports[name], {j: limits[j] for j in limits if j in bus.wired}, self.rate)
+            for name, bus in self.buses.items()
+        ]
+        return buses[0] if len(buses) == 1 else Buses(list(limits), buses)

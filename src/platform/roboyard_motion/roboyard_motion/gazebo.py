@@ -1,0 +1,114 @@
+"""A robot's description for Gazebo Harmonic or later, and the bridge that goes with it."""
+
+import copy
+import re
+from collections.abc import Sequence
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+import numpy as np
+
+from roboyard_motion.description import Description
+
+STATE_TOPIC = "gazebo/joint_states"
+_WORLD = "world"  # to Gazebo, a link of this name is the ground
+_KNUCKLE_MASS, _KNUCKLE_INERTIA = "0.002", "1e-6"  # it drops links that have none
+
+
+def command_topic(joint: str) -> str:
+    return f"gazebo/goal_{re.sub(r'[^A-Za-z0-9]+', '_', joint)}"
+
+
+def gazebo_urdf(description: Description, joints: Sequence[str]) -> str:
+    """The URDF, fixed to the ground, with plugins. It drives `joints`."""
+    robot = copy.deepcopy(description.xml)
+    for element in robot.findall("roboyard") + robot.findall("gazebo[plugin]"):
+        robot.remove(element)
+    if description.root != _WORLD:
+        SubElement(robot, "link", name=_WORLD)
+        _add_joint(robot, f"{description.root}_to_world", "fixed", _WORLD, description.root)
+        root = next(link for link in robot.findall("link") if link.get("name") == description.root)
+        if root.find("inertial") is None:
+            _add_inertia(root, "1", "0.01")
+
+    plugins = SubElement(robot, "gazebo")
+    states = _add_plugin(plugins, "JointStatePublisher", topic=f"/{STATE_TOPIC}")
+    for name in joints:
+        SubElement(states, "joint_name").text = name
+        _add_plugin(
+            plugins,
+            "JointPositionController",
+            joint_name=name,
+            topic=f"/{command_topic(name)}",
+            use_velocity_commands="true",
+            cmd_max=min(description.joint(name).speed, 1000),
+            initial_position=description.joint(name).rest,
+        )
+    for one, other in description.loops:
+        _close_loop(robot, plugins, one, _body_of(other, description))
+    indent(robot)
+    return f'<?xml version="1.0"?>\n{tostring(robot, "unicode")}\n'
+
+
+def bridge_entries(joints: Sequence[str]) -> list[dict[str, str]]:
+    """The configuration of ros_gz_bridge. ROS topics are relative to the robot's namespace."""
+    topics = [
+        ("clock", "rosgraph_msgs/msg/Clock", "gz.msgs.Clock", "GZ_TO_ROS"),
+        (STATE_TOPIC, "sensor_msgs/msg/JointState", "gz.msgs.Model", "GZ_TO_ROS"),
+        *((command_topic(j), "std_msgs/msg/Float64", "gz.msgs.Double", "ROS_TO_GZ") for j in joints),
+    ]
+    return [
+        {
+            "ros_topic_name": topic,
+            "gz_topic_name": f"/{topic}",
+            "ros_type_name": ros_type,
+            "gz_type_name": gz_type,
+            "direction": direction,
+        }
+        for topic, ros_type, gz_type, direction in topics
+    ]
+
+
+def _close_loop(robot: Element, plugins: Element, end: str, body: str) -> None:
+    """Gazebo's joints form trees too. So hang a ball joint on one end, and weld it to the other."""
+    parent = end
+    for name, axis in zip("xyz", np.eye(3, dtype=int), strict=True):
+        child = f"{end}_ball_{name}"
+        _add_inertia(SubElement(robot, "link", name=child), _KNUCKLE_MASS, _KNUCKLE_INERTIA)
+        joint = _add_joint(robot, f"{child}_joint", "continuous", parent, child)
+        SubElement(joint, "axis", xyz=" ".join(map(str, axis)))
+        parent = child
+    _add_plugin(
+        plugins,
+        "DetachableJoint",
+        parent_link=body,
+        child_model="__model__",
+        child_link=parent,
+        **{f"{kind}_topic": f"/gazebo/loops/{parent}/{kind}" for kind in ("detach", "attach", "output")},
+    )
+
+
+def _body_of(link: str, description: Description) -> str:
+    """Gazebo merges a link that is fixed to another into that one."""
+    moving = [joint.child for joint in description.chain(link) if joint.type != "fixed"]
+    return moving[-1] if moving else description.root
+
+
+def _add_plugin(plugins: Element, system: str, **parameters: object) -> Element:
+    library = "-".join(["gz-sim", *re.findall("[A-Z][a-z]*", system), "system"]).lower()
+    plugin = SubElement(plugins, "plugin", filename=library, name=f"gz::sim::systems::{system}")
+    for name, value in parameters.items():
+        SubElement(plugin, name).text = str(value)
+    return plugin
+
+
+def _add_joint(robot: Element, name: str, kind: str, parent: str, child: str) -> Element:
+    joint = SubElement(robot, "joint", name=name, type=kind)
+    SubElement(joint, "parent", link=parent)
+    SubElement(joint, "child", link=child)
+    return joint
+
+
+def _add_inertia(link: Element, mass: str, moment: str) -> None:
+    inertial = SubElement(link, "inertial")
+    SubElement(inertial, "mass", value=mass)
+    SubElement(inertial, "inertia", ixx=moment, iyy=moment, izz=moment, ixy="0", ixz="0", iyz="0")

@@ -1,0 +1,63 @@
+"""The driver for `backend:=gazebo`: the same rules and topics, with ros_gz's bridge as the bus."""
+
+import math
+
+import numpy as np
+from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64
+
+from roboyard_core.arrays import Array
+from roboyard_devices.joints import DeviceError, JointBus, JointSample, Mode
+from roboyard_nodes.base import RobotNode
+from roboyard_nodes.driver import Driver
+from roboyard_nodes.messages import in_joint_order
+from roboyard_motion.gazebo import STATE_TOPIC, command_topic
+
+_FRESH = 0.05  # s
+
+
+class GazeboJoints(JointBus):
+    """Gazebo's position controllers are always powered, and hold their last goal."""
+
+    def __init__(self, node: RobotNode, joints: list[str]) -> None:
+        self.joints = joints
+        self.modes = [Mode.POSITION] * len(joints)
+        self._now = node.now
+        self._sample: JointSample | None = None
+        self._came_at = -math.inf
+        self._goals = [node.create_publisher(Float64, command_topic(joint), 1) for joint in joints]
+        node.create_subscription(JointState, STATE_TOPIC, self._on_state, qos_profile_sensor_data)
+
+    def connect(self) -> None:
+        if self.read() is None:
+            raise DeviceError(self.explain_silence())
+
+    def read(self) -> JointSample | None:
+        return self._sample if self._now() - self._came_at < _FRESH else None
+
+    def enable(self, position: Array) -> None:
+        self.write(position)
+
+    def write(self, goals: Array) -> None:
+        for publisher, goal in zip(self._goals, goals.tolist(), strict=True):
+            publisher.publish(Float64(data=goal))
+
+    def halt(self, position: Array | None, release: bool) -> None:
+        if position is not None:
+            self.write(position)
+
+    def explain_silence(self) -> str:
+        return f"No joint states on {STATE_TOPIC}. Are Gazebo and its bridge running?"
+
+    def _on_state(self, state: JointState) -> None:
+        if measured := in_joint_order(state, self.joints):
+            unknown = np.full(len(self.joints), np.nan)
+            self._sample, self._came_at = JointSample(*measured, unknown), self._now()
+
+
+class GazeboDriver(Driver):
+    start_patience = 60.0
+
+    def make_bus(self) -> JointBus:
+        return GazeboJoints(self, self.settings.joints)

@@ -1,0 +1,1 @@
+"""Any fixed-base robot, from its URDF and a configuration."""
