@@ -12,6 +12,7 @@ from roboyard_sim.settings import ModelErrors
 
 # MuJoCo's constraints are soft. These make a loop yield by microns, and stiction not creep.
 _RIGID = [0.9999, 0.9999, 0.001, 0.5, 2]
+_OVERTRAVEL = 0.1  # rad, or of a shorter range: the hard stops lie this far beyond the limits
 
 
 def build_spec(
@@ -35,6 +36,9 @@ def build_spec(
         body.inertia = body.inertia * scale
         body.fullinertia = body.fullinertia * scale
     for joint in spec.joints:
+        lower, upper = joint.range
+        spare = min(_OVERTRAVEL * (upper - lower), _OVERTRAVEL)
+        joint.range = [lower - spare, upper + spare]
         joint.solimp_friction = _RIGID
         joint.solref_friction = [2 * timestep, 1]
     for joint in description.joints.values():

@@ -48,12 +48,13 @@ class ServoMotors:
             damping = inertia * _SPEED_LOOP
             self._windups.append(effort / (damping * _INTEGRAL_CORNER))
             common = {"target": name, "trntype": mujoco.mjtTrn.mjTRN_JOINT, "forcerange": [-effort, effort]}
-            spec.add_actuator(**common).set_to_position(kp=damping * _INTEGRAL_CORNER, kv=damping)
+            loop = spec.add_actuator(**common)
+            loop.set_to_position(kp=damping * _INTEGRAL_CORNER, kv=damping)
+            loop.dyntype = mujoco.mjtDyn.mjDYN_INTEGRATOR  # its control is the point's speed
             spec.add_actuator(**common).set_to_motor()
 
     def bind(self, model: mujoco.MjModel, data: mujoco.MjData) -> None:
-        self._timestep = model.opt.timestep
-        self._qpos, self._ctrl = data.qpos, data.ctrl
+        self._qpos, self._ctrl, self._points = data.qpos, data.ctrl, data.act
         self._efforts, self._gears = data.qfrc_actuator, model.actuator_gear[::2, 0]
         self._qpos_index = np.array([model.joint(name).qposadr[0] for name in self._mounts])
         self._dof_index = np.array([model.joint(name).dofadr[0] for name in self._mounts])
@@ -66,14 +67,13 @@ class ServoMotors:
 
         Like a servo's profile, they move their goal smoothly: by this `part` of what is left.
         """
-        count, controls, gears = self._count, [], []
-        # Aims at the mean of the steps to come, and makes the damper act on the speed's error.
-        lead = (duration - self._timestep) / 2 + 1 / _INTEGRAL_CORNER
+        count, controls, points, gears = self._count, [], [], []
         for i, (shaft, ratio, zero) in enumerate(self._mounts.values()):
             position, speed = self._positions[i], shaft.goal
             if not shaft.powered or shaft.mode == Mode.CURRENT:
                 self._pursued[i] = self._goals[i] = position
                 controls += (0.0, shaft.goal * ratio * shaft.powered)
+                points.append(0.0)
                 gears.append(0.0)
                 continue
             if shaft.mode == Mode.POSITION:
@@ -84,9 +84,10 @@ class ServoMotors:
             windup = self._windups[i]
             pursued = max(position - windup, min(self._pursued[i], position + windup))
             self._pursued[i] = pursued + speed * duration
-            controls += (pursued + speed * lead, 0.0)
+            controls += (speed, 0.0)
+            points.append(pursued + speed / _INTEGRAL_CORNER)  # so the damper acts on the error
             gears.append(1.0)
-        self._ctrl[:], self._gears[:] = controls, gears
+        self._ctrl[:], self._points[:], self._gears[:] = controls, points, gears
 
     def report(self, duration: float) -> None:
         """Give the shafts what their sensors have measured over the last `duration`."""

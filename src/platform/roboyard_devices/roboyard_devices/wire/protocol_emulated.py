@@ -32,10 +32,10 @@ def serve_in_process(
 
 class Serial(serial.SerialBase):
     def open(self) -> None:
-        self._line()
+        devices, _ = self._line()
         self._in_flight: deque[Reply] = deque()
         self._received = bytearray()
-        self._time = 0.0  # runs ahead of the clock by what reads have waited
+        self._time = devices.idle_at  # runs ahead of the clock by what reads have waited
         self.is_open = True
 
     def close(self) -> None:
