@@ -10,6 +10,7 @@ from roboyard_core.errors import RoboyardError
 
 # Clear of the low numbers that people choose, with ports below Linux's ephemeral range.
 _PRIVATE_DOMAINS = range(60, 101)
+_PARTICIPANTS = 32  # as many as loopback.xml looks for; each has its own discovery port
 _PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
 
 
@@ -35,8 +36,9 @@ def private_domain() -> Iterator[int]:
         with socket.socket(socket.AF_UNIX) as reservation:
             try:
                 reservation.bind(f"\0roboyard-domain-{domain}")  # the kernel frees it if we die
-                with socket.socket(type=socket.SOCK_DGRAM) as probe:
-                    probe.bind(("127.0.0.1", 7410 + 250 * domain))  # its first participant's port
+                for participant in range(_PARTICIPANTS):
+                    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+                        probe.bind(("127.0.0.1", 7410 + 250 * domain + 2 * participant))
             except OSError:
                 continue
             yield domain

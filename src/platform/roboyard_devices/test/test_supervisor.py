@@ -1,4 +1,4 @@
-"""Each branch of the safety rules. `test/test_safety.py` tries them on whole robots."""
+"""Each branch of the safety rules. `roboyard_tests` tries them on whole robots."""
 
 import math
 

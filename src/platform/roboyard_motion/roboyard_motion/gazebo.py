@@ -11,7 +11,6 @@ from roboyard_motion.description import Description
 
 STATE_TOPIC = "gazebo/joint_states"
 _WORLD = "world"  # to Gazebo, a link of this name is the ground
-_KNUCKLE_MASS, _KNUCKLE_INERTIA = "0.002", "1e-6"  # it drops links that have none
 
 
 def command_topic(joint: str) -> str:
@@ -26,9 +25,7 @@ def gazebo_urdf(description: Description, joints: Sequence[str]) -> str:
     if description.root != _WORLD:
         SubElement(robot, "link", name=_WORLD)
         _add_joint(robot, f"{description.root}_to_world", "fixed", _WORLD, description.root)
-        root = next(link for link in robot.findall("link") if link.get("name") == description.root)
-        if root.find("inertial") is None:
-            _add_inertia(root, "1", "0.01")
+        _give_mass(robot, description.root)
 
     plugins = SubElement(robot, "gazebo")
     states = _add_plugin(plugins, "JointStatePublisher", topic=f"/{STATE_TOPIC}")
@@ -70,10 +67,12 @@ def bridge_entries(joints: Sequence[str]) -> list[dict[str, str]]:
 
 def _close_loop(robot: Element, plugins: Element, end: str, body: str) -> None:
     """Gazebo's joints form trees too. So hang a ball joint on one end, and weld it to the other."""
+    _give_mass(robot, end)
     parent = end
     for name, axis in zip("xyz", np.eye(3, dtype=int), strict=True):
         child = f"{end}_ball_{name}"
-        _add_inertia(SubElement(robot, "link", name=child), _KNUCKLE_MASS, _KNUCKLE_INERTIA)
+        SubElement(robot, "link", name=child)
+        _give_mass(robot, child)
         joint = _add_joint(robot, f"{child}_joint", "continuous", parent, child)
         SubElement(joint, "axis", xyz=" ".join(map(str, axis)))
         parent = child
@@ -108,7 +107,10 @@ def _add_joint(robot: Element, name: str, kind: str, parent: str, child: str) ->
     return joint
 
 
-def _add_inertia(link: Element, mass: str, moment: str) -> None:
-    inertial = SubElement(link, "inertial")
-    SubElement(inertial, "mass", value=mass)
-    SubElement(inertial, "inertia", ixx=moment, iyy=moment, izz=moment, ixy="0", ixz="0", iyz="0")
+def _give_mass(robot: Element, name: str) -> None:
+    """Gazebo drops a link that has none, with all that it carries."""
+    link = next(link for link in robot.findall("link") if link.get("name") == name)
+    if link.find("inertial") is None:
+        inertial = SubElement(link, "inertial")
+        SubElement(inertial, "mass", value="0.002")
+        SubElement(inertial, "inertia", ixx="1e-6", iyy="1e-6", izz="1e-6", ixy="0", ixz="0", iyz="0")

@@ -41,6 +41,7 @@ class GoalServer(ActionServer):
             goal_callback=lambda goal: GoalResponse.ACCEPT if accepts(goal) else GoalResponse.REJECT,
             handle_accepted_callback=start,
             cancel_callback=cancel,
+            result_timeout=10,  # s; Jazzy would keep each goal for a quarter of an hour
         )
 
     def notify_execute(self, handle: ServerGoalHandle, execute_callback: Any) -> None:
@@ -93,3 +94,10 @@ class Call:
         self.done, self.result = True, response.result().result
         self.succeeded = response.result().status == GoalStatus.STATUS_SUCCEEDED
         self._on_done(self)
+
+
+def destroy_actions(node: Node) -> None:
+    """`destroy_node` leaves these, and with them the node's threads and sockets."""
+    for waitable in list(node.waitables):
+        if isinstance(waitable, ActionClient | ActionServer):
+            waitable.destroy()

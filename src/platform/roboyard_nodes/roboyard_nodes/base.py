@@ -11,6 +11,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from roboyard_core.errors import InputError
 from roboyard_core.settings import Settings, bounds_of, flatten, unit_of
 from roboyard_motion.description import Description
+from roboyard_nodes.actions import destroy_actions
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _NOT_SETTINGS = ("use_sim_time", "start_type_description_service", "robot_description", "qos_")
@@ -62,3 +63,7 @@ class RobotNode(Node):
 
     def is_idle(self) -> bool:
         return True
+
+    def destroy_node(self) -> None:
+        destroy_actions(self)
+        super().destroy_node()

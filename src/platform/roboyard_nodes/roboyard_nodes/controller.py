@@ -24,6 +24,7 @@ from roboyard_nodes.actions import GoalServer
 from roboyard_nodes.base import LATCHED, RobotNode
 from roboyard_nodes.messages import in_joint_order, seconds, to_duration, to_waypoints
 from roboyard_nodes.settings import ControllerSettings
+from roboyard_nodes.silence import SilenceWatch
 
 _IDLE_AFTER = 0.4  # s without a goal: time enough for a planner to send its last move
 
@@ -49,7 +50,6 @@ class TrajectoryController(RobotNode):
         self._accepted: Follower | None = None
         self._goal: ServerGoalHandle | None = None
         self._stamp = self._reported_at = self._busy_at = -math.inf
-        self._state_came = False
         self._command = JointState(name=self._joints)
 
         self._commands = self.create_publisher(JointState, "joint_commands", 1)
@@ -59,7 +59,7 @@ class TrajectoryController(RobotNode):
         self.create_subscription(DriverStatus, "driver/status", self._on_driver, LATCHED)
         self.create_subscription(JointState, "joint_states", self._on_state, qos_profile_sensor_data)
         self.create_subscription(JointTrajectory, "~/joint_trajectory", self._on_trajectory, 1)
-        self.create_timer(self.settings.state_timeout, self._check_states_come)
+        self._watch = SilenceWatch(self, self.settings.state_timeout, self._on_silence)
         self._server = GoalServer(
             self,
             FollowJointTrajectory,
@@ -150,10 +150,8 @@ class TrajectoryController(RobotNode):
         if status.state != DriverStatus.FOLLOWING:
             self._abort(f"The driver stopped following. {status.reason}")
 
-    def _check_states_come(self) -> None:
-        if not self._state_came:
-            self._abort(f"No joint states for {self.settings.state_timeout:g} s.")
-        self._state_came = False
+    def _on_silence(self) -> None:
+        self._abort(f"No joint states for {self.settings.state_timeout:g} s.")
 
     def _abort(self, reason: str) -> None:
         self._end(Verdict(Code.PATH_TOLERANCE_VIOLATED, reason))
@@ -165,7 +163,8 @@ class TrajectoryController(RobotNode):
         self._position, self._velocity = measured
         stamp = seconds(state.header.stamp)
         elapsed = min(max(stamp - self._stamp, 0.0), self.settings.longest_step)
-        self._stamp, self._state_came = stamp, True
+        self._stamp = stamp
+        self._watch.heard()
 
         if self._follower:
             verdict = self._follower.update(elapsed, self._position, self._velocity)

@@ -116,6 +116,7 @@ class Driver(LifecycleNodeMixin, RobotNode):
         self._supervisor.disable()
         self._bus.close()
         super().destroy_node()
+        self._state_machine.destroy_when_not_in_use()
 
     def _serve(self, name: str, act: Callable[[], tuple[bool, str]]) -> None:
         def respond(request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:

@@ -13,8 +13,9 @@ from roboyard_motion.trajectory import Waypoints
 from roboyard_nodes.actions import Call
 from roboyard_nodes.base import LATCHED, RobotNode
 from roboyard_nodes.messages import to_trajectory
+from roboyard_nodes.silence import SilenceWatch
 
-_PATIENCE = 1.0  # s between checks that the controller still reports
+_PATIENCE = 2.0  # s without a report, after which the controller is taken for gone
 
 
 class JointClient:
@@ -23,7 +24,6 @@ class JointClient:
     def __init__(self, node: RobotNode, joints: list[str]) -> None:
         self._joints = joints
         self._state: JointTrajectoryControllerState | None = None
-        self._state_came = False
         self._driver = DriverStatus(reason="Nothing heard from the driver.")
         self._call: Call | None = None
         self._on_done: Callable[[str], None] | None = None
@@ -35,7 +35,7 @@ class JointClient:
             JointTrajectoryControllerState, "controller/controller_state", self._on_state, 1
         )
         node.create_subscription(DriverStatus, "driver/status", self._on_driver, LATCHED)
-        node.create_timer(_PATIENCE, self._check_controller_reports)
+        self._watch = SilenceWatch(node, _PATIENCE, self._on_silence)
 
     def obstacle(self) -> str:
         """Why the joints cannot be moved now; empty if they can."""
@@ -71,19 +71,18 @@ class JointClient:
             self._ended = "" if call.succeeded else call.result.error_string or "Stopped."
 
     def _on_state(self, state: JointTrajectoryControllerState) -> None:
-        self._state, self._state_came = state, True
+        self._state = state
+        self._watch.heard()
         if self._ended is not None:
             self._finish(self._ended)
 
     def _on_driver(self, status: DriverStatus) -> None:
         self._driver = status
 
-    def _check_controller_reports(self) -> None:
-        if not self._state_came:
-            self._state = None
-            self.stop()
-            self._finish(self._ended or self.obstacle())
-        self._state_came = False
+    def _on_silence(self) -> None:
+        self._state = None
+        self.stop()
+        self._finish(self._ended or self.obstacle())
 
     def _finish(self, failure: str) -> None:
         on_done, self._on_done, self._call, self._ended = self._on_done, None, None, None

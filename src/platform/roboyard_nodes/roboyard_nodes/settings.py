@@ -61,7 +61,7 @@ class ControllerSettings(JointSettings):
         False, "", "Accept goals for some of the joints, and hold the others."
     )
     state_publish_rate: float = setting(
-        20.0, "Hz", "Of `controller_state` and action feedback.", gt=0, le=1000
+        20.0, "Hz", "Of `controller_state` and action feedback.", ge=2, le=1000
     )
     state_timeout: float = setting(0.5, "s", "Without joint states for this long, abort.", gt=0)
     longest_step: float = setting(

@@ -24,7 +24,7 @@ from roboyard_bringup.stack import CONTROLLER, DRIVER, Stack
 from roboyard_cli.running.recorder import recording
 from roboyard_core.errors import RoboyardError
 from roboyard_interfaces.msg import DriverStatus
-from roboyard_nodes.actions import Call
+from roboyard_nodes.actions import Call, destroy_actions
 from roboyard_nodes.base import LATCHED
 
 _START_TIMEOUT = 60.0  # s; small computers import slowly
@@ -161,6 +161,7 @@ class Session(ABC):
 
     def _add(self, node: Node) -> Any:
         self._cleanup.callback(node.destroy_node)
+        self._cleanup.callback(destroy_actions, node)
         self._cleanup.callback(self._executor.remove_node, node)
         self._executor.add_node(node)
         return node

@@ -164,7 +164,8 @@ def robot(stack):
 
 
 def test_the_position_limit(robot):
-    robot.ramp(robot.lower + 0.03, 1.0, settle=1.5)
+    robot.ramp(robot.lower + 0.1, 1.0, settle=0.5)
+    robot.ramp(robot.lower + 0.03, 0.1, settle=1.5)
     assert robot.position == pytest.approx(robot.lower + 0.03, abs=0.015)
     goals = robot.ramp(robot.lower - 0.05, 0.5, settle=1.0)
     assert robot.position == pytest.approx(robot.lower, abs=0.015)

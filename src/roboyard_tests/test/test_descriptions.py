@@ -1,0 +1,125 @@
+"""Every robot's files for other tools: URDF, Gazebo and RViz."""
+
+import re
+import shutil
+import subprocess
+import xml.etree.ElementTree as ElementTree
+
+import numpy as np
+import pytest
+import yaml
+
+from roboyard_bringup.share import share_folder
+from roboyard_bringup.stack import load_stack, robot_names
+from roboyard_motion.gazebo import bridge_entries, gazebo_urdf
+from roboyard_motion.tree import Tree
+
+
+@pytest.fixture(scope="module", params=robot_names())
+def stack(request):
+    return load_stack(request.param, "gazebo")
+
+
+@pytest.fixture
+def for_gazebo(stack):
+    return gazebo_urdf(stack.description, stack.settings("driver").joints)
+
+
+def run(*words):
+    if not shutil.which(words[0]):
+        pytest.skip(f"{words[0]} is not installed; .ci/run names its package")
+    done = subprocess.run(words, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert not re.search(r"Error|Warning", done.stderr), done.stderr
+    return done.stdout
+
+
+def test_check_urdf_accepts_it(stack, for_gazebo, tmp_path):
+    for urdf in (stack.description.urdf, for_gazebo):
+        (path := tmp_path / "robot.urdf").write_text(urdf)
+        assert "Successfully Parsed" in run("check_urdf", path)
+
+
+def test_every_moving_link_has_a_physical_inertia(for_gazebo):
+    robot = ElementTree.fromstring(for_gazebo)
+    moving = {j.find("child").get("link") for j in robot.findall("joint") if j.get("type") != "fixed"}
+    for link in robot.findall("link"):
+        if link.get("name") in moving or link.find("inertial") is not None:
+            inertia = link.find("inertial/inertia").attrib
+            tensor = [[float(inertia["i" + "".join(sorted(a + b))]) for a in "xyz"] for b in "xyz"]
+            least, middle, most = np.linalg.eigvalsh(tensor)
+            assert float(link.find("inertial/mass").get("value")) > 0
+            assert 0 < most <= least + middle, link.get("name")
+
+
+def test_sdformat_keeps_every_joint_and_all_that_the_plugins_name(stack, for_gazebo, tmp_path):
+    (path := tmp_path / "robot.urdf").write_text(for_gazebo)
+    model = ElementTree.fromstring(run("ign", "sdf", "--print", path)).find("model")
+    links, joints = ({e.get("name") for e in model.findall(tag)} for tag in ("link", "joint"))
+    assert {j.name for j in stack.description.joints.values() if j.type != "fixed"} < joints
+    assert model.find("joint[parent='world']").get("type") == "fixed"
+    assert {e.text for e in model.findall("plugin/joint_name")} == set(stack.settings("driver").joints)
+    welded = [e.text for tag in ("parent_link", "child_link") for e in model.findall(f"plugin/{tag}")]
+    assert set(welded) <= links
+    assert len(welded) == 2 * len(stack.description.loops)
+    assert "Valid" in run("ign", "sdf", "--check", share_folder() / "urdf" / "world.sdf")
+
+
+def test_the_loops_are_closed_where_gazebo_welds_them(stack):
+    tree = Tree(stack.description)
+    places = dict(zip(tree.links, tree.poses(np.zeros(len(tree.names)))[:, :3, 3], strict=True))
+    for one, other in stack.description.loops:
+        assert places[one] == pytest.approx(places[other], abs=1e-9)
+
+
+def test_the_gazebo_driver_serves_the_controller_from_the_bridges_topics(stack, for_gazebo, domain):
+    """The test stands where the bridge would, with joints that go where they are told."""
+    pytest.importorskip("rclpy")
+    from sensor_msgs.msg import JointState
+    from std_msgs.msg import Float64
+
+    from roboyard_cli.running.mover import Mover
+    from roboyard_cli.running.processes import Processes
+
+    joints = stack.settings("driver").joints
+    _, states, *goals = bridge_entries(joints)
+    plugins = ElementTree.fromstring(for_gazebo).findall("gazebo/plugin[topic]")
+    assert [plugin.findtext("topic") for plugin in plugins] == [e["gz_topic_name"] for e in (states, *goals)]
+
+    timeouts = {"safety.command_timeout": 2, "safety.silence_timeout": 2, "autostart": False}
+    with Processes(stack.only(["driver", "controller"]).with_values(**timeouts)) as session:
+        positions = dict.fromkeys(joints, 0.0)
+        for joint, entry in zip(joints, goals, strict=True):
+            session.node.create_subscription(
+                Float64, entry["ros_topic_name"], lambda goal, j=joint: positions.update({j: goal.data}), 1
+            )
+        publisher = session.node.create_publisher(JointState, states["ros_topic_name"], 1)
+        session.node.create_timer(
+            0.005, lambda: publisher.publish(JointState(name=joints, position=list(positions.values())))
+        )
+        assert session.wait(lambda: session.driver.reason == "Not configured.", 60)
+        assert session.wait(lambda: session.trigger("driver/reset").success, 20)
+        activate(session)
+        assert session.wait(lambda: session.is_following, 20), session.driver.reason
+        assert Mover(session, stack).move_to(np.full(len(joints), 0.2), pace=0.1) == ""
+    assert list(positions.values()) == pytest.approx([0.2] * len(joints), abs=0.01)
+
+
+def activate(session):
+    from lifecycle_msgs.msg import Transition
+    from lifecycle_msgs.srv import ChangeState
+
+    client = session.node.create_client(ChangeState, "driver/change_state")
+    assert session.wait(client.service_is_ready, 20)
+    call = client.call_async(ChangeState.Request(transition=Transition(label="activate")))
+    assert session.wait(call.done, 20)
+    assert call.result().success
+
+
+def test_the_rviz_layout_shows_the_robot_and_its_markers(stack):
+    layout = yaml.safe_load((share_folder() / "config" / stack.robot / "view.rviz").read_text())
+    manager = layout["Visualization Manager"]
+    assert manager["Global Options"]["Fixed Frame"] == stack.description.root
+    topics = [display.get("Topic") or display.get("Description Topic") for display in manager["Displays"]]
+    shown = {t["Value"]: t["Durability Policy"] == "Transient Local" for t in filter(None, topics)}
+    assert shown == {"robot_description": True} | {topic.name: topic.latched for topic in stack.markers}
