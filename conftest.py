@@ -25,6 +25,14 @@ ROOT = Path(__file__).resolve().parent
 COMMAND = [sys.executable, "-P", "-m", "roboyard_cli"]
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests on the wall clock run one after another, so that they do not starve each other."""
+    for item in items:
+        on_wall_clock = {"background", "domain"}.intersection(item.fixturenames)
+        item.add_marker(pytest.mark.xdist_group("wall_clock" if on_wall_clock else item.path.stem))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _home(tmp_path_factory):
     os.environ["ROBOYARD_HOME"] = str(tmp_path_factory.mktemp("home"))
@@ -48,9 +56,11 @@ def roboyard(tmp_path_factory):
     """Runs the command as a user would. With `--json`, `.value` is what it printed."""
     folder = tmp_path_factory.mktemp("cwd")
 
-    def run(*arguments, status=0, cwd=folder):
+    def run(*arguments, status=0, cwd=folder, typed=""):
         words = [*COMMAND, *map(str, arguments)]
-        done = subprocess.run(words, cwd=cwd, capture_output=True, text=True, timeout=300)
+        done = subprocess.run(
+            words, cwd=cwd, input=typed, capture_output=True, text=True, timeout=300
+        )
         assert done.returncode == status, done.stdout + done.stderr
         assert "Traceback" not in done.stderr
         done.value = json.loads(done.stdout) if "--json" in words else None

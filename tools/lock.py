@@ -24,7 +24,11 @@ def lock(name: str, requirements: list[str], *options: str) -> None:
 if __name__ == "__main__":
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
     groups = project["tool"]["roboyard"]
-    lock("libraries", groups["libraries"] + project["dependency-groups"]["dev"])
-    shared = "--constraints=requirements/libraries.lock"
-    lock("ros-kilted", groups["ros-wheels"] + groups["ros-build-wheels"] + groups["colcon"], shared)
-    lock("ros-jazzy", groups["ros-jazzy-wheels"] + groups["colcon"], shared)
+    libraries = groups["libraries"] + project["dependency-groups"]["dev"]
+    lock("libraries", libraries)
+    # The official Jazzy and Kilted are built against this numpy.
+    lock("libraries-numpy1", [*libraries, "numpy==1.26.4; python_version < '3.13'"])
+    kilted = groups["ros-wheels"] + groups["ros-build-wheels"] + groups["colcon"]
+    lock("ros-kilted", kilted, "--constraints=requirements/libraries.lock")
+    jazzy = groups["ros-jazzy-wheels"] + groups["colcon"]
+    lock("ros-jazzy", jazzy, "--constraints=requirements/libraries-numpy1.lock")

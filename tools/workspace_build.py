@@ -56,7 +56,9 @@ class WorkspaceWheel(BuildHookInterface):
     """Adds the Python packages, the robots' data and the generated interfaces to the wheel."""
 
     def dependencies(self) -> list[str]:
-        return REQUIREMENTS["ros-build-wheels"] + REQUIREMENTS["ros-wheels"] if ROS_WHEELS_FIT else []
+        return (
+            REQUIREMENTS["ros-build-wheels"] + REQUIREMENTS["ros-wheels"] if ROS_WHEELS_FIT else []
+        )
 
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         self.scratch = Path(tempfile.mkdtemp(prefix="roboyard-build-"))

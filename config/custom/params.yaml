@@ -30,4 +30,5 @@ controller:
 simulator:
   ros__parameters:
     left_holding: true
+    start: {shoulder: -0.4, elbow: 1.4, wrist: 0.8, gripper: 0.3}
     errors: {mass: 0.05}

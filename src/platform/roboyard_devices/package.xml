@@ -12,7 +12,6 @@
   <exec_depend>python3-yaml</exec_depend>
   <exec_depend>roboyard_core</exec_depend>
 
-  <test_depend>dynamixel_sdk</test_depend>
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>
 

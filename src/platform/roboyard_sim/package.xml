@@ -6,12 +6,13 @@
   <maintainer email="maintainers@roboyard.invalid">roboyard maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>python3-mujoco-pip</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
-  <exec_depend>python3-pydantic</exec_depend>
   <exec_depend>roboyard_core</exec_depend>
   <exec_depend>roboyard_devices</exec_depend>
   <exec_depend>roboyard_motion</exec_depend>
 
+  <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>
 
   <export>

@@ -7,25 +7,15 @@
   <license>Apache-2.0</license>
 
   <exec_depend>control_msgs</exec_depend>
-  <exec_depend>python3-fonttools</exec_depend>
-  <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
-  <exec_depend>python3-pil</exec_depend>
-  <exec_depend>python3-pydantic</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
-  <exec_depend>python3-shapely</exec_depend>
   <exec_depend>python3-typer</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
-  <exec_depend>rclpy</exec_depend>
   <exec_depend>roboyard_bringup</exec_depend>
   <exec_depend>roboyard_cli</exec_depend>
   <exec_depend>roboyard_core</exec_depend>
   <exec_depend>roboyard_devices</exec_depend>
-  <exec_depend>roboyard_interfaces</exec_depend>
   <exec_depend>roboyard_motion</exec_depend>
-  <exec_depend>roboyard_nodes</exec_depend>
-  <exec_depend>roboyard_sim</exec_depend>
-  <exec_depend>sensor_msgs</exec_depend>
 
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>

@@ -16,7 +16,8 @@ from roboyard_bringup.stack import robot_names
 
 
 @launch_testing.parametrize(
-    "robot, use_sim_time", [(robot, clock) for robot in robot_names() for clock in ("false", "true")]
+    "robot, use_sim_time",
+    [(robot, clock) for robot in robot_names() for clock in ("false", "true")],
 )
 def generate_test_description(robot, use_sim_time):
     arguments = {"namespace": "lab", "use_sim_time": use_sim_time}

@@ -20,7 +20,9 @@ def pose_in_root(link, edges):
     if link not in edges:
         return np.eye(4)
     shift, turn = edges[link].transform.translation, edges[link].transform.rotation
-    pose = pose_of([shift.x, shift.y, shift.z], Rotation.from_quat([turn.x, turn.y, turn.z, turn.w]))
+    pose = pose_of(
+        [shift.x, shift.y, shift.z], Rotation.from_quat([turn.x, turn.y, turn.z, turn.w])
+    )
     return pose_in_root(edges[link].header.frame_id, edges) @ pose
 
 

@@ -42,7 +42,9 @@ def test_check_urdf_accepts_it(stack, for_gazebo, tmp_path):
 
 def test_every_moving_link_has_a_physical_inertia(for_gazebo):
     robot = ElementTree.fromstring(for_gazebo)
-    moving = {j.find("child").get("link") for j in robot.findall("joint") if j.get("type") != "fixed"}
+    moving = {
+        j.find("child").get("link") for j in robot.findall("joint") if j.get("type") != "fixed"
+    }
     for link in robot.findall("link"):
         if link.get("name") in moving or link.find("inertial") is not None:
             inertia = link.find("inertial/inertia").attrib
@@ -58,8 +60,12 @@ def test_sdformat_keeps_every_joint_and_all_that_the_plugins_name(stack, for_gaz
     links, joints = ({e.get("name") for e in model.findall(tag)} for tag in ("link", "joint"))
     assert {j.name for j in stack.description.joints.values() if j.type != "fixed"} < joints
     assert model.find("joint[parent='world']").get("type") == "fixed"
-    assert {e.text for e in model.findall("plugin/joint_name")} == set(stack.settings("driver").joints)
-    welded = [e.text for tag in ("parent_link", "child_link") for e in model.findall(f"plugin/{tag}")]
+    assert {e.text for e in model.findall("plugin/joint_name")} == set(
+        stack.settings("driver").joints
+    )
+    welded = [
+        e.text for tag in ("parent_link", "child_link") for e in model.findall(f"plugin/{tag}")
+    ]
     assert set(welded) <= links
     assert len(welded) == 2 * len(stack.description.loops)
     assert "Valid" in run("ign", "sdf", "--check", share_folder() / "urdf" / "world.sdf")
@@ -84,18 +90,24 @@ def test_the_gazebo_driver_serves_the_controller_from_the_bridges_topics(stack, 
     joints = stack.settings("driver").joints
     _, states, *goals = bridge_entries(joints)
     plugins = ElementTree.fromstring(for_gazebo).findall("gazebo/plugin[topic]")
-    assert [plugin.findtext("topic") for plugin in plugins] == [e["gz_topic_name"] for e in (states, *goals)]
+    assert [plugin.findtext("topic") for plugin in plugins] == [
+        e["gz_topic_name"] for e in (states, *goals)
+    ]
 
     timeouts = {"safety.command_timeout": 2, "safety.silence_timeout": 2, "autostart": False}
     with Processes(stack.only(["driver", "controller"]).with_values(**timeouts)) as session:
         positions = dict.fromkeys(joints, 0.0)
         for joint, entry in zip(joints, goals, strict=True):
             session.node.create_subscription(
-                Float64, entry["ros_topic_name"], lambda goal, j=joint: positions.update({j: goal.data}), 1
+                Float64,
+                entry["ros_topic_name"],
+                lambda goal, j=joint: positions.update({j: goal.data}),
+                1,
             )
         publisher = session.node.create_publisher(JointState, states["ros_topic_name"], 1)
         session.node.create_timer(
-            0.005, lambda: publisher.publish(JointState(name=joints, position=list(positions.values())))
+            0.005,
+            lambda: publisher.publish(JointState(name=joints, position=list(positions.values()))),
         )
         assert session.wait(lambda: session.driver.reason == "Not configured.", 60)
         assert session.wait(lambda: session.trigger("driver/reset").success, 20)
@@ -120,6 +132,10 @@ def test_the_rviz_layout_shows_the_robot_and_its_markers(stack):
     layout = yaml.safe_load((share_folder() / "config" / stack.robot / "view.rviz").read_text())
     manager = layout["Visualization Manager"]
     assert manager["Global Options"]["Fixed Frame"] == stack.description.root
-    topics = [display.get("Topic") or display.get("Description Topic") for display in manager["Displays"]]
+    topics = [
+        display.get("Topic") or display.get("Description Topic") for display in manager["Displays"]
+    ]
     shown = {t["Value"]: t["Durability Policy"] == "Transient Local" for t in filter(None, topics)}
-    assert shown == {"robot_description": True} | {topic.name: topic.latched for topic in stack.markers}
+    assert shown == {"robot_description": True} | {
+        topic.name: topic.latched for topic in stack.markers
+    }

@@ -22,7 +22,9 @@ needs_ros = pytest.mark.skipif(not HAS_ROS, reason="ROS 2 is not installed")
 SEE_IT_MOVE = [sys.executable, HERE / "see_it_move.py"]
 
 
-@pytest.mark.skipif((sys.platform, platform.machine()) != ("linux", "x86_64"), reason="no ROS 2 wheels")
+@pytest.mark.skipif(
+    (sys.platform, platform.machine()) != ("linux", "x86_64"), reason="no ROS 2 wheels"
+)
 def test_ros_is_there_where_it_can_be():
     assert HAS_ROS
 
@@ -55,7 +57,9 @@ def test_every_robots_launch_file_under_launch_testing(domain, background, patie
         pytest.skip("launch_testing is not installed; the twin test through `up` runs instead")
     program = [sys.executable, "-c", "from launch_testing.launch_test import main; main()"]
     environment = domain | {"ROBOYARD_TEST_PARAMS": str(patient)}
-    assert_succeeds(background(HERE / "every_robot.launch_test.py", program=program, env=environment))
+    assert_succeeds(
+        background(HERE / "every_robot.launch_test.py", program=program, env=environment)
+    )
 
 
 @needs_ros
@@ -63,7 +67,11 @@ def test_every_robots_launch_file_under_launch_testing(domain, background, patie
 def test_every_robot_comes_up_on_loopback_moves_and_ends(robot, domain, background, patient):
     up = wait_until_up(background(robot, "up", "--params", patient))
     assert_succeeds(background(robot, program=SEE_IT_MOVE))
-    links = [path.readlink().name for pid in children_of(up) for path in Path("/proc", pid, "fd").iterdir()]
+    links = [
+        path.readlink().name
+        for pid in children_of(up)
+        for path in Path("/proc", pid, "fd").iterdir()
+    ]
     table = [line.split() for line in Path("/proc/net/udp").read_text().splitlines()[1:]]
     assert {row[1][:8] for row in table if f"socket:[{row[9]}]" in links} == {"0100007F"}
     assert_ends_cleanly(up)
@@ -77,7 +85,10 @@ def test_two_robots_in_two_namespaces_share_nothing(domain, background, patient,
     ups = [background(*options, name) for name in ("left", "right")]
     for up in ups:
         wait_until_up(up)
-    movers = [background("custom", *words, program=SEE_IT_MOVE) for words in (("left", 0.2), ("right", 0.5))]
+    movers = [
+        background("custom", *words, program=SEE_IT_MOVE)
+        for words in (("left", 0.2), ("right", 0.5))
+    ]
     for mover in movers:
         assert_succeeds(mover)
 
@@ -107,13 +118,25 @@ def two_hosts(background, tmp_path):
 
     def entering(holder):
         holder.stdout.readline()
-        return ["nsenter", "--user", "--net", "--mount", "--preserve-credentials", f"--target={holder.pid}"]
+        return [
+            "nsenter",
+            "--user",
+            "--net",
+            "--mount",
+            "--preserve-credentials",
+            f"--target={holder.pid}",
+        ]
 
     first = entering(background(*hold, program=unshare))
     second = entering(other := background("unshare", "--net", "--mount", *hold, program=first))
-    subprocess.run([*first, *f"ip link add name one type veth peer name two netns {other.pid}".split()], check=True)
+    subprocess.run(
+        [*first, *f"ip link add name one type veth peer name two netns {other.pid}".split()],
+        check=True,
+    )
     for host, link, address in ((first, "one", "10.77.0.1"), (second, "two", "10.77.0.2")):
-        script = f"ip address add {address}/30 dev {link} && ip link set {link} up && ip link set lo up"
+        script = (
+            f"ip address add {address}/30 dev {link} && ip link set {link} up && ip link set lo up"
+        )
         subprocess.run([*host, "sh", "-c", script], check=True)
         if Path("/etc/machine-id").exists():  # Fast DDS takes peers that share it for local ones
             (identity := tmp_path / link).write_text(uuid.uuid4().hex)
@@ -131,7 +154,9 @@ assert (result.error_code, result.strokes_done) == (0, 1), result
 
 
 @needs_ros
-def test_driver_and_planner_work_from_separate_hosts(domain, background, patient, two_hosts, tmp_path):
+def test_driver_and_planner_work_from_separate_hosts(
+    domain, background, patient, two_hosts, tmp_path
+):
     def host(number):
         """UDP on its own address alone: no shared memory, no multicast."""
         loopback = Path(network.__file__).with_name("loopback.xml").read_text()
@@ -198,4 +223,7 @@ def test_a_killed_driver_leaves_it_to_the_servos_watchdog(turning):
     time.sleep(0.25)
     with open_port(port, 1_000_000) as line:
         registers, bus = model_named("XM430-W350").registers, Bus(line, 2, reply_margin=0.5)
-        assert [bus.read(1, registers[name]) for name in ("bus_watchdog", "goal_velocity")] == [-1, 0]
+        assert [bus.read(1, registers[name]) for name in ("bus_watchdog", "goal_velocity")] == [
+            -1,
+            0,
+        ]

@@ -13,6 +13,7 @@ import pytest
 pytest.importorskip("rclpy")
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.lifecycle import TransitionCallbackReturn
+from roboyard_interfaces.msg import DriverStatus
 from sensor_msgs.msg import JointState
 
 from roboyard_bringup.stack import load_stack, robot_names
@@ -20,7 +21,6 @@ from roboyard_cli import running
 from roboyard_cli.running.mover import Mover
 from roboyard_devices.joints import Mode
 from roboyard_devices.wire import Noise
-from roboyard_interfaces.msg import DriverStatus
 from roboyard_nodes.messages import to_time
 
 DEADLINE = 0.25  # s
@@ -52,7 +52,9 @@ LINK = """<link name="{0}"><inertial><origin xyz="0.1 0 0"/><mass value="0.3"/>
 <joint name="{0}" type="revolute"><parent link="{1}"/><child link="{0}"/><origin xyz="0.2 0 0"/>
   <axis xyz="0 0 1"/><limit lower="-1.2" upper="1.2" effort="4" velocity="2"/>
   <dynamics friction="0.4" damping="0.2"/></joint>"""
-LEVEL_ARM = f'<robot name="r"><link name="base"/>{LINK.format("a", "base")}{LINK.format("b", "a")}</robot>'
+LEVEL_ARM = (
+    f'<robot name="r"><link name="base"/>{LINK.format("a", "base")}{LINK.format("b", "a")}</robot>'
+)
 
 
 @pytest.fixture(scope="module", params=[*robot_names(), *DEVICES])
@@ -82,7 +84,9 @@ class Robot:
         self.states, self.diagnostics = [], []
         self._commands = session.node.create_publisher(JointState, "joint_commands", 1)
         session.node.create_subscription(JointState, "joint_states", self.states.append, 10)
-        session.node.create_subscription(DiagnosticArray, "diagnostics", self.diagnostics.append, 10)
+        session.node.create_subscription(
+            DiagnosticArray, "diagnostics", self.diagnostics.append, 10
+        )
         self.start_following()
 
     @property
@@ -228,7 +232,9 @@ def test_malformed_and_outdated_commands_never_reach_the_bus(robot):
         robot.session.sleep(2 * robot.period)
         assert robot.goal == pytest.approx(goal, abs=0 if robot.mode == Mode.POSITION else 0.03)
     robot.run(1.0, lambda t: {})
-    assert ("refused commands", "5") in [(v.key, v.value) for v in robot.diagnostics[-1].status[0].values]
+    assert ("refused commands", "5") in [
+        (v.key, v.value) for v in robot.diagnostics[-1].status[0].values
+    ]
 
 
 def test_stale_commands(robot):

@@ -19,7 +19,9 @@ def connect(background, tmp_path):
 
     def connect(model, baud_rate):
         link = tmp_path / "port"
-        emulator = background("emulate", "dynamixel", "--model", model, "--ids", "1,2,3", "--link", link)
+        emulator = background(
+            "emulate", "dynamixel", "--model", model, "--ids", "1,2,3", "--link", link
+        )
         assert "Serving" in emulator.stdout.readline()
         opened.append(port := sdk.PortHandler(str(link)))
         assert port.openPort()
@@ -50,12 +52,20 @@ def test_protocol_2(connect):
     assert client.write1ByteTxRx(port, 1, 7, 9) == (0, sdk.ERRNUM_ACCESS)
     assert client.write4ByteTxRx(port, 1, 116, 5000) == (0, sdk.ERRNUM_DATA_LIMIT)
 
-    goals, reading = sdk.GroupSyncWrite(port, client, 116, 4), sdk.GroupSyncRead(port, client, 132, 4)
+    goals, reading = (
+        sdk.GroupSyncWrite(port, client, 116, 4),
+        sdk.GroupSyncRead(port, client, 132, 4),
+    )
     for servo_id, goal in ((1, 1500), (2, 2600)):
         goals.addParam(servo_id, list(goal.to_bytes(4, "little")))
         reading.addParam(servo_id)
     assert goals.txPacket() == 0
-    eventually(lambda: not reading.txRxPacket() and [reading.getData(i, 132, 4) for i in (1, 2)] == [1500, 2600])
+    eventually(
+        lambda: (
+            not reading.txRxPacket()
+            and [reading.getData(i, 132, 4) for i in (1, 2)] == [1500, 2600]
+        )
+    )
 
     writing, bulk = sdk.GroupBulkWrite(port, client), sdk.GroupBulkRead(port, client)
     writing.addParam(3, 104, 4, list((-50).to_bytes(4, "little", signed=True)))
@@ -94,11 +104,15 @@ def test_protocol_1(connect):
     eventually(lambda: client.read2ByteTxRx(port, 3, 38)[0] == 1024 + 100)
 
 
-@pytest.mark.parametrize("model", [m for m in models().values() if m.table in "PX"], ids=lambda m: m.name)
+@pytest.mark.parametrize(
+    "model", [m for m in models().values() if m.table in "PX"], ids=lambda m: m.name
+)
 def test_tables_match_the_vendors_register_lists(model):
     folder = importlib.metadata.distribution("dynamixel-sdk").locate_file("dynamixel_easy_sdk")
     index = Path(folder, "control_table", "dynamixel.model").read_text()
-    text = Path(folder, "control_table", re.search(rf"^{model.number}\s+(\S+)", index, re.M)[1]).read_text()
+    text = Path(
+        folder, "control_table", re.search(rf"^{model.number}\s+(\S+)", index, re.M)[1]
+    ).read_text()
     theirs = {
         name.strip().lower().replace(" ", "_"): (int(address), int(size))
         for address, size, name in re.findall(r"^(\d+)\t(\d+)\t(.+)$", text, re.M)

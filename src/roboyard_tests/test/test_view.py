@@ -17,7 +17,9 @@ OFFLINE = ["--disable-quic", "--disable-background-networking", "--disable-compo
 @pytest.fixture
 def visit():
     with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=CHROMIUM, args=[*OFFLINE, "--enable-unsafe-swiftshader"])
+        browser = driver.chromium.launch(
+            executable_path=CHROMIUM, args=[*OFFLINE, "--enable-unsafe-swiftshader"]
+        )
         page = browser.new_page(viewport={"width": 800, "height": 500})
         page.set_default_timeout(90_000)
         elsewhere = []
@@ -66,4 +68,6 @@ def test_a_job_is_seen_moving_and_the_stop_button_lifts_the_brush(background, vi
 def test_the_emergency_button_stops_a_robot_that_is_up(domain, background, visit, patient):
     page = visit(background("custom", "up", "--view", "--params", patient))
     page.get_by_role("button", name="Emergency stop").click()
-    playwright.expect(page.get_by_role("status").first).to_have_text("Stopped: Emergency stop.", timeout=60_000)
+    playwright.expect(page.get_by_role("status").first).to_have_text(
+        "Emergency stop.", timeout=60_000
+    )

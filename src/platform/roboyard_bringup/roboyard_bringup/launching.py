@@ -54,7 +54,9 @@ _REMAPPINGS = [("/clock", "clock"), ("/tf", "tf"), ("/tf_static", "tf_static")]
 def robot_launch(robot: str) -> LaunchDescription:
     backends = read_node_list(robot)["backends"]
     arguments = [
-        DeclareLaunchArgument("backend", default_value=SIM, description="What moves.", choices=backends)
+        DeclareLaunchArgument(
+            "backend", default_value=SIM, description="What moves.", choices=backends
+        )
     ]
     folder = {"robot": ("", "The folder that `roboyard new` made.")} if robot == CUSTOM else {}
     for name, (default, text) in (folder | _ARGUMENTS).items():
@@ -100,7 +102,9 @@ def _actions(context: LaunchContext, robot: str) -> list:
             name=name,
             exec_name=name,
             parameters=[
-                stack.write_parameters(name, scratch, use_sim_time=simulated_time and name != SIMULATOR)
+                stack.write_parameters(
+                    name, scratch, use_sim_time=simulated_time and name != SIMULATOR
+                )
             ],
             on_exit=_end_the_others,
             **common,
@@ -113,7 +117,9 @@ def _actions(context: LaunchContext, robot: str) -> list:
         layout = share_folder() / "config" / robot / "view.rviz"
         options = ["-d", str(layout), "-f", stack.description.root]
         clock = [{"use_sim_time": simulated_time}]
-        actions.append(Node(package="rviz2", executable="rviz2", arguments=options, parameters=clock, **common))
+        actions.append(
+            Node(package="rviz2", executable="rviz2", arguments=options, parameters=clock, **common)
+        )
     return actions
 
 

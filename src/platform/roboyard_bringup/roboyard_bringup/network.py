@@ -3,6 +3,7 @@
 import contextlib
 import os
 import socket
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,7 +12,6 @@ from roboyard_core.errors import RoboyardError
 # Clear of the low numbers that people choose, with ports below Linux's ephemeral range.
 _PRIVATE_DOMAINS = range(60, 101)
 _PARTICIPANTS = 32  # as many as loopback.xml looks for; each has its own discovery port
-_PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
 
 
 def loopback_environment() -> dict[str, str]:
@@ -19,7 +19,7 @@ def loopback_environment() -> dict[str, str]:
     if "fastrtps" not in os.environ.get("RMW_IMPLEMENTATION", "fastrtps"):
         return {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""}
     profile = Path(__file__).with_name("loopback.xml")
-    return dict.fromkeys(_PROFILE_VARIABLES, str(profile)) | {
+    return dict.fromkeys(_profile_variables(), str(profile)) | {
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",  # or rmw replaces our transport
         "ROS_STATIC_PEERS": "",
         "ROS_DISCOVERY_SERVER": "",
@@ -44,3 +44,12 @@ def private_domain() -> Iterator[int]:
             yield domain
             return
     raise RoboyardError(f"All {len(_PRIVATE_DOMAINS)} private ROS domains are in use.")
+
+
+def _profile_variables() -> list[str]:
+    """Fast DDS 2 reads only the old name. Version 3 reads both, and warns of the old one."""
+    old, new = "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"
+    prefixes = [sys.prefix, *os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)]
+    found = {lib.name.partition(".")[0] for p in prefixes for lib in Path(p).glob("lib/libfast*")}
+    only_new = "libfastdds" in found and "libfastrtps" not in found
+    return [new] if only_new and old not in os.environ else [new, old]

@@ -148,7 +148,10 @@ def load_stack(
         for name, entry in entries.items()
         if backend in entry.get("backends", [backend])
     }
-    recorded = [*_ALWAYS_RECORDED, *(Topic(name, **t) for name, t in listing.get("record", {}).items())]
+    recorded = [
+        *_ALWAYS_RECORDED,
+        *(Topic(name, **t) for name, t in listing.get("record", {}).items()),
+    ]
     markers = [
         Topic(name, "visualization_msgs/msg/MarkerArray", **topic)
         for name, topic in listing.get("markers", {}).items()

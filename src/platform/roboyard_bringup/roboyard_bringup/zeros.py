@@ -29,5 +29,7 @@ def parameters(path: Path, driver: Mapping[str, Any]) -> dict[str, Any]:
     devices = [name.removesuffix(".id") for name in driver if name.endswith(".id")]
     by_joint = {device.rpartition(".")[2]: device for device in devices}
     if unknown := [joint for joint in zeros if joint not in by_joint]:
-        raise InputError(f"{path} has a zero for '{unknown[0]}', which is not wired. Calibrate again.")
+        raise InputError(
+            f"{path} has a zero for '{unknown[0]}', which is not wired. Calibrate again."
+        )
     return {f"{by_joint[joint]}.zero": zero for joint, zero in zeros.items()}

@@ -32,7 +32,11 @@ def test_a_nodes_own_section_beats_the_wildcard_which_reaches_only_takers(read, 
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("thre: {}", "Did you mean 'three'"), ("/**: {rat: 1}", "Did you mean 'rate'"), ("one: 1", "pairs")],
+    [
+        ("thre: {}", "Did you mean 'three'"),
+        ("/**: {rat: 1}", "Did you mean 'rate'"),
+        ("one: 1", "pairs"),
+    ],
 )
 def test_what_no_node_would_read_is_refused(read, text, cause):
     with pytest.raises(InputError, match=cause):

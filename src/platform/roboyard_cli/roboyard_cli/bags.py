@@ -36,6 +36,8 @@ def read_joints(bag: Path, topic: str = "/joint_states", most: int | None = None
     for state in read_messages(bag, topic, most):
         names = names or state.name
         if state.name == names:  # after a fault, some joints may be missing
-            rows.append((state.header.stamp.sec + state.header.stamp.nanosec * 1e-9, *state.position))
+            rows.append(
+                (state.header.stamp.sec + state.header.stamp.nanosec * 1e-9, *state.position)
+            )
     table = np.reshape(rows, (len(rows), len(names) + 1))
     return JointLog(names, table[:, 0], table[:, 1:])

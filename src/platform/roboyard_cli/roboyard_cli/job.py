@@ -46,17 +46,20 @@ class Job:
         """`robot` is a robot's name, or the folder of a user's own."""
         from roboyard_bringup.stack import CUSTOM, robot_names
 
-        if Path(robot, "robot.yaml").exists() or (Path(robot).exists() and robot not in robot_names()):
+        if Path(robot, "robot.yaml").exists() or (
+            Path(robot).exists() and robot not in robot_names()
+        ):
             return cls(CUSTOM, name, robot_folder=Path(robot), **options)
         return cls(robot, name, **options)
 
     @functools.cached_property
     def stack(self) -> "Stack":
         """The robot's nodes, with parameters and ports checked."""
-        from roboyard_bringup.stack import DRIVER, HARDWARE, SIM, load_stack
+        from roboyard_bringup.stack import CUSTOM, DRIVER, HARDWARE, SIM, load_stack
 
         backend = SIM if self.hardware is None else HARDWARE
-        stack = load_stack(self.robot, backend, self.params, self.seed, self.robot_folder)
+        robot = CUSTOM if self.robot_folder else self.robot
+        stack = load_stack(robot, backend, self.params, self.seed, self.robot_folder)
         if self.hardware is not None:
             stack = stack.with_values(port=self.hardware)
             stack.settings(DRIVER).check_ports()
@@ -76,7 +79,9 @@ class Job:
         """Made on first use. Use it after checking the input, and before anything moves."""
         if self.out is not None:
             return make_folder(self.out)
-        stem = make_folder(Path("out")) / f"{self.robot}-{self.name}-{time.strftime('%Y%m%d-%H%M%S')}"
+        stem = (
+            make_folder(Path("out")) / f"{self.robot}-{self.name}-{time.strftime('%Y%m%d-%H%M%S')}"
+        )
         try:
             stem.mkdir()
         except FileExistsError:
@@ -106,7 +111,9 @@ class Job:
             width = max(map(len, outcome.files), default=0)
             for name, path in outcome.files.items():
                 print(f"  {name:{width}}  {path}")
-        self._close_view("" if outcome.interrupted else f"{outcome.error} {outcome.summary}".strip())
+        self._close_view(
+            "" if outcome.interrupted else f"{outcome.error} {outcome.summary}".strip()
+        )
         return 130 if outcome.interrupted else 1 if outcome.error else 0
 
     def _close_view(self, last_words: str = "") -> None:

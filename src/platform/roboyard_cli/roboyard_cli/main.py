@@ -77,7 +77,9 @@ def _start(
 
 def _distribution() -> str:
     """pip installs the workspace as one distribution, colcon each package as its own."""
-    names = {entry.dist.name for entry in importlib.metadata.entry_points(name="roboyard") if entry.dist}
+    names = {
+        entry.dist.name for entry in importlib.metadata.entry_points(name="roboyard") if entry.dist
+    }
     return min(names)
 
 

@@ -21,7 +21,9 @@ Seed = Annotated[
 ]
 Out = Annotated[
     Path | None,
-    typer.Option("--out", metavar="DIR", help="Folder for the results. Default: a new one in out/."),
+    typer.Option(
+        "--out", metavar="DIR", help="Folder for the results. Default: a new one in out/."
+    ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON value.")]
 View = Annotated[bool, typer.Option("--view", help="Show the robot live, in a web browser.")]
@@ -34,7 +36,8 @@ AnyRobot = Annotated[
 ]
 Namespace = Annotated[str, typer.Option("--namespace", help="The robot's ROS namespace.")]
 Network = Annotated[
-    bool, typer.Option("--network", help="Reach other hosts, as ROS is set up to. Default: 127.0.0.1.")
+    bool,
+    typer.Option("--network", help="Reach other hosts, as ROS is set up to. Default: 127.0.0.1."),
 ]
 
 _PER_SI_UNIT = {"mm": 1000, "cm": 100, "m": 1, "deg": 180 / math.pi, "°": 180 / math.pi}

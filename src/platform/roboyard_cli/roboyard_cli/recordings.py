@@ -29,21 +29,31 @@ def read(path: Path, joints: list[str]) -> JointLog:
     log = _read_bag(path) if path.suffix.lower() == ".mcap" else _read_csv(path)
     known = {joint.lower(): joint for joint in joints}
     if unknown := [name for name in log.names if name.lower() not in known]:
-        raise InputError(f"{path}: the robot has no joint '{unknown[0]}'. {suggest(unknown[0], joints)}")
+        raise InputError(
+            f"{path}: the robot has no joint '{unknown[0]}'. {suggest(unknown[0], joints)}"
+        )
     if len(log.times) < 2:
         raise InputError(f"{path} needs at least two rows of values.")
     if (stalled := np.diff(log.times) <= 0).any():
-        raise InputError(f"{path}: the time does not increase after {log.times[stalled.argmax()]:g} s.")
-    return JointLog([known[name.lower()] for name in log.names], log.times - log.times[0], log.positions)
+        raise InputError(
+            f"{path}: the time does not increase after {log.times[stalled.argmax()]:g} s."
+        )
+    return JointLog(
+        [known[name.lower()] for name in log.names], log.times - log.times[0], log.positions
+    )
 
 
 def _read_csv(path: Path) -> JointLog:
     preamble, header, rows = read_table(path, _TIME, MAX_BYTES)
     marked = re.search(rf"{_MARK} (\w+)", " ".join(preamble), re.IGNORECASE)
     if marked and marked[1] != str(VERSION):
-        raise InputError(f"{path} has version {marked[1]}, but this roboyard reads version {VERSION}.")
+        raise InputError(
+            f"{path} has version {marked[1]}, but this roboyard reads version {VERSION}."
+        )
     column = header.index(_TIME)
-    return JointLog(header[:column] + header[column + 1 :], rows[:, column], np.delete(rows, column, 1))
+    return JointLog(
+        header[:column] + header[column + 1 :], rows[:, column], np.delete(rows, column, 1)
+    )
 
 
 def _read_bag(path: Path) -> JointLog:

@@ -4,6 +4,7 @@ import functools
 import importlib.metadata
 import inspect
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -17,13 +18,21 @@ _JOB_OPTIONS = ("hardware", "params", "seed", "out", "view", "json")
 class Robot:
     """Has `up` and `urdf` from the start. `papers` names the `reproduce.Study` of each paper.
 
-    With `takes_folder`, each command has `--robot DIR`.
+    Its nodes are listed in `config/NAME`. A robot from outside the workspace names instead a
+    `folder` as `roboyard new` makes one. With `takes_folder`, the user does, with `--robot DIR`.
     """
 
     def __init__(
-        self, name: str, summary: str, papers: Mapping[str, str], takes_folder: bool = False
+        self,
+        name: str,
+        summary: str,
+        *,
+        papers: Mapping[str, str] | None = None,
+        folder: Path | None = None,
+        takes_folder: bool = False,
     ) -> None:
-        self.name, self.summary, self.papers = name, summary, papers
+        self.name, self.summary, self.papers = name, summary, papers or {}
+        self._folder = folder
         self.jobs: list[str] = []
         self.commands = typer.Typer(rich_markup_mode=None)
         self._own_options = ("robot_folder",) if takes_folder else ()
@@ -39,13 +48,16 @@ class Robot:
         self._add(self.jobs[-1], function, _JOB_OPTIONS)
         return function
 
-    def _add(self, name: str, function: Callable[..., Outcome | None], options: tuple[str, ...]) -> None:
+    def _add(
+        self, name: str, function: Callable[..., Outcome | None], options: tuple[str, ...]
+    ) -> None:
         own = list(inspect.signature(function).parameters.values())[1:]
         shared = [inspect.signature(Job).parameters[key] for key in self._own_options + options]
 
         @functools.wraps(function)
         def command(**arguments: Any) -> None:
-            job = Job(self.name, name, **{p.name: arguments.pop(p.name) for p in shared})
+            given = {parameter.name: arguments.pop(parameter.name) for parameter in shared}
+            job = Job(self.name, name, **{"robot_folder": self._folder} | given)
             job.run(lambda: function(job, **arguments))
 
         parameters = [p.replace(kind=inspect.Parameter.KEYWORD_ONLY) for p in own + shared]

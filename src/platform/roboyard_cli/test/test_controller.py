@@ -8,13 +8,13 @@ import pytest
 pytest.importorskip("rclpy")
 from control_msgs.action import FollowJointTrajectory
 from control_msgs.msg import JointTolerance
+from roboyard_interfaces.msg import DriverStatus
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from roboyard_bringup.stack import load_stack
 from roboyard_cli import running
 from roboyard_cli.running.mover import ACTION
-from roboyard_interfaces.msg import DriverStatus
 from roboyard_nodes.messages import seconds, to_duration, to_time
 
 Result = FollowJointTrajectory.Result
@@ -39,7 +39,9 @@ def waist(*points, names=("waist",), start=0.0, **options):
     trajectory = JointTrajectory(joint_names=list(names))
     trajectory.header.stamp = to_time(start)
     for time, *values in points:
-        fields = dict(zip(("positions", "velocities", "accelerations"), ([v] for v in values), strict=False))
+        fields = dict(
+            zip(("positions", "velocities", "accelerations"), ([v] for v in values), strict=False)
+        )
         trajectory.points.append(JointTrajectoryPoint(time_from_start=to_duration(time), **fields))
     return FollowJointTrajectory.Goal(trajectory=trajectory, **options)
 
@@ -68,7 +70,7 @@ def test_interpolation_depends_on_what_the_points_give(session, point, quarter):
     assert finish(session, call).error_code == Result.SUCCESSFUL
     positions = commanded(session)
     assert positions[np.flatnonzero(positions)[24]] == pytest.approx(quarter)
-    assert list(session.commands[-1].position[1:]) == [0] * 4
+    assert session.commands[-1].position[1:] == session.commands[0].position[1:]
     assert feedback[-1].actual.positions[0] == pytest.approx(1, abs=0.05)
 
 
@@ -134,7 +136,11 @@ def test_a_cancel_ramps_down(session):
     finish(session, call)
     speeds = np.diff(commanded(session)) / 0.01
     assert np.diff(speeds).min() / 0.01 == pytest.approx(-10)
-    assert (speeds[0], speeds[-1], call.succeeded) == (pytest.approx(0.8, abs=0.11), pytest.approx(0), False)
+    assert (speeds[0], speeds[-1], call.succeeded) == (
+        pytest.approx(0.8, abs=0.11),
+        pytest.approx(0),
+        False,
+    )
 
 
 def test_the_topic_takes_trajectories_and_an_empty_one_stops(session):
@@ -160,7 +166,10 @@ def test_a_driver_that_stops_aborts_the_goal_and_none_is_taken_until_it_is_back(
 
 def test_without_autostart_the_driver_waits_for_each_transition(stack):
     with running.start(stack.with_values(autostart=False, left_holding=False)) as session:
-        driver, shaft = session.nodes["driver"], session.nodes["simulator"].rig.servos["waist"].shaft
+        driver, shaft = (
+            session.nodes["driver"],
+            session.nodes["simulator"].rig.servos["waist"].shaft,
+        )
         states = []
         session.node.create_subscription(JointState, "joint_states", states.append, 10)
         session.sleep(1)
@@ -169,7 +178,11 @@ def test_without_autostart_the_driver_waits_for_each_transition(stack):
         session.trigger("driver/emergency_stop")
         session.trigger("driver/reset")
         session.sleep(0.1)
-        assert (bool(states), shaft.powered, session.driver.state) == (True, False, DriverStatus.DISABLED)
+        assert (bool(states), shaft.powered, session.driver.state) == (
+            True,
+            False,
+            DriverStatus.DISABLED,
+        )
         driver.trigger_activate()
         session.sleep(0.1)
         assert (shaft.powered, session.driver.state) == (True, DriverStatus.FOLLOWING)

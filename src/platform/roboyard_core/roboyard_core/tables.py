@@ -37,7 +37,9 @@ def read_table(path: Path, key: str, limit: int) -> tuple[list[str], list[str], 
         if not (cells := _cells(line, delimiter)) or cells[0].startswith("#"):
             continue
         if len(cells) != len(header):
-            raise InputError(f"{path}, line {number}: {len(cells)} values for {len(header)} columns.")
+            raise InputError(
+                f"{path}, line {number}: {len(cells)} values for {len(header)} columns."
+            )
         marks |= {mark for mark in ".," for cell in cells if mark in cell}
         if len(marks) > 1:
             raise InputError(f"{path}, line {number}: decimals have both points and commas.")

@@ -78,7 +78,9 @@ class Limiter:
         fastest = np.clip(_BRAKING * (self._upper - sample.position), 0, self._speed)
         if tracks:
             error = self.position - sample.position
-            self._load = np.clip(self._load + self._i * error * elapsed, -self._effort, self._effort)
+            self._load = np.clip(
+                self._load + self._i * error * elapsed, -self._effort, self._effort
+            )
             slip = np.clip(velocity, slowest, fastest) - sample.velocity
             effort = effort + self._load + self._p * error + self._d * slip
             velocity = velocity + self._rate * error
@@ -88,8 +90,14 @@ class Limiter:
         # Effort brakes a joint that is too fast for its speed limit, or for the room it has left.
         excess = sample.velocity - np.clip(sample.velocity, slowest, fastest)
         brake = -2 * self._d * excess
-        effort = np.where((excess > 0) | (fastest == 0) & (not tracks), np.minimum(effort, brake), effort)
-        effort = np.where((excess < 0) | (slowest == 0) & (not tracks), np.maximum(effort, brake), effort)
+        effort = np.where(
+            (excess > 0) | (fastest == 0) & (not tracks), np.minimum(effort, brake), effort
+        )
+        effort = np.where(
+            (excess < 0) | (slowest == 0) & (not tracks), np.maximum(effort, brake), effort
+        )
         self._efforts = np.clip(effort, -self._effort, self._effort)
         velocity = np.clip(velocity, slowest, fastest)
-        return np.select([self._by_velocity, self._by_current], [velocity, self._efforts], self.position)
+        return np.select(
+            [self._by_velocity, self._by_current], [velocity, self._efforts], self.position
+        )

@@ -31,7 +31,9 @@ def check_port(name: str) -> None:
 def open_port(name: str, baud_rate: int) -> serial.SerialBase:
     """Open a device path or pyserial URL for this owner alone."""
     try:
-        port = serial.serial_for_url(name, baud_rate, timeout=0, write_timeout=_STUCK, exclusive=True)
+        port = serial.serial_for_url(
+            name, baud_rate, timeout=0, write_timeout=_STUCK, exclusive=True
+        )
     except (OSError, ValueError) as error:
         advice = {
             errno.ENOENT: "it does not exist. Is the adapter plugged in?",

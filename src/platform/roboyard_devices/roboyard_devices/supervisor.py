@@ -177,7 +177,9 @@ class Supervisor:
         if names != joints and sorted(names) != sorted(joints):
             return None
         order = slice(None) if names == joints else [names.index(joint) for joint in joints]
-        position, velocity, effort = (np.array(c)[order] if len(c) else self._zeros for c in columns)
+        position, velocity, effort = (
+            np.array(c)[order] if len(c) else self._zeros for c in columns
+        )
         return Command(position if len(columns[0]) else None, velocity, effort)
 
     def _is_plausible(self, sample: JointSample, elapsed: float) -> bool:

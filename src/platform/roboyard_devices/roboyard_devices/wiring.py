@@ -60,7 +60,9 @@ class Wiring(Settings):
         """`limits` has the lower, upper, speed and effort limit of each joint, in their order."""
         ports = self.ports()
         buses = [
-            bus.make_joints(ports[name], {j: limits[j] for j in limits if j in bus.wired}, self.rate)
+            bus.make_joints(
+                ports[name], {j: limits[j] for j in limits if j in bus.wired}, self.rate
+            )
             for name, bus in self.buses.items()
         ]
         return buses[0] if len(buses) == 1 else Buses(list(limits), buses)

@@ -27,7 +27,9 @@ class Desk:
         self.protocol = self.a.model.protocol
         servos = {joint: {"id": number} | servo for number, joint in enumerate("abc", 1)}
         main = {"protocol": self.protocol, "servos": servos}
-        wiring = Wiring.parse({"port": self.port, "rate": rate, "dynamixel": {"main": main}}, "test")
+        wiring = Wiring.parse(
+            {"port": self.port, "rate": rate, "dynamixel": {"main": main}}, "test"
+        )
         self.joints = wiring.make_joints(dict.fromkeys("abc", np.array(limits)))
         self.changes = []
         self.supervisor = Supervisor(

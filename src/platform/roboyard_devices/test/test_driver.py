@@ -126,7 +126,10 @@ def test_several_buses_act_as_one(two_buses):
 
 def test_each_bus_needs_its_port():
     buses = {name: {"servos": {name: {"id": 1}}} for name in "xy"}
-    assert Wiring.parse({"port": "y=/b,x=/a", "dynamixel": buses}, "").ports() == {"x": "/a", "y": "/b"}
+    assert Wiring.parse({"port": "y=/b,x=/a", "dynamixel": buses}, "").ports() == {
+        "x": "/a",
+        "y": "/b",
+    }
     with pytest.raises(InputError, match="x=/dev/ttyUSB0,y=/dev/ttyUSB1"):
         Wiring.parse({"port": "/a", "dynamixel": buses}, "").ports()
 
@@ -135,4 +138,7 @@ def test_a_servo_that_lost_its_power_is_noticed(desk):
     rig = desk().start()
     rig.b.reboot()
     rig.run(0.2)
-    assert rig.changes[-1] == (State.FAULT, "The torque of servo 2 (b) went off. Did it lose power?")
+    assert rig.changes[-1] == (
+        State.FAULT,
+        "The torque of servo 2 (b) went off. Did it lose power?",
+    )

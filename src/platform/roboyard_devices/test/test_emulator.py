@@ -43,7 +43,12 @@ def test_writes_are_refused_by_the_manuals_rules(desk, before, name, value, caus
 def test_an_expired_watchdog_stops_the_servo_and_locks_its_goals(desk):
     rig = desk()
     bus, registers = rig.client(), XM430.registers
-    for name, value in (("operating_mode", 1), ("torque_enable", 1), ("bus_watchdog", 5), ("goal_velocity", 50)):
+    for name, value in (
+        ("operating_mode", 1),
+        ("torque_enable", 1),
+        ("bus_watchdog", 5),
+        ("goal_velocity", 50),
+    ):
         bus.write(1, registers[name], value)
     rig.bench.advance(0.09)
     assert rig.a.shaft.goal > 1

@@ -94,7 +94,8 @@ def test_an_unknown_or_unexpected_model_is_refused(desk):
 
 
 @pytest.mark.parametrize(
-    ("latency", "rate", "advice"), [(0.016, 100, "latency_timer from 16 ms"), (0, 1000, "baud rate")]
+    ("latency", "rate", "advice"),
+    [(0.016, 100, "latency_timer from 16 ms"), (0, 1000, "baud rate")],
 )
 def test_a_rate_that_the_bus_cannot_reach_is_refused(desk, monkeypatch, latency, rate, advice):
     monkeypatch.setattr(driver, "adapter_latency", lambda port: latency)

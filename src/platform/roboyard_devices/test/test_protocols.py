@@ -10,7 +10,9 @@ from roboyard_devices.dynamixel.tables import Register
 
 CODECS = st.sampled_from([protocol1, protocol2])
 AWKWARD = st.lists(st.sampled_from([b"\xff", b"\xfd", b"\0", b"\xff\xff\xfd", b"7"]), max_size=20)
-PACKETS = st.builds(Packet, st.integers(0, 254), st.integers(0, 0x93), AWKWARD.map(b"".join), st.just(True))
+PACKETS = st.builds(
+    Packet, st.integers(0, 254), st.integers(0, 0x93), AWKWARD.map(b"".join), st.just(True)
+)
 
 
 @pytest.mark.parametrize(
@@ -19,7 +21,11 @@ PACKETS = st.builds(Packet, st.integers(0, 254), st.integers(0, 0x93), AWKWARD.m
         (protocol2, (1, 0x01, ""), "FF FF FD 00 01 03 00 01 19 4E"),
         (protocol2, (1, 0x02, "84 00 04 00"), "FF FF FD 00 01 07 00 02 84 00 04 00 1D 15"),
         (protocol2, (1, 0x55, "00 06 04 26"), "FF FF FD 00 01 07 00 55 00 06 04 26 65 5D"),
-        (protocol2, (1, 0x03, "34 02 FF FF FD FF"), "FF FF FD 00 01 0A 00 03 34 02 FF FF FD FD FF 23 51"),
+        (
+            protocol2,
+            (1, 0x03, "34 02 FF FF FD FF"),
+            "FF FF FD 00 01 0A 00 03 34 02 FF FF FD FD FF 23 51",
+        ),
         (protocol1, (1, 0x01, ""), "FF FF 01 02 01 FB"),
         (protocol1, (1, 0x02, "2B 01"), "FF FF 01 04 02 2B 01 CC"),
         (protocol1, (1, 0x00, "20"), "FF FF 01 03 00 20 DB"),

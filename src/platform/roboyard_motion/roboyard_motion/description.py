@@ -78,7 +78,9 @@ class Description:
         """A row of lower, upper, speed and effort limit for each joint."""
         rows = [(j.lower, j.upper, j.speed, j.effort) for j in map(self.joint, names)]
         if bound := [name for name in names if name not in self.free]:
-            raise InputError(f"The joint '{bound[0]}' is fixed or mimics another, so it has no motor.")
+            raise InputError(
+                f"The joint '{bound[0]}' is fixed or mimics another, so it has no motor."
+            )
         return np.reshape(rows, (-1, 4))
 
     def chain(self, link: str) -> list[Joint]:
@@ -130,7 +132,9 @@ def _parse_joint(element: ElementTree.Element) -> Joint:
     axis = np.eye(3)[0] if kind == "fixed" else read_numbers(element, "axis", "xyz", "1 0 0")
     if not (length := math.hypot(*axis)):
         raise ValueError(f"joint '{name}' has no axis")
-    mimic = Mimic(named("mimic", "joint"), number("mimic", "multiplier", "1"), number("mimic", "offset", "0"))
+    mimic = Mimic(
+        named("mimic", "joint"), number("mimic", "multiplier", "1"), number("mimic", "offset", "0")
+    )
     endless = kind == "continuous"
     return Joint(
         name=name,

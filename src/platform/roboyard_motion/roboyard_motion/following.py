@@ -75,7 +75,9 @@ class Follower:
         if not (reason := self._violation(error, self._tolerances.goal)):
             return Verdict(Code.SUCCESSFUL)
         if overtime > self._tolerances.goal_time:
-            return Verdict(Code.GOAL_TOLERANCE_VIOLATED, f"{overtime:.2f} s after the end, {reason}")
+            return Verdict(
+                Code.GOAL_TOLERANCE_VIOLATED, f"{overtime:.2f} s after the end, {reason}"
+            )
         return None
 
     def _slow_down(self, elapsed: float, deceleration: Array) -> None:

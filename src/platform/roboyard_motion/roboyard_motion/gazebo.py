@@ -51,7 +51,10 @@ def bridge_entries(joints: Sequence[str]) -> list[dict[str, str]]:
     topics = [
         ("clock", "rosgraph_msgs/msg/Clock", "gz.msgs.Clock", "GZ_TO_ROS"),
         (STATE_TOPIC, "sensor_msgs/msg/JointState", "gz.msgs.Model", "GZ_TO_ROS"),
-        *((command_topic(j), "std_msgs/msg/Float64", "gz.msgs.Double", "ROS_TO_GZ") for j in joints),
+        *(
+            (command_topic(j), "std_msgs/msg/Float64", "gz.msgs.Double", "ROS_TO_GZ")
+            for j in joints
+        ),
     ]
     return [
         {
@@ -82,7 +85,10 @@ def _close_loop(robot: Element, plugins: Element, end: str, body: str) -> None:
         parent_link=body,
         child_model="__model__",
         child_link=parent,
-        **{f"{kind}_topic": f"/gazebo/loops/{parent}/{kind}" for kind in ("detach", "attach", "output")},
+        **{
+            f"{kind}_topic": f"/gazebo/loops/{parent}/{kind}"
+            for kind in ("detach", "attach", "output")
+        },
     )
 
 
@@ -113,4 +119,6 @@ def _give_mass(robot: Element, name: str) -> None:
     if link.find("inertial") is None:
         inertial = SubElement(link, "inertial")
         SubElement(inertial, "mass", value="0.002")
-        SubElement(inertial, "inertia", ixx="1e-6", iyy="1e-6", izz="1e-6", ixy="0", ixz="0", iyz="0")
+        SubElement(
+            inertial, "inertia", ixx="1e-6", iyy="1e-6", izz="1e-6", ixy="0", ixz="0", iyz="0"
+        )

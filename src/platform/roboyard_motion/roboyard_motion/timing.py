@@ -30,7 +30,9 @@ def time_path(points: Array, speed: Array, acceleration: Array) -> Waypoints:
     grid = np.interp(np.arange(intervals * parts + 1) / parts, np.arange(len(knots)), knots)
     constraints = [
         toppra.constraint.JointVelocityConstraint(np.column_stack([-speed, speed])),
-        toppra.constraint.JointAccelerationConstraint(np.column_stack([-acceleration, acceleration])),
+        toppra.constraint.JointAccelerationConstraint(
+            np.column_stack([-acceleration, acceleration])
+        ),
     ]
     problem = toppra.algorithm.TOPPRA(constraints, path, grid, solver_wrapper="seidel")
     _, pace, _ = problem.compute_parameterization(0, 0)

@@ -24,7 +24,9 @@ class Tree:
         self.links = [description.root, *(joint.child for joint in joints)]
         self._lower, self._upper = description.limits(self.names).T[:2]
         self._parents = [self.links.index(joint.parent) for joint in joints]
-        self._loops = np.array([[self.links.index(link) for link in loop] for loop in description.loops])
+        self._loops = np.array(
+            [[self.links.index(link) for link in loop] for loop in description.loops]
+        )
 
         self._origins = np.tile(np.eye(4), (len(joints), 1, 1))
         self._coupling = np.zeros((len(joints), len(self.names)))  # from q to every joint

@@ -3,7 +3,7 @@ import pytest
 from scipy.interpolate import BPoly
 
 from roboyard_motion.following import Code, Follower, Tolerances
-from roboyard_motion.timing import time_path
+from roboyard_motion.timing import straight_move, time_path
 from roboyard_motion.trajectory import Setpoint, Trajectory, Waypoints
 
 UNCHECKED = np.full((2, 2), np.inf)
@@ -16,7 +16,9 @@ def test_interpolation_matches_scipys(orders):
     trajectory = Trajectory(Setpoint(*rows[:, 0]), Waypoints(times[1:], *rows[:orders, 1:]))
     expected = BPoly.from_derivatives(times, rows[:orders].transpose(1, 0, 2))
     for time in np.linspace(0.01, 2.49, 37):
-        assert trajectory.sample(time) == pytest.approx(np.array([expected(time, n) for n in range(3)]))
+        assert trajectory.sample(time) == pytest.approx(
+            np.array([expected(time, n) for n in range(3)])
+        )
 
 
 def test_points_in_the_past_are_skipped_and_the_end_is_held():
@@ -64,3 +66,14 @@ def test_a_stop_stays_on_the_path_and_brakes_at_the_given_rate():
     assert follower.stopped_early
     # From 1 rad/s at 2 rad/s², the faster joint needs v² / 2a.
     assert follower.setpoint.position == pytest.approx([1.25, 0.625], abs=0.002)
+
+
+@pytest.mark.parametrize("distance", [0.0, 1e-5, 0.1, 0.8, 3.0])
+def test_a_straight_move_arrives_within_its_speed_and_ramp(distance):
+    move = straight_move(
+        np.zeros(2), np.array([distance, -distance]), np.array([4.0, 2.0]), ramp=0.4
+    )
+    trajectory = Trajectory(Setpoint.at_rest(np.zeros(2)), move)
+    peaks = np.abs([trajectory.sample(t) for t in np.linspace(0, move.duration, 200)]).max(axis=0)
+    assert move.positions[-1].tolist() == [distance, -distance]
+    assert (peaks[:, 1] <= np.array([distance, 2, 2 / 0.4]) + 1e-6).all()

@@ -38,7 +38,9 @@ class GoalServer(ActionServer):
             action,
             name,
             lambda handle: action.Result(),
-            goal_callback=lambda goal: GoalResponse.ACCEPT if accepts(goal) else GoalResponse.REJECT,
+            goal_callback=lambda goal: (
+                GoalResponse.ACCEPT if accepts(goal) else GoalResponse.REJECT
+            ),
             handle_accepted_callback=start,
             cancel_callback=cancel,
             result_timeout=10,  # s; Jazzy would keep each goal for a quarter of an hour

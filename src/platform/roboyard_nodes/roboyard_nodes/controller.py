@@ -13,11 +13,11 @@ from control_msgs.action import FollowJointTrajectory
 from control_msgs.msg import JointTolerance, JointTrajectoryControllerState
 from rclpy.action.server import ServerGoalHandle
 from rclpy.qos import qos_profile_sensor_data
+from roboyard_interfaces.msg import DriverStatus
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from roboyard_core.arrays import Array
-from roboyard_interfaces.msg import DriverStatus
 from roboyard_motion.following import Code, Follower, Tolerances, Verdict
 from roboyard_motion.trajectory import Setpoint, Trajectory
 from roboyard_nodes.actions import GoalServer
@@ -57,7 +57,9 @@ class TrajectoryController(RobotNode):
             JointTrajectoryControllerState, "~/controller_state", 10
         )
         self.create_subscription(DriverStatus, "driver/status", self._on_driver, LATCHED)
-        self.create_subscription(JointState, "joint_states", self._on_state, qos_profile_sensor_data)
+        self.create_subscription(
+            JointState, "joint_states", self._on_state, qos_profile_sensor_data
+        )
         self.create_subscription(JointTrajectory, "~/joint_trajectory", self._on_trajectory, 1)
         self._watch = SilenceWatch(self, self.settings.state_timeout, self._on_silence)
         self._server = GoalServer(

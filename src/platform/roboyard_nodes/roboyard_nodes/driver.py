@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.lifecycle import LifecycleNodeMixin, LifecycleState, TransitionCallbackReturn
+from roboyard_interfaces.msg import DriverStatus
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
 from roboyard_devices.joints import DeviceError, JointBus, JointSample
 from roboyard_devices.supervisor import State, Supervisor
-from roboyard_interfaces.msg import DriverStatus
 from roboyard_nodes.base import LATCHED, RobotNode
 from roboyard_nodes.messages import seconds, to_time
 from roboyard_nodes.settings import DriverSettings

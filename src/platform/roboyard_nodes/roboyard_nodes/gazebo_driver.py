@@ -9,10 +9,10 @@ from std_msgs.msg import Float64
 
 from roboyard_core.arrays import Array
 from roboyard_devices.joints import DeviceError, JointBus, JointSample, Mode
+from roboyard_motion.gazebo import STATE_TOPIC, command_topic
 from roboyard_nodes.base import RobotNode
 from roboyard_nodes.driver import Driver
 from roboyard_nodes.messages import in_joint_order
-from roboyard_motion.gazebo import STATE_TOPIC, command_topic
 
 _FRESH = 0.05  # s
 

@@ -6,9 +6,9 @@ import numpy as np
 from control_msgs.action import FollowJointTrajectory
 from control_msgs.msg import JointTrajectoryControllerState
 from rclpy.action import ActionClient
+from roboyard_interfaces.msg import DriverStatus
 
 from roboyard_core.arrays import Array
-from roboyard_interfaces.msg import DriverStatus
 from roboyard_motion.trajectory import Waypoints
 from roboyard_nodes.actions import Call
 from roboyard_nodes.base import LATCHED, RobotNode

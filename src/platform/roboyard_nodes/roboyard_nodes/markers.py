@@ -24,7 +24,9 @@ def triangles(name: str, frame: str, corners: Array, colour: Colour) -> Marker:
 
 
 def _marker(kind: int, name: str, frame: str, points: Array, colour: Colour) -> Marker:
-    marker = Marker(ns=name, type=kind, color=ColorRGBA(r=colour[0], g=colour[1], b=colour[2], a=1.0))
+    marker = Marker(
+        ns=name, type=kind, color=ColorRGBA(r=colour[0], g=colour[1], b=colour[2], a=1.0)
+    )
     marker.header.frame_id = frame
     marker.points = [Point(x=x, y=y, z=z) for x, y, z in points.reshape(-1, 3).tolist()]
     return marker

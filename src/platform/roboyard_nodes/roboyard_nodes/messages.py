@@ -43,7 +43,9 @@ def in_joint_order(state: JointState, joints: list[str]) -> tuple[Array, Array] 
 
 def to_trajectory(joints: Sequence[str], waypoints: Waypoints) -> JointTrajectory:
     """A trajectory that starts when it is received."""
-    points = [JointTrajectoryPoint(time_from_start=to_duration(t)) for t in waypoints.times.tolist()]
+    points = [
+        JointTrajectoryPoint(time_from_start=to_duration(t)) for t in waypoints.times.tolist()
+    ]
     for field in ("positions", "velocities", "accelerations"):
         if (rows := getattr(waypoints, field)) is not None:
             for point, row in zip(points, rows.tolist(), strict=True):

@@ -6,8 +6,8 @@ from pydantic import ConfigDict, model_validator
 
 from roboyard_core.settings import Settings, setting
 from roboyard_devices.limiter import Gains
-from roboyard_devices.wiring import Wiring
 from roboyard_devices.supervisor import SafetySettings
+from roboyard_devices.wiring import Wiring
 
 
 class JointSettings(Settings):

@@ -45,7 +45,11 @@ def build_spec(
         if joint.mimic:
             leader, multiplier, offset = joint.mimic
             tie = spec.add_equality(type=mujoco.mjtEq.mjEQ_JOINT, name1=joint.name, name2=leader)
-            tie.data[:5], tie.solref, tie.solimp = [offset, multiplier, 0, 0, 0], [2 * timestep, 1], _RIGID
+            tie.data[:5], tie.solref, tie.solimp = (
+                [offset, multiplier, 0, 0, 0],
+                [2 * timestep, 1],
+                _RIGID,
+            )
     for links in description.loops:
         for link in links:
             if spec.site(link) is None:
@@ -64,7 +68,12 @@ def build_spec(
 def _for_mujoco(description: Description) -> str:
     """Only links, inertias and joints. Nothing collides, so no mesh is needed."""
     urdf = ElementTree.Element("robot", name="robot")
-    compiler = {"fusestatic": "false", "balanceinertia": "true", "boundmass": "1e-6", "boundinertia": "1e-9"}
+    compiler = {
+        "fusestatic": "false",
+        "balanceinertia": "true",
+        "boundmass": "1e-6",
+        "boundinertia": "1e-9",
+    }
     ElementTree.SubElement(ElementTree.SubElement(urdf, "mujoco"), "compiler", compiler)
     for element in description.xml.findall("link") + description.xml.findall("joint"):
         kept = ElementTree.SubElement(urdf, element.tag, element.attrib)

@@ -18,7 +18,9 @@ class Rig:
             self.buses[name], devices = bus.emulate()
             self.servos |= devices
             for joint, wiring in bus.wired.items():
-                mounts[joint] = Mount(devices[joint].shaft, wiring.direction * wiring.ratio, wiring.zero)
+                mounts[joint] = Mount(
+                    devices[joint].shaft, wiring.direction * wiring.ratio, wiring.zero
+                )
         # Sorted, since a seed must not depend on the order in a file.
         self.world = World(description, dict(sorted(mounts.items())), settings.start, settings)
         if settings.left_holding:

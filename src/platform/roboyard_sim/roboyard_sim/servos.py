@@ -47,7 +47,11 @@ class ServoMotors:
             inertia = spec.joint(name).armature = physics.inertia * effort * abs(mount.ratio)
             damping = inertia * _SPEED_LOOP
             self._windups.append(effort / (damping * _INTEGRAL_CORNER))
-            common = {"target": name, "trntype": mujoco.mjtTrn.mjTRN_JOINT, "forcerange": [-effort, effort]}
+            common = {
+                "target": name,
+                "trntype": mujoco.mjtTrn.mjTRN_JOINT,
+                "forcerange": [-effort, effort],
+            }
             loop = spec.add_actuator(**common)
             loop.set_to_position(kp=damping * _INTEGRAL_CORNER, kv=damping)
             loop.dyntype = mujoco.mjtDyn.mjDYN_INTEGRATOR  # its control is the point's speed

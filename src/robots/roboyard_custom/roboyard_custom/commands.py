@@ -33,18 +33,24 @@ def new(
     from roboyard_custom.scaffold import write_robot
 
     arguments = dict(pair.replace(":=", "=").partition("=")[::2] for pair in arg or ())
-    Job(robot.name, "new", json=json).run(lambda: write_robot(name, urdf, arguments, out or Path(name)))
+    Job(robot.name, "new", json=json).run(
+        lambda: write_robot(name, urdf, arguments, out or Path(name))
+    )
 
 
 @robot.job
 def move(
     job: Job,
     joints: Annotated[
-        str, Option(metavar="Q1,Q2,…", help="For all joints, or for those up to the tip. SI, or 90deg.")
+        str,
+        Option(metavar="Q1,Q2,…", help="For all joints, or for those up to the tip. SI, or 90deg."),
     ] = "",
     pose: Annotated[
         str,
-        Option(metavar="X,Y,Z[,…]", help="Of the tip; then ROLL,PITCH,YAW or QX,QY,QZ,QW, if it matters."),
+        Option(
+            metavar="X,Y,Z[,…]",
+            help="Of the tip; then ROLL,PITCH,YAW or QX,QY,QZ,QW, if it matters.",
+        ),
     ] = "",
     tip: Annotated[str, Option(metavar="LINK", help="Default: the tool, or the last link.")] = "",
     speed: Annotated[float, Option(min=0.01, max=0.9, help="Part of the speed limits.")] = 0.5,

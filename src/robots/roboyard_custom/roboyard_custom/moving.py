@@ -68,7 +68,9 @@ class Arm:
 
         def goal(held: Array) -> Array:
             near = solve(self._all_joints(dict(zip(self.joints, held, strict=True))))
-            return np.where(np.isin(self.joints, self._chain), anywhere if near is None else near, np.nan)
+            return np.where(
+                np.isin(self.joints, self._chain), anywhere if near is None else near, np.nan
+            )
 
         return goal
 

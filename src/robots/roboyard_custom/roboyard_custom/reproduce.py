@@ -57,11 +57,15 @@ def study(conditions: Conditions) -> Iterator[Row]:
         growth = _memory() / (warm or 1) - 1
         survived = session.now()
     yield Row.at_least("Simulated time without a crash, s", survived, duration, _NOT_A_PAPER)
-    yield Row.at_most(f"Faults missed or not recovered from, of {rounds}", mishandled, 0, _NOT_A_PAPER)
+    yield Row.at_most(
+        f"Faults missed or not recovered from, of {rounds}", mishandled, 0, _NOT_A_PAPER
+    )
     yield Row.at_most("Change in memory since the warm-up, %", 100 * abs(growth), 5, _NOT_A_PAPER)
 
 
-def _inject(session: "Session", fault: str, chance: random.Random, done: Callable[[], bool]) -> bool:
+def _inject(
+    session: "Session", fault: str, chance: random.Random, done: Callable[[], bool]
+) -> bool:
     """Keep up a fault until the move is `done`. True if the driver stopped within 0.25 s."""
     simulator = session.nodes[SIMULATOR]
     (bus,), servo = simulator.rig.buses.values(), chance.choice(list(simulator.rig.servos.values()))

@@ -57,10 +57,14 @@ def write_robot(name: str, source: Path, arguments: Mapping[str, str], folder: P
 
 def _check_joints(description: Description, source: Path) -> None:
     if not 0 < len(description.free) <= MAX_ID:
-        raise InputError(f"{source} has {len(description.free)} joints to drive, not 1 to {MAX_ID}.")
+        raise InputError(
+            f"{source} has {len(description.free)} joints to drive, not 1 to {MAX_ID}."
+        )
     for joint in map(description.joint, description.free):
         if not re.fullmatch(r"[\w/ -]+", joint.name):
-            raise InputError(f"ROS parameters cannot hold the joint name '{joint.name}'. Rename it.")
+            raise InputError(
+                f"ROS parameters cannot hold the joint name '{joint.name}'. Rename it."
+            )
         if joint.lower >= joint.upper:
             raise InputError(
                 f"The joint '{joint.name}' has no range. Give it <limit lower= upper=>, or make it "
@@ -98,7 +102,9 @@ def _load(joint: Joint, description: Description) -> float:
             except ValueError as error:
                 raise InputError(f"The robot description is not valid URDF: {error}.") from None
             beyond = [description.joint(name).xyz for name in names[names.index(joint.name) + 1 :]]
-            lever = 1.0 if joint.type == "prismatic" else sum(map(np.linalg.norm, [centre, *beyond]))
+            lever = (
+                1.0 if joint.type == "prismatic" else sum(map(np.linalg.norm, [centre, *beyond]))
+            )
             total += 9.81 * mass * lever
     return total
 

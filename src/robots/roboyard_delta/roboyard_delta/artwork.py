@@ -95,7 +95,9 @@ def place_drawing(
     _check_on_sheet("The drawing", bounds, machine.delta.sheet_size)
     lines = [(line.points - (low + high) / 2) * scale + centre for line in drawing.lines]
     if (length := sum(arc_lengths(line)[-1] for line in lines)) > MAX_LINE_LENGTH:
-        raise InputError(f"The drawing has {length:.0f} m of line; the limit is {MAX_LINE_LENGTH:g}.")
+        raise InputError(
+            f"The drawing has {length:.0f} m of line; the limit is {MAX_LINE_LENGTH:g}."
+        )
 
     wanted = scale * np.array([line.width for line in drawing.lines])
     widest = style.widest(machine.nominal_brush)

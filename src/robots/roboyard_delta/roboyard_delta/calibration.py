@@ -27,7 +27,11 @@ class Calibration(Settings):
     """The defaults change nothing."""
 
     homing: list[_Angle] = setting(
-        [0.0] * len(JOINTS), "rad", "Each joint's angle less its reading.", min_length=5, max_length=5
+        [0.0] * len(JOINTS),
+        "rad",
+        "Each joint's angle less its reading.",
+        min_length=5,
+        max_length=5,
     )
     paper_height: _Length = setting(0.0, "m", "Above where the description has it.")
     paper_slope: list[_Angle] = setting(

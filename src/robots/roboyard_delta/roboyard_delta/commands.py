@@ -42,7 +42,9 @@ def write(
         int | None, Option(metavar="N", min=1, help="Characters per line. Default: as many as fit.")
     ] = None,
     strokes: Strokes = None,
-    font: Annotated[Path | None, Option(metavar="FILE", help="A TrueType or OpenType font.")] = None,
+    font: Annotated[
+        Path | None, Option(metavar="FILE", help="A TrueType or OpenType font.")
+    ] = None,
     preview: Preview = False,
     calibration: CalibrationChoice = None,
 ) -> Outcome:
@@ -124,5 +126,7 @@ def calibrate(
     from roboyard_delta import calibrating
 
     if photo:
-        return calibrating.from_photo(job, photo, parse_numbers(corners, "--corners", 8) if corners else None)
+        return calibrating.from_photo(
+            job, photo, parse_numbers(corners, "--corners", 8) if corners else None
+        )
     return calibrating.in_simulation(job) if job.hardware is None else calibrating.on_hardware(job)

@@ -81,7 +81,9 @@ def calibrate(machine: Machine, photo: SheetPhoto) -> Fit:
         raise InputError(
             "The dabs point the wrong way. Is the sheet's top edge (+y) at the top of the picture?"
         )
-    best = least_squares(lambda x: np.append(misses(x) / _NOISE, x), none, loss="soft_l1", f_scale=2).x
+    best = least_squares(
+        lambda x: np.append(misses(x) / _NOISE, x), none, loss="soft_l1", f_scale=2
+    ).x
     if rms(best) > _WORST_MISS:
         raise InputError(
             f"The dabs fit no calibration: they stay {rms(best) * 1e3:.1f} mm off. Check the "

@@ -23,7 +23,12 @@ MAX_POINTS = 500_000
 _PIXEL = 0.0254 / 96  # m
 _DETAIL = 5e-5  # curves are followed to this part of the drawing's size
 _HREFS = ("href", "{http://www.w3.org/1999/xlink}href")
-_LEFT_OUT = {"text": "text", "flowRoot": "text", "image": "images", "foreignObject": "embedded HTML"}
+_LEFT_OUT = {
+    "text": "text",
+    "flowRoot": "text",
+    "image": "images",
+    "foreignObject": "embedded HTML",
+}
 _NOT_DRAWN = ("marker", "mask", "clipPath", "pattern", "metadata")
 _EFFECTS = {
     "clip-path": "clipping",
@@ -62,16 +67,25 @@ def read_drawing(path: Path) -> Drawing:
         shapes = [shape for shape in document.elements() if _is_visible(shape)]
         lines = _lines_of(shapes)
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
-        raise InputError(f"{path} holds a broken shape or attribute: {error or 'bad number'}.") from None
+        raise InputError(
+            f"{path} holds a broken shape or attribute: {error or 'bad number'}."
+        ) from None
 
     notes = [f"Left out {what}: {count}." for what, count in omitted.items()]
     if "text" in omitted:
         notes.append("To draw text, convert it to paths first.")
     if not lines:
         raise InputError(" ".join([f"{path} has nothing to draw.", *notes]))
-    if count := sum(_inks(shape.fill) for shape in shapes if not isinstance(shape, svgelements.SimpleLine)):
+    if count := sum(
+        _inks(shape.fill) for shape in shapes if not isinstance(shape, svgelements.SimpleLine)
+    ):
         notes.append(f"Filled shapes drawn as outlines: {count}.")
-    used = {what for s in shapes for key, what in _EFFECTS.items() if s.values.get(key, "none") != "none"}
+    used = {
+        what
+        for s in shapes
+        for key, what in _EFFECTS.items()
+        if s.values.get(key, "none") != "none"
+    }
     if used:
         notes.append(f"Ignored: {', '.join(sorted(used))}.")
     return Drawing(path.name, lines, notes)
@@ -86,7 +100,9 @@ def _check_size(root: ElementTree.Element, path: Path) -> None:
         count += 1
         characters += len(element.get("d", "")) + len(element.get("points", ""))
         if depth > MAX_DEPTH:
-            raise InputError(f"{path} nests over {MAX_DEPTH} deep through <use>, or one refers to itself.")
+            raise InputError(
+                f"{path} nests over {MAX_DEPTH} deep through <use>, or one refers to itself."
+            )
         if count > MAX_ELEMENTS or characters > MAX_BYTES:
             raise InputError(
                 f"{path} expands to over {MAX_ELEMENTS} elements or {MAX_BYTES / MEGABYTE:g} MB."

@@ -147,7 +147,9 @@ class _Problem:
         for _ in range(_STEPS):
             hessian, gradient = self._linearise(knots, nearest)
             flat = knots.ravel()
-            pinned = np.where(gradient > 0, flat <= self._lower.ravel(), flat >= self._upper.ravel())
+            pinned = np.where(
+                gradient > 0, flat <= self._lower.ravel(), flat >= self._upper.ravel()
+            )
             for _ in range(6):
                 step = np.linalg.solve(hessian + np.diag(damping + 1e9 * pinned), -gradient)
                 trial = np.clip(knots + step.reshape(-1, 4), self._lower, self._upper)

@@ -37,7 +37,9 @@ def lay_out(text: str, in_columns: bool, wrap: int) -> Layout:
         if not character.isspace()
     ]
     longest = max(map(len, lines))
-    return Layout(places, len(lines), longest) if in_columns else Layout(places, longest, len(lines))
+    return (
+        Layout(places, len(lines), longest) if in_columns else Layout(places, longest, len(lines))
+    )
 
 
 def _takes_room(character: str) -> bool:

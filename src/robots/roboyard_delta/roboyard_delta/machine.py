@@ -30,7 +30,9 @@ class Machine:
     def from_description(cls, description: Description, calibration: Path | None = None) -> Self:
         delta, brush = Delta.from_description(description), Brush.from_description(description)
         found = calibration_file.load(calibration, delta, brush) if calibration else Calibration()
-        return cls(delta, brush, description.limits(JOINTS), description.joint("swing_1a").upper, found)
+        return cls(
+            delta, brush, description.limits(JOINTS), description.joint("swing_1a").upper, found
+        )
 
     def calibrated(self, calibration: Calibration) -> Self:
         return dataclasses.replace(self, calibration=calibration)
@@ -63,4 +65,6 @@ class Machine:
         terms = np.column_stack([x**i * y**j for i, j in WARP_POWERS])
         warp = terms @ np.transpose([found.warp_x, found.warp_y, found.warp_z])
         height = delta.paper_distance - found.paper_height - root[:, :2] @ found.paper_slope
-        return warp + np.column_stack([-found.runout * np.sin(pan), found.runout * np.cos(pan), height])
+        return warp + np.column_stack(
+            [-found.runout * np.sin(pan), found.runout * np.cos(pan), height]
+        )

@@ -55,12 +55,15 @@ def paint(
 ) -> Run:
     stack = stack.with_values(calibration=str(calibration.absolute()) if calibration else NONE)
     with running.start(stack, bag, view) as session, console.progress(label) as show:
-        from roboyard_delta.nodes.messages import to_message
         from roboyard_interfaces.action import Paint
+
+        from roboyard_delta.nodes.messages import to_message
 
         goal = Paint.Goal(strokes=[to_message(stroke) for stroke in strokes])
         started, wall_started = session.now(), time.monotonic()
-        result = session.call(Paint, "paint", goal, lambda at: show(at.strokes_done, at.stroke_count))
+        result = session.call(
+            Paint, "paint", goal, lambda at: show(at.strokes_done, at.stroke_count)
+        )
         duration = session.now() - started
         speed = duration / (time.monotonic() - wall_started)
         rig = session.nodes[SIMULATOR].rig if SIMULATOR in session.nodes else None
@@ -78,10 +81,14 @@ def ink_from_encoders(bag: Path, machine: Machine) -> shapely.Geometry:
 
 def paint_dabs(stack: Stack, bag: Path | None = None, view: "LiveView | None" = None) -> Run:
     pattern = dabs.pattern(Machine.from_description(stack.description))
-    return paint(stack, list(pattern[:, np.newaxis]), None, bag, view, "Painting test dabs").completed()
+    return paint(
+        stack, list(pattern[:, np.newaxis]), None, bag, view, "Painting test dabs"
+    ).completed()
 
 
-def calibrate_simulated(stack: Stack, bag: Path | None = None, view: "LiveView | None" = None) -> tuple[dabs.Fit, SheetPhoto]:
+def calibrate_simulated(
+    stack: Stack, bag: Path | None = None, view: "LiveView | None" = None
+) -> tuple[dabs.Fit, SheetPhoto]:
     """Paint the dabs, and fit to a rendered photograph of them."""
     machine = Machine.from_description(stack.description)
     photo = SheetPhoto(paint_dabs(stack, bag, view).rig.photograph(), machine.delta.sheet_size)

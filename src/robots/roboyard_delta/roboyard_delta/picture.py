@@ -44,7 +44,9 @@ def compare(ink: shapely.Geometry, template: shapely.Geometry, window: Array) ->
     size = pixels_for(window, most=1200)
     inked, wanted = (1 - render(shape, window, size)[..., None] / 255 for shape in (ink, template))
     both = np.minimum(inked, wanted)
-    shade = both * [170, 170, 170] + (inked - both) * [35, 215, 215] + (wanted - both) * [225, 145, 0]
+    shade = (
+        both * [170, 170, 170] + (inked - both) * [35, 215, 215] + (wanted - both) * [225, 145, 0]
+    )
     return np.rint(255 - shade).astype(np.uint8)
 
 

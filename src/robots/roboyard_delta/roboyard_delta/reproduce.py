@@ -41,7 +41,9 @@ def study(conditions: Conditions) -> Iterator[Row]:
     folder = conditions.data / "hanzi"
     has_data = (folder / f"{YONG}.json").exists()
     widest = stack.settings("planner").style.widest(machine.brush)
-    source, name = (MakeMeAHanzi(folder), "Make Me a Hanzi") if has_data else (KanjiVG(widest), "KanjiVG")
+    source, name = (
+        (MakeMeAHanzi(folder), "Make Me a Hanzi") if has_data else (KanjiVG(widest), "KanjiVG")
+    )
     yield from planning_rows(stack, source, name)
     with tempfile.TemporaryDirectory() as scratch:
         fit, _ = painting.calibrate_simulated(stack)
@@ -54,7 +56,9 @@ def study(conditions: Conditions) -> Iterator[Row]:
         else:
             reason = "needs hanzi/ in --data"
             yield Row("Mean IoU of Make Me a Hanzi, executed", _ABSENT, reason, "≥ 0.8", None)
-    yield Row("Joint wear, stiffness, look of real ink", "described", "needs hardware", "none", None)
+    yield Row(
+        "Joint wear, stiffness, look of real ink", "described", "needs hardware", "none", None
+    )
 
 
 def kinematics_rows(delta: Delta) -> Iterator[Row]:
@@ -138,12 +142,16 @@ def _execution_rows(
         yield Row(f"Stroke order at the {place}", "5 movements", ours, "5, in order", ordered)
 
 
-def _copybook_row(stack: Stack, calibration: Path, source: GlyphSource, characters: list[str]) -> Row:
+def _copybook_row(
+    stack: Stack, calibration: Path, source: GlyphSource, characters: list[str]
+) -> Row:
     """In one row across the sheet after another, each character scored in its own square."""
     artwork = _set("".join(characters), source, stack)
     ink = _execute(stack, artwork, calibration).rig.ink()
     left, bottom, right, top = artwork.window
-    cells = itertools.product(np.arange(top, bottom + EM / 2, -EM), np.arange(left, right - EM / 2, EM))
+    cells = itertools.product(
+        np.arange(top, bottom + EM / 2, -EM), np.arange(left, right - EM / 2, EM)
+    )
     squares = [shapely.box(x, y - EM, x + EM, y) for y, x in cells][: len(characters)]
     scores = [overlap(ink & square, artwork.template & square) for square in squares]
     claim = f"Mean IoU of {len(scores)} characters, executed (least {min(scores):.2f})"

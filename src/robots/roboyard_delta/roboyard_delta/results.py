@@ -72,7 +72,9 @@ def write_results(
     write_text(files["svg"], picture.to_svg(ink, window))
     _write_csv(files["strokes"], ["stroke", "x_t", "y_t", "z_t", "theta1", "theta2"], plan.table())
     motion = concatenate(plan.motions, 0.0)
-    _write_csv(files["trajectory"], ["time", *JOINTS], np.column_stack([motion.times, motion.positions]))
+    _write_csv(
+        files["trajectory"], ["time", *JOINTS], np.column_stack([motion.times, motion.positions])
+    )
 
     report = Report(artwork.title)
     report.outcome(outcome)
@@ -104,6 +106,8 @@ def _plot_strokes(plan: Plan) -> Figure:
     if len(plan.strokes) <= _NUMBERED_STROKES:
         for number, stroke in enumerate(plan.strokes, 1):
             axes.plot(*1e3 * stroke[:, :DEPTH].T, color="grey", linewidth=0.5, zorder=0)
-            axes.annotate(str(number), 1e3 * stroke[0, :DEPTH], (-10, 4), textcoords="offset points")
+            axes.annotate(
+                str(number), 1e3 * stroke[0, :DEPTH], (-10, 4), textcoords="offset points"
+            )
     axes.set(aspect="equal", adjustable="datalim", xlabel="x, mm", ylabel="y, mm")
     return figure

@@ -69,10 +69,15 @@ class InkErrors(Settings):
     """The direction or sign of each is drawn from the seed."""
 
     slope: float = setting(0.0, "m", "Rise of the paper across the sheet.", ge=0, le=0.01)
-    brush: float = setting(0.0, "", "Relative error of its radius, and of its length.", ge=0, le=0.3)
+    brush: float = setting(
+        0.0, "", "Relative error of its radius, and of its length.", ge=0, le=0.3
+    )
     tail_drag: float = setting(
-        0.0, "", "The part of the way from the pan to trailing that the paper drags the tail.",
-        ge=0, le=1
+        0.0,
+        "",
+        "The part of the way from the pan to trailing that the paper drags the tail.",
+        ge=0,
+        le=1,
     )
 
 

@@ -33,7 +33,9 @@ def test_head_and_width_are_where_the_paper_cuts_the_cone(tilt):
 def test_the_ink_between_two_droplets_is_bounded_by_their_outer_tangents():
     stroke = np.array([[0, 0, 0.004, -math.pi / 2, 0], [0.008, 0.001, 0.009, -math.pi / 2, 0]])
     sizes = BRUSH.footprint(stroke[:, 2])
-    heads = [Ellipse(*stroke[i, :2], sizes.head[i], sizes.half_width[i], -math.pi / 2) for i in (0, 1)]
+    heads = [
+        Ellipse(*stroke[i, :2], sizes.head[i], sizes.half_width[i], -math.pi / 2) for i in (0, 1)
+    ]
     normal, offset = max(outer_tangents(*heads), key=lambda line: math.sin(line[0]))
     reach = shapely.get_coordinates(ink_of([stroke], BRUSH)) @ [math.cos(normal), math.sin(normal)]
     assert reach.max() == pytest.approx(offset, abs=1e-5)
@@ -54,7 +56,9 @@ def test_a_straight_stroke_has_the_area_of_a_droplet_and_a_band():
 def test_a_stroke_that_winds_is_split_without_changing_its_ink():
     turn = np.linspace(0, 20, 200)
     radius = 0.01 + turn / 1000
-    spiral = np.column_stack([radius * np.cos(turn), radius * np.sin(turn), 0 * turn + 0.003, turn, 0 * turn])
+    spiral = np.column_stack(
+        [radius * np.cos(turn), radius * np.sin(turn), 0 * turn + 0.003, turn, 0 * turn]
+    )
     pieces = split_turns(spiral, 6.0)
     assert max(np.ptp(piece[:, PAN]) for piece in pieces) <= 6
     assert overlap(ink_of(pieces, BRUSH), ink_of([spiral], BRUSH)) > 0.995

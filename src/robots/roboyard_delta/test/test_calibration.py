@@ -33,7 +33,9 @@ def scan(machine):
 
 def worst_miss(machine, found):
     """Of the real brush, when it is sent all over the sheet."""
-    knots = np.random.default_rng(0).uniform([-0.23, -0.23, 0, -3, 0], [0.23, 0.23, 0.01, 3, 0], (200, 5))
+    knots = np.random.default_rng(0).uniform(
+        [-0.23, -0.23, 0, -3, 0], [0.23, 0.23, 0.01, 3, 0], (200, 5)
+    )
     reached = machine.calibrated(TRUTH).knots(machine.calibrated(found).readings(knots))
     return np.abs(reached - knots)[:, :3].max()
 

@@ -79,9 +79,11 @@ def test_what_is_left_out_is_noted_and_what_is_hidden_is_not_drawn(read):
         <circle r="5" fill="red" stroke="none"/>"""
     )
     assert len(drawing.lines) == 2
-    assert {"Left out text: 1.", "Left out images: 1.", "Filled shapes drawn as outlines: 1."} < set(
-        drawing.notes
-    )
+    assert {
+        "Left out text: 1.",
+        "Left out images: 1.",
+        "Filled shapes drawn as outlines: 1.",
+    } < set(drawing.notes)
 
 
 @pytest.mark.parametrize(
@@ -119,7 +121,11 @@ def test_a_broken_or_huge_drawing_is_refused(read, body, prolog, cause):
         read(body, prolog=prolog)
 
 
-@given(st.lists(st.sampled_from([*"MLHVCSQTAZmlhvcsqtaz", "0", "1", "1 1", "-3.5 2", "0 0"]), max_size=14))
+@given(
+    st.lists(
+        st.sampled_from([*"MLHVCSQTAZmlhvcsqtaz", "0", "1", "1 1", "-3.5 2", "0 0"]), max_size=14
+    )
+)
 def test_any_path_gives_strokes_or_an_input_error(read, machine, style, words):
     with contextlib.suppress(InputError):
         artwork = place_drawing(read(f'<path d="M0 0 {" ".join(words)}"/>'), machine, style)

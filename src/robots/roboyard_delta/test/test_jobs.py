@@ -39,10 +39,13 @@ def test_the_results_agree_with_each_other(yong, machine):
     table = np.genfromtxt(files["strokes"], delimiter=",", names=True)
     assert table.dtype.names == ("stroke", "x_t", "y_t", "z_t", "theta1", "theta2")
     assert set(table["stroke"]) == {1, 2, 3, 4, 5}
-    assert (-0.83 < table["z_t"]).all()
+    assert (table["z_t"] > -0.83).all()
     assert (table["z_t"] < -0.814).all()
 
-    planned, log = np.loadtxt(files["trajectory"], delimiter=",", skiprows=1), read_joints(files["bag"])
+    planned, log = (
+        np.loadtxt(files["trajectory"], delimiter=",", skiprows=1),
+        read_joints(files["bag"]),
+    )
     assert np.diff(log.times) == pytest.approx(0.004)
     assert np.ptp(log.positions, axis=0) == pytest.approx(np.ptp(planned[:, 1:], axis=0), abs=0.03)
     assert list(read_messages(files["bag"], "/driver/status"))[-1].reason == "Following commands."
@@ -106,7 +109,9 @@ def test_bad_input_exits_with_2_and_leaves_nothing(roboyard, tmp_path, arguments
 def port(background, tmp_path):
     link = tmp_path / "port"
     servos = ("--model", "PH42-020-S300-R", "--ids", "1,2,3,4,5", "--baud", 1_000_000)
-    assert "Serving" in background("emulate", "dynamixel", *servos, "--link", link).stdout.readline()
+    assert (
+        "Serving" in background("emulate", "dynamixel", *servos, "--link", link).stdout.readline()
+    )
     return link
 
 

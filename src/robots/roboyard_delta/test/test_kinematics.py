@@ -25,7 +25,9 @@ def test_the_closed_form_agrees_with_the_urdf_closed_by_mujoco(stack, machine, j
 
 @pytest.mark.parametrize("shoulders", POSES[:, :3])
 def test_the_jacobian_matches_finite_differences(machine, shoulders):
-    ahead, behind = (machine.delta.platform_position(shoulders + h * np.eye(3)) for h in (1e-6, -1e-6))
+    ahead, behind = (
+        machine.delta.platform_position(shoulders + h * np.eye(3)) for h in (1e-6, -1e-6)
+    )
     assert machine.delta.jacobian(shoulders) == pytest.approx((ahead - behind).T / 2e-6, abs=1e-8)
 
 

@@ -21,7 +21,9 @@ def sampled(motions, start=PARK):
 
 def test_the_motion_paints_the_plan_within_the_limits_and_parks(machine, style):
     strokes = set_text("あ", KanjiVG(), machine, style, 0.045, (0.22, 0.22)).plan(machine.brush)
-    position, velocity, _ = sampled(MotionPlanner(machine, SETTINGS, PARK).paint(strokes)).transpose(1, 0, 2)
+    position, velocity, _ = sampled(
+        MotionPlanner(machine, SETTINGS, PARK).paint(strokes)
+    ).transpose(1, 0, 2)
     lower, upper, speed, _ = machine.limits.T
     assert ((lower <= position) & (position <= upper) & (np.abs(velocity) <= speed)).all()
     assert position[-1] == pytest.approx(PARK, abs=1e-9)

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 pytest.importorskip("rclpy")
-from roboyard_cli import running
-from roboyard_delta.nodes.messages import to_message
 from roboyard_interfaces.action import Paint, WriteText
 from roboyard_interfaces.msg import BrushStroke
+
+from roboyard_cli import running
+from roboyard_delta.nodes.messages import to_message
 
 LINE = np.array([[0, 0, 0.008, 3.1, 0], [0.06, 0, 0.008, 3.1, 0]])
 Code = Paint.Result
@@ -41,7 +42,13 @@ def test_bad_goals_are_refused_before_anything_moves(session):
     for action, name, goal, code, cause in [
         (Paint, "paint", Paint.Goal(), Code.INVALID_GOAL, "no strokes"),
         (Paint, "paint", Paint.Goal(strokes=[BrushStroke(x=[0.0])]), Code.INVALID_GOAL, "as many"),
-        (Paint, "paint", Paint.Goal(strokes=[to_message(LINE), unreachable]), Code.UNREACHABLE, "cannot"),
+        (
+            Paint,
+            "paint",
+            Paint.Goal(strokes=[to_message(LINE), unreachable]),
+            Code.UNREACHABLE,
+            "cannot",
+        ),
         (WriteText, "write_text", WriteText.Goal(text="😀"), Code.INVALID_GOAL, "no glyph"),
     ]:
         result = session.call(action, name, goal)

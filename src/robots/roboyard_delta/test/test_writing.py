@@ -35,7 +35,12 @@ def score(machine, style):
 
 
 def test_rows_run_down_and_columns_run_from_the_right():
-    assert lay_out("ab c\nd", False, 3).places == [("a", 0, 0), ("b", 1, 0), ("c", 0, 1), ("d", 0, 2)]
+    assert lay_out("ab c\nd", False, 3).places == [
+        ("a", 0, 0),
+        ("b", 1, 0),
+        ("c", 0, 1),
+        ("d", 0, 2),
+    ]
     assert lay_out("ab\r\nc", True, 9).places == [("a", 1, 0), ("b", 1, 1), ("c", 0, 0)]
 
 
@@ -54,7 +59,11 @@ def test_every_character_gets_a_square_of_its_own(text, in_columns, wrap):
 
 def test_yong_holds_each_classic_stroke_once_in_the_traditional_order():
     lines = [stroke.centre_line for stroke in KanjiVG().glyph("永", EM).strokes]
-    parts = [part for line, kind in zip(lines, YONG_TYPES, strict=True) for part, _ in decompose(line, kind)]
+    parts = [
+        part
+        for line, kind in zip(lines, YONG_TYPES, strict=True)
+        for part, _ in decompose(line, kind)
+    ]
     assert tuple(parts) == EIGHT_STROKES
 
 
@@ -70,7 +79,9 @@ def test_the_classic_strokes_of_kanjivg_meet_their_targets(stack):
 
 
 def test_the_classic_strokes_of_make_me_a_hanzi_meet_their_targets(stack, data):
-    assert [row.passed for row in planning_rows(stack, MakeMeAHanzi(data("hanzi")), "")] == [True] * 10
+    assert [row.passed for row in planning_rows(stack, MakeMeAHanzi(data("hanzi")), "")] == [
+        True
+    ] * 10
 
 
 def test_every_character_of_the_data_set_is_fitted(data, score):
@@ -131,12 +142,16 @@ def test_stroke_data_is_read_however_it_was_saved(tmp_path, name, encoding):
         assert MakeMeAHanzi(path).glyph("二", EM) is None
 
 
-JSON = st.recursive(st.floats() | st.integers() | st.text("MLQZ 19.-e", max_size=30), st.lists, max_leaves=8)
+JSON = st.recursive(
+    st.floats() | st.integers() | st.text("MLQZ 19.-e", max_size=30), st.lists, max_leaves=8
+)
 
 
 @given(st.sampled_from(list(BAR)), JSON)
 def test_damaged_stroke_data_gives_a_glyph_or_an_input_error(tmp_path_factory, key, value):
-    (path := tmp_path_factory.getbasetemp() / "一.json").write_text(json.dumps(BAR | {key: [value]}))
+    (path := tmp_path_factory.getbasetemp() / "一.json").write_text(
+        json.dumps(BAR | {key: [value]})
+    )
     with contextlib.suppress(InputError):
         assert MakeMeAHanzi(path).glyph("一", EM).outline.area > 0
 

@@ -17,8 +17,6 @@ from roboyard_core.loading import load
 from roboyard_devices.wiring import EACH_BUS
 
 
-
-
 class LockStep(Session):
     """`nodes` holds each node by name. Only a scorer may look inside the simulator's."""
 

@@ -37,7 +37,9 @@ class Mover:
         for _ in range(2):  # the first may have been on its way for a while
             self._state = None
             if not self._session.wait(lambda: self._state is not None, _PATIENCE):
-                raise RoboyardError(f"The controller does not report. {self._session.driver.reason}")
+                raise RoboyardError(
+                    f"The controller does not report. {self._session.driver.reason}"
+                )
         assert self._state is not None
         order = [self._state.joint_names.index(joint) for joint in self.joints]
         held, measured = self._state.reference.positions, self._state.feedback.positions

@@ -67,4 +67,6 @@ class Processes(Attached):
             process.kill()
             process.wait()
         if was_running and process.returncode:
-            raise RoboyardError(f"The node {name} did not end cleanly: status {process.returncode}.")
+            raise RoboyardError(
+                f"The node {name} did not end cleanly: status {process.returncode}."
+            )

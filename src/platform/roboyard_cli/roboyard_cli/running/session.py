@@ -18,12 +18,12 @@ from rclpy.experimental import EventsExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
+from roboyard_interfaces.msg import DriverStatus
 from std_srvs.srv import Trigger
 
 from roboyard_bringup.stack import CONTROLLER, DRIVER, Stack
 from roboyard_cli.running.recorder import recording
 from roboyard_core.errors import RoboyardError
-from roboyard_interfaces.msg import DriverStatus
 from roboyard_nodes.actions import Call, destroy_actions
 from roboyard_nodes.base import LATCHED
 
@@ -39,9 +39,7 @@ class Session(ABC):
     comes to a safe rest. A second one raises KeyboardInterrupt.
     """
 
-    def __init__(
-        self, namespace: str = "", log_level: str = "fatal"
-    ) -> None:
+    def __init__(self, namespace: str = "", log_level: str = "fatal") -> None:
         self.watchers: list[Callable[[], None]] = []  # called after each step
         self.nodes: dict[str, Any] = {}  # those that run in this process
         self.interrupted = False
@@ -114,7 +112,9 @@ class Session(ABC):
             if self.wait(call.done, _SERVICE_TIMEOUT):
                 return call.result()
         name = self.node.resolve_service_name(service)
-        raise RoboyardError(f"No answer from {name}. Is the robot up, in this namespace and domain?")
+        raise RoboyardError(
+            f"No answer from {name}. Is the robot up, in this namespace and domain?"
+        )
 
     def send(
         self, action: Any, name: str, goal: Any, on_feedback: Callable[[Any], None] | None = None

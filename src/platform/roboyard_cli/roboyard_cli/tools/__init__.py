@@ -20,7 +20,8 @@ from roboyard_cli.options import (
 )
 
 Bauds = Annotated[
-    list[int] | None, Option("--baud", min=300, max=20_000_000, help="Try only this rate; may be repeated.")
+    list[int] | None,
+    Option("--baud", min=300, max=20_000_000, help="Try only this rate; may be repeated."),
 ]
 Release = Annotated[
     bool, Option("--release", help="Turn the torque off first. Support the robot: it will fall.")

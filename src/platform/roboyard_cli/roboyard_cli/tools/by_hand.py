@@ -31,7 +31,9 @@ def calibrate(job: Job, pose: list[float] | None, release: bool) -> Outcome:
     driver = stack.settings(DRIVER)
     joints = driver.joints
     if pose is not None and len(pose) != len(joints):
-        raise InputError(f"--joints has {len(pose)} values, but needs one each for {', '.join(joints)}.")
+        raise InputError(
+            f"--joints has {len(pose)} values, but needs one each for {', '.join(joints)}."
+        )
     make_folder(stack.zeros_file.parent)
     with _connected(stack, release) as bus:
         if sys.stdin.isatty():
@@ -45,7 +47,9 @@ def calibrate(job: Job, pose: list[float] | None, release: bool) -> Outcome:
         if np.ptp(column) * device.ratio > _STEADY:
             raise RoboyardError(f"{joint} moved while it was read. Hold it still, and try again.")
         zero = device.zero + device.direction * device.ratio * (np.median(column) - wanted)
-        found[joint] = round(math.remainder(zero, math.tau), 6)  # whole turns are lost with the power
+        found[joint] = round(
+            math.remainder(zero, math.tau), 6
+        )  # whole turns are lost with the power
     zeros.save(stack.zeros_file, found)
     summary = "Stored the zeros, in rad: " + ", ".join(f"{j} {z:+.4f}" for j, z in found.items())
     return Outcome(summary, {"zeros": found}, {"zeros": stack.zeros_file})

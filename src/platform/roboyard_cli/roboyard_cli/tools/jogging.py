@@ -60,7 +60,9 @@ def jog(job: Job, step: float) -> Outcome:
             _, measured = mover.positions()
     if typed:
         console.note("")
-    summary = ", ".join(f"{joint} {value:+.3f}" for joint, value in zip(joints, measured, strict=True))
+    summary = ", ".join(
+        f"{joint} {value:+.3f}" for joint, value in zip(joints, measured, strict=True)
+    )
     figures = {"joint_names": joints, "joints": measured.tolist()}
     return Outcome(summary, figures, error=error, interrupted=session.interrupted)
 
@@ -79,6 +81,8 @@ def _read_keys(typed: bool) -> bytes:
 def _single_keys() -> Iterator[None]:
     with contextlib.ExitStack() as undo:
         if sys.stdin.isatty():
-            undo.callback(termios.tcsetattr, sys.stdin, termios.TCSAFLUSH, termios.tcgetattr(sys.stdin))
+            undo.callback(
+                termios.tcsetattr, sys.stdin, termios.TCSAFLUSH, termios.tcgetattr(sys.stdin)
+            )
             tty.setcbreak(sys.stdin)
         yield

@@ -40,16 +40,22 @@ def replay(job: Job, path: Path, speed: float, smoothing: float) -> Outcome:
         mover = Mover(session, job.stack)
         positions = widened(motion.positions, mover.positions()[0])
         error = mover.move_to(positions[0], _APPROACH)
-        error = error or mover.follow(Waypoints(motion.times, positions, widened(motion.velocities, 0.0)))
+        error = error or mover.follow(
+            Waypoints(motion.times, positions, widened(motion.velocities, 0.0))
+        )
     summary = f"{'Broke off' if error else 'Replayed'} {path.name}, of {motion.duration:.1f} s."
-    outcome = Outcome(summary, {"duration": motion.duration}, error=error, interrupted=session.interrupted)
+    outcome = Outcome(
+        summary, {"duration": motion.duration}, error=error, interrupted=session.interrupted
+    )
     return report_motion(f"Replay of {path.name}", outcome, bag)
 
 
 def to_motion(log: JointLog, limits: Array, speed: float, smoothing: float) -> Waypoints:
     """From rest to rest. Refuses what passes the limits, a row of which each joint has."""
     if (duration := log.times[-1] / speed) > MAX_DURATION:
-        raise InputError(f"That takes {duration:.0f} s; the limit is {MAX_DURATION:g}. Is time in s?")
+        raise InputError(
+            f"That takes {duration:.0f} s; the limit is {MAX_DURATION:g}. Is time in s?"
+        )
     lower, upper, fastest, _ = limits.T
     slack = _SLACK * np.minimum(upper - lower, math.tau)
     if (beyond := (log.positions < lower - slack) | (log.positions > upper + slack)).any():

@@ -16,7 +16,6 @@ import viser
 from roboyard_bringup.stack import Stack
 from roboyard_cli import console
 from roboyard_cli.view.shapes import RobotShapes
-from roboyard_devices.supervisor import State
 
 if TYPE_CHECKING:
     from roboyard_cli.running.session import Session
@@ -31,7 +30,9 @@ class LiveView:
         with contextlib.redirect_stdout(None):  # it prints a banner
             self._server = server = viser.ViserServer("127.0.0.1", label=stack.robot, verbose=False)
         # The share button would open a tunnel to the internet.
-        server.gui.configure_theme(show_share_button=False, show_logo=False, brand_color=(217, 61, 33))
+        server.gui.configure_theme(
+            show_share_button=False, show_logo=False, brand_color=(217, 61, 33)
+        )
         server.scene.set_up_direction("+z")
         self._shapes = RobotShapes(server.scene, stack.description)
         self._status = server.gui.add_html("")
@@ -75,12 +76,14 @@ class LiveView:
             if self._stop.is_set():
                 self._stop.clear()
                 on_stop()
-            self.say(f"{State(session.driver.state).name.capitalize()}: {session.driver.reason}")
+            self.say(session.driver.reason)
 
         session.watchers.append(watch)
 
     def wait_for_a_visitor(self, session: "Session") -> None:
-        session.wait(lambda: bool(self._server.get_clients()) or session.interrupted, _VISITOR_TIMEOUT)
+        session.wait(
+            lambda: bool(self._server.get_clients()) or session.interrupted, _VISITOR_TIMEOUT
+        )
         session.sleep(_LOADING)
 
     def close(self, last_words: str) -> None:
@@ -98,11 +101,14 @@ class LiveView:
     def _aim_cameras(self) -> None:
         centre, size = self._shapes.whole
         camera = self._server.initial_camera
-        camera.look_at, camera.position = centre, centre + size * np.array([0.35, -1.1, 0.35])
+        camera.fov, camera.look_at = np.radians(40), centre
+        camera.position = centre + size * np.array([0.7, -2.0, 0.7])
 
         def close_up(event: Any) -> None:
             focus, extent = self._shapes.work
-            event.client.camera.position = focus + 1.3 * max(extent, 0.06) * np.array([0, -0.7, 0.7])
+            event.client.camera.position = focus + 2.5 * max(extent, 0.06) * np.array(
+                [0, -0.7, 0.7]
+            )
             event.client.camera.look_at = focus
 
         if self._stack.markers:

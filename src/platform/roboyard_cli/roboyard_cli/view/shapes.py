@@ -41,8 +41,10 @@ class RobotShapes:
         for number, link in enumerate(description.xml.findall("link")):
             name, visuals = link.get("name", ""), link.findall("visual")
             shapes = [shape for shape in map(self._shape, visuals) if shape]
-            if visuals and not shapes or description.xml.find(".//visual") is None:
-                shapes = [(stick, _STICK_COLOURS[number % 2]) for stick in _sticks(name, description)]
+            if (visuals and not shapes) or description.xml.find(".//visual") is None:
+                shapes = [
+                    (stick, _STICK_COLOURS[number % 2]) for stick in _sticks(name, description)
+                ]
             corners += [trimesh.transform_points(m.bounds, self._rest[name]) for m, _ in shapes]
             for index, (mesh, colour) in enumerate(shapes):
                 mesh = mesh.smooth_shaded if len(mesh.faces) < 2000 else mesh
@@ -59,13 +61,21 @@ class RobotShapes:
         number = self._names.setdefault((marker.ns, marker.id), len(self._names))
         path = f"{frame.name}/marker{number}"
         points = np.array([(point.x, point.y, point.z) for point in marker.points], np.float32)
-        colour = tuple(round(255 * part) for part in (marker.color.r, marker.color.g, marker.color.b))
+        colour = tuple(
+            round(255 * part) for part in (marker.color.r, marker.color.g, marker.color.b)
+        )
         if marker.type == _LINE_LIST:
-            self.work = _extent(trimesh.transform_points(points, self._rest[marker.header.frame_id]))
-            self._scene.add_line_segments(path, points.reshape(-1, 2, 3), colour, thickness=marker.scale.x)
+            self.work = _extent(
+                trimesh.transform_points(points, self._rest[marker.header.frame_id])
+            )
+            self._scene.add_line_segments(
+                path, points.reshape(-1, 2, 3), colour, thickness=marker.scale.x
+            )
         elif marker.type == _TRIANGLE_LIST:
             faces = np.arange(len(points)).reshape(-1, 3)
-            self._scene.add_mesh_simple(path, points, faces, color=colour, side="double", cast_shadow=False)
+            self._scene.add_mesh_simple(
+                path, points, faces, color=colour, side="double", cast_shadow=False
+            )
 
     def _shape(self, visual: ElementTree.Element) -> tuple[trimesh.Trimesh, tuple[int, ...]] | None:
         """None for one that is missing or cannot be read."""
@@ -75,7 +85,9 @@ class RobotShapes:
             material = visual.find("material")
             if material is not None and material.find("color") is None:
                 material = self._colours.get(material.get("name"))
-            rgba = read_numbers(visual if material is None else material, "color", "rgba", "0.7 0.7 0.7 1")
+            rgba = read_numbers(
+                visual if material is None else material, "color", "rgba", "0.7 0.7 0.7 1"
+            )
             return _mesh_of(visual).apply_transform(pose), tuple(round(255 * c) for c in rgba[:3])
         return None
 
@@ -105,4 +117,5 @@ def _sticks(link: str, description: Description) -> list[trimesh.Trimesh]:
     radius = _STICK * max(max(np.linalg.norm(joint.xyz) for joint in joints), 0.05)
     ends = [joint.xyz for joint in joints if joint.parent == link and joint.xyz.any()]
     rods = [trimesh.creation.cylinder(radius, segment=[np.zeros(3), end]) for end in ends]
-    return [trimesh.creation.icosphere(2, 1.4 * radius), *rods]
+    is_apart = any(joint.child == link and joint.xyz.any() for joint in joints)
+    return [trimesh.creation.icosphere(2, (1.5 if is_apart else 1.2) * radius), *rods]

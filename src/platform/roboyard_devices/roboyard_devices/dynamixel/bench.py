@@ -39,7 +39,9 @@ class Bench(EmulatedBus):
         elapsed, self._time = now - (now if self._time is None else self._time), now
         for shaft in (servo.shaft for servo in self.servos if elapsed > 0):
             wanted = {
-                Mode.POSITION: (shaft.goal - shaft.position) * -math.expm1(-elapsed / _LAG) / elapsed,
+                Mode.POSITION: (shaft.goal - shaft.position)
+                * -math.expm1(-elapsed / _LAG)
+                / elapsed,
                 Mode.VELOCITY: shaft.goal,
                 Mode.CURRENT: shaft.goal / _DRAG,
             }[shaft.mode]

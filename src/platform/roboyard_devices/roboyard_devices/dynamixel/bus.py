@@ -72,7 +72,9 @@ class Bus:
         return self._wire_time(total) + len(ids) * return_delay
 
     def write_time(self, register: Register, ids: Sequence[int]) -> float:
-        return self._wire_time(len(_encode_group_write(self.codec, register, dict.fromkeys(ids, 0))))
+        return self._wire_time(
+            len(_encode_group_write(self.codec, register, dict.fromkeys(ids, 0)))
+        )
 
     def _wire_time(self, size: int) -> float:
         return size * BITS_PER_BYTE / self.port.baudrate

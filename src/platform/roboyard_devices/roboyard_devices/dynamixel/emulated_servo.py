@@ -18,7 +18,13 @@ _MODES = {
 }
 _MULTI_TURN = (tables.MULTI_TURN_MODE, tables.LIMITED_CURRENT_MODE)
 # What a model without these registers behaves as if it held.
-_IMPLIED = ("hardware_error_status", "bus_watchdog", "drive_mode", "profile_velocity", "goal_current")
+_IMPLIED = (
+    "hardware_error_status",
+    "bus_watchdog",
+    "drive_mode",
+    "profile_velocity",
+    "goal_current",
+)
 _MOST_READ = {1: 253, 2: 1024}  # bytes, by protocol
 _MOVING = 0.02  # rad/s
 
@@ -118,7 +124,12 @@ class EmulatedServo:
         before = max(at for at in self._at if at <= address)
         span = Span.of([r for at, r in sorted(self._at.items()) if before <= at < address + size])
         start = address - span.address
-        plan = span, [r.name for r in span.registers], bytes(start + size), slice(start, start + size)
+        plan = (
+            span,
+            [r.name for r in span.registers],
+            bytes(start + size),
+            slice(start, start + size),
+        )
         self._spans[address, size] = plan
         return plan
 

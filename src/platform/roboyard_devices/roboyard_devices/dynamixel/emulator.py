@@ -59,7 +59,9 @@ class EmulatedBus:
             listening = {
                 servo.values["id"]: servo
                 for servo in self.servos
-                if servo.connected and servo.model.protocol == protocol and servo.baud_rate == baud_rate
+                if servo.connected
+                and servo.model.protocol == protocol
+                and servo.baud_rate == baud_rate
             }
             for packet in self._readers[protocol].feed(data) if listening else ():
                 for servo in listening.values() if packet.intact else ():
@@ -90,7 +92,9 @@ def _obey_broadcast(codec: Any, servos: _Servos, packet: Packet) -> Iterator[_An
         yield from _read_in_turn(codec, servos, struct.iter_unpack("<BHH", parameters))
     elif instruction == Instruction.BULK_READ and not is_modern and len(parameters) % 3 == 1:
         requests = struct.iter_unpack("BBB", parameters[1:])
-        yield from _read_in_turn(codec, servos, [(i, address, size) for size, i, address in requests])
+        yield from _read_in_turn(
+            codec, servos, [(i, address, size) for size, i, address in requests]
+        )
     elif instruction == Instruction.BULK_WRITE and is_modern:
         while len(parameters) > 5:
             servo_id, address, size = struct.unpack_from("<BHH", parameters)
@@ -112,7 +116,10 @@ def _read_in_turn(
         if servo is None or servo.values["status_return_level"] < _READS:
             return  # each servo waits for the reply before its own, so the rest stay silent too
         error, data = servo.read(address, size)
-        yield servo, codec.encode_status(servo_id, error, servo.values["hardware_error_status"], data)
+        yield (
+            servo,
+            codec.encode_status(servo_id, error, servo.values["hardware_error_status"], data),
+        )
 
 
 def _obey(codec: Any, servo: EmulatedServo, packet: Packet) -> Iterator[_Answer]:
@@ -147,4 +154,7 @@ def _obey(codec: Any, servo: EmulatedServo, packet: Packet) -> Iterator[_Answer]
         case _:
             error = ErrorCode.BAD_INSTRUCTION
     if servo.values["status_return_level"] >= level:
-        yield servo, codec.encode_status(servo_id, error, servo.values["hardware_error_status"], data)
+        yield (
+            servo,
+            codec.encode_status(servo_id, error, servo.values["hardware_error_status"], data),
+        )

@@ -8,14 +8,23 @@ from roboyard_devices.dynamixel.bus import Bus
 from roboyard_devices.dynamixel.settings import ServoSettings
 from roboyard_devices.joints import DeviceError, Mode
 
-_GOALS = {Mode.POSITION: "goal_position", Mode.VELOCITY: "goal_velocity", Mode.CURRENT: "goal_current"}
+_GOALS = {
+    Mode.POSITION: "goal_position",
+    Mode.VELOCITY: "goal_velocity",
+    Mode.CURRENT: "goal_current",
+}
 
 
 class Servo:
     """`travel` is the joint's lower and upper limit."""
 
     def __init__(
-        self, bus: Bus, joint: str, wiring: ServoSettings, model: tables.Model, travel: Sequence[float]
+        self,
+        bus: Bus,
+        joint: str,
+        wiring: ServoSettings,
+        model: tables.Model,
+        travel: Sequence[float],
     ) -> None:
         self.id, self.joint, self.model, self.mode = wiring.id, joint, model, Mode(wiring.mode)
         self.name = f"servo {wiring.id} ({joint})"
@@ -60,7 +69,9 @@ class Servo:
         position, velocity, effort = map(counts.__getitem__, self._order)
         if self._wraps:
             turn = self.model.counts_per_turn
-            position = self._last_count = position + turn * round((self._last_count - position) / turn)
+            position = self._last_count = position + turn * round(
+                (self._last_count - position) / turn
+            )
         return (
             (position - self._zero) * self._position_unit,
             velocity * self._velocity_unit,
@@ -104,7 +115,9 @@ class Servo:
         """Set a goal that will not move it."""
         if self.has_watchdog:
             self.set("bus_watchdog", 0)  # one that has expired refuses goals
-        self.set(self.goal_register.name, self.goal_count(position if self.mode == Mode.POSITION else 0))
+        self.set(
+            self.goal_register.name, self.goal_count(position if self.mode == Mode.POSITION else 0)
+        )
 
     def power(self, watchdog: float) -> None:
         self.set("torque_enable", 1)

@@ -94,7 +94,9 @@ class BusSettings(Settings):
             raise ValueError(f"protocol 1 serves at most {protocol1.MOST_SERVOS} servos on a bus")
         for model in (model_named(self._emulated(servo)) for servo in self.servos.values()):
             if model.protocol != self.protocol:
-                raise ValueError(f"protocol is {self.protocol}, but {model.name} speaks {model.protocol}")
+                raise ValueError(
+                    f"protocol is {self.protocol}, but {model.name} speaks {model.protocol}"
+                )
             if self.baud_rate not in (rates := sorted(model.baud_rates.values())):
                 raise ValueError(f"baud_rate is {self.baud_rate}, but {model.name} takes {rates}")
         return self

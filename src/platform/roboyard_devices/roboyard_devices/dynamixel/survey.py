@@ -40,7 +40,9 @@ def scan(port_name: str, baud_rates: Sequence[int] = ()) -> list[Device]:
                 found += [Device(FAMILY, protocol, None, *servo) for servo in answers[rate]]
                 break
         else:
-            found += [Device(FAMILY, protocol, r, *s) for r, servos in answers.items() for s in servos]
+            found += [
+                Device(FAMILY, protocol, r, *s) for r, servos in answers.items() for s in servos
+            ]
     return found
 
 
@@ -64,7 +66,9 @@ def inspect(
                 yield Finding(subject, PROBLEM, str(error))
         if servos:
             delay = statistics.mean(delays) * tables.RETURN_DELAY_UNIT
-            yield from _timing(bus, servos, rate, delay, delay if return_delay is None else return_delay)
+            yield from _timing(
+                bus, servos, rate, delay, delay if return_delay is None else return_delay
+            )
 
 
 def _identify(port: serial.SerialBase, protocol: int) -> Iterator[tuple[int, str]]:
@@ -122,7 +126,10 @@ def _health(bus: Bus, servo_id: int, model: tables.Model) -> Iterator[tuple[str,
     if celsius >= (limit := get("temperature_limit")) - _HOT:
         yield WARNING, f"It is near its limit of {limit} °C."
     if "bus_watchdog" not in model.registers:
-        yield WARNING, "It has no watchdog: in velocity or current mode it runs on if the host dies."
+        yield (
+            WARNING,
+            "It has no watchdog: in velocity or current mode it runs on if the host dies.",
+        )
 
 
 def _timing(
@@ -146,6 +153,12 @@ def _timing(
         f"it can reach {1 / cycle:.0f} Hz; {rate:g} Hz is wanted."
     )
     subject = f"bus at {bus.port.baudrate} baud"
-    yield Finding(subject, OK, text) if cycle <= 1 / rate else Finding(subject, PROBLEM, f"{text} {advise_on_rate(latency)}")
+    yield (
+        Finding(subject, OK, text)
+        if cycle <= 1 / rate
+        else Finding(subject, PROBLEM, f"{text} {advise_on_rate(latency)}")
+    )
     if bus.lost_replies:
-        yield Finding(subject, WARNING, f"{bus.lost_replies} replies were lost in {len(times)} cycles.")
+        yield Finding(
+            subject, WARNING, f"{bus.lost_replies} replies were lost in {len(times)} cycles."
+        )

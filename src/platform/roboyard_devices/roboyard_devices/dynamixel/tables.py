@@ -46,7 +46,9 @@ class Register:
 
     @functools.cached_property
     def largest(self) -> int:
-        return _MAGNITUDE if self.type == "m16" else 2 ** (8 * self.size - (self.type[0] == "s")) - 1
+        return (
+            _MAGNITUDE if self.type == "m16" else 2 ** (8 * self.size - (self.type[0] == "s")) - 1
+        )
 
     def encode(self, value: int) -> bytes:
         if self.type == "m16" and value < 0:

@@ -36,7 +36,9 @@ def serve_on_pty(
                 link.unlink()
             link.symlink_to(os.ttyname(theirs))
         except OSError as error:
-            raise InputError(f"Cannot link the emulated port at {link}: {error.strerror}.") from None
+            raise InputError(
+                f"Cannot link the emulated port at {link}: {error.strerror}."
+            ) from None
         stack.callback(link.unlink, missing_ok=True)
 
         thread = threading.Thread(target=_serve, args=(devices, ours, stop_reader, clock))

@@ -34,7 +34,9 @@ class Font:
                 top, bottom = font["OS/2"].sTypoAscender, font["OS/2"].sTypoDescender
             self._middle = (top + bottom) / 2 / self._em
         except Exception as error:  # fontTools raises errors of every kind on a damaged file
-            raise InputError(f"{path} is not a readable TrueType or OpenType font: {error}") from None
+            raise InputError(
+                f"{path} is not a readable TrueType or OpenType font: {error}"
+            ) from None
 
     def glyph(self, character: str, size: float) -> Glyph | None:
         if ord(character) not in self._names:

@@ -27,7 +27,9 @@ class InkEstimator(RobotNode):
         self._machine = Machine.from_description(self.description, chosen_path(self.settings))
         self._readings: collections.deque[Array] = collections.deque(maxlen=_MOST_READINGS)
         self._markers = InkMarkers(self, self._machine.brush, self._new_knots)
-        self.create_subscription(JointState, "joint_states", self._on_state, qos_profile_sensor_data)
+        self.create_subscription(
+            JointState, "joint_states", self._on_state, qos_profile_sensor_data
+        )
 
     def _on_state(self, state: JointState) -> None:
         if measured := in_joint_order(state, JOINTS):

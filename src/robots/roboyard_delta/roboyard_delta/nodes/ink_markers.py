@@ -17,7 +17,7 @@ from roboyard_nodes import markers
 _PERIOD = 0.2  # s
 _MOST_PIECES = 5000  # beyond these the oldest are replaced
 _DETAIL = 2e-5  # m
-_ABOVE_PAPER = 2e-4  # m, or the two would flicker
+_ABOVE_PAPER = 4e-4  # m; just over the plan
 _BLACK = (0.02, 0.02, 0.02)
 
 

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 import shapely
+from roboyard_interfaces.msg import BrushStroke
 from visualization_msgs.msg import MarkerArray
 
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
 from roboyard_delta.strokes import COLUMNS, DEPTH, SHEET
-from roboyard_interfaces.msg import BrushStroke
 from roboyard_nodes import markers
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rclpy.action.server import ServerGoalHandle
+from roboyard_interfaces.action import Paint, WriteText
 from visualization_msgs.msg import MarkerArray
 
 from roboyard_core.arrays import Array
@@ -20,7 +21,6 @@ from roboyard_delta.machine import Machine
 from roboyard_delta.motion import MotionPlanner, UnreachableError
 from roboyard_delta.nodes.messages import plan_markers, to_stroke
 from roboyard_delta.settings import PlannerSettings
-from roboyard_interfaces.action import Paint, WriteText
 from roboyard_motion.trajectory import Waypoints
 from roboyard_nodes.actions import GoalServer
 from roboyard_nodes.base import LATCHED, RobotNode
@@ -112,7 +112,9 @@ class Planner(RobotNode):
             return [to_stroke(stroke) for stroke in goal.strokes]
         machine, style = self._machine, self.settings.style
         glyphs = KanjiVG(style.widest(machine.nominal_brush))
-        text = set_text(goal.text, glyphs, machine, style, goal.size, (goal.x, goal.y), goal.columns)
+        text = set_text(
+            goal.text, glyphs, machine, style, goal.size, (goal.x, goal.y), goal.columns
+        )
         return text.plan(machine.brush)
 
     def _motion_planner(self) -> MotionPlanner:

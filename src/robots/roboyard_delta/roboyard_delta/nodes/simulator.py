@@ -3,8 +3,8 @@
 from typing import Any
 
 from roboyard_delta.nodes.ink_markers import InkMarkers
-from roboyard_delta.simulation import DeltaRig
 from roboyard_delta.settings import DeltaSimulatorSettings
+from roboyard_delta.simulation import DeltaRig
 from roboyard_nodes.simulator import SimulatorNode
 
 

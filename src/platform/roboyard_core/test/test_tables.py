@@ -1,0 +1,59 @@
+import contextlib
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from roboyard_core.errors import InputError
+from roboyard_core.tables import as_text, read_table
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    path = tmp_path_factory.mktemp("tables") / "table.csv"
+
+    def read(text, encoding="utf-8"):
+        path.write_bytes(text.encode(encoding))
+        _, header, rows = read_table(path, "time", 10_000)
+        return header, rows.tolist()
+
+    return read
+
+
+@given(
+    st.lists(st.lists(st.floats(-1e9, 1e9), min_size=2, max_size=2), max_size=4),
+    st.sampled_from([(",", "."), (";", "."), (";", ","), ("\t", ","), (", ", ".")]),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+    st.sampled_from(["", "sep=;\r\n", "Run 3, at 20 °C\r\n\r\n"]),
+)
+def test_a_table_is_the_same_however_it_was_saved(read, rows, marks, encoding, title):
+    delimiter, decimal = marks
+    lines = [
+        ["Time", as_text("=Knee")],
+        *([repr(x).replace(".", decimal) for x in row] for row in rows),
+    ]
+    text = title + "".join(delimiter.join(line) + "\r\n" for line in lines) + delimiter
+    assert read(text, encoding) == (["time", "=knee"], rows)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("t,a\n1,2", "no header with a column 'time'"),
+        ("time,a,A\n1,2,3", "two columns named 'a'"),
+        ("time,a\n0,5,1,5", "line 2: 4 values for 2 columns"),
+        ("time;a\n1.000;0,5", "both points and commas"),
+        ("time,a\n1,2\n,3", "line 3: '' is not a number"),
+        ("time,a\n1,1e999", "not a number"),
+    ],
+)
+def test_an_ambiguous_table_is_refused_with_its_line(read, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(text)
+
+
+@given(st.text('time,;\t"\n\r\0 1.e-#', max_size=30))
+def test_any_text_gives_numbers_or_an_input_error(read, text):
+    with contextlib.suppress(InputError):
+        assert np.isfinite(read("time,a\n" + text)[1]).all()
