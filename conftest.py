@@ -62,7 +62,7 @@ def roboyard(tmp_path_factory):
             words, cwd=cwd, input=typed, capture_output=True, text=True, timeout=300
         )
         assert done.returncode == status, done.stdout + done.stderr
-        assert "Traceback" not in done.stderr
+        assert "Traceback" not in done.stderr, done.stderr
         done.value = json.loads(done.stdout) if "--json" in words else None
         return done
 

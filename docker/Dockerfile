@@ -2,8 +2,6 @@
 ARG ROS_DISTRO=jazzy
 FROM ros:${ROS_DISTRO}-ros-base
 
-SHELL ["/bin/bash", "-o", "pipefail", "-c"]
-
 # The ROS archive keeps only the newest version of a package, so none can be pinned.
 # hadolint ignore=DL3008
 RUN apt-get update \
@@ -19,7 +17,7 @@ RUN pip install --no-cache-dir --no-deps --target "${PYTHONPATH}" -r /tmp/librar
 WORKDIR /opt/roboyard/workspace
 COPY . .
 # hadolint ignore=SC1091
-RUN source "/opt/ros/${ROS_DISTRO}/setup.bash" && colcon build
+RUN . "/opt/ros/${ROS_DISTRO}/setup.sh" && colcon build
 
 ENV ROBOYARD_HOME=/data
 WORKDIR /data

@@ -1,6 +1,6 @@
 """Fuzz one of our parsers: `python tools/fuzz.py NAME [libFuzzer options] [CORPUS]`.
 
-Needs `pip install atheris`. A parser may refuse its input with an InputError, and with nothing else.
+Needs `pip install atheris`. A parser may refuse its input, but only with an InputError.
 """
 
 import contextlib

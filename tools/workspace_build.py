@@ -111,7 +111,8 @@ def generate_interfaces(builds: Path) -> Path:
     else:
         # Under pip's build isolation the ROS wheels are not in sys.prefix.
         ament = importlib.util.find_spec("ament_package")
-        assert ament and ament.origin, "the ROS 2 build wheels are not installed"
+        if ament is None or ament.origin is None:
+            raise RuntimeError("The ROS 2 wheels for building are not installed.")
         ros = Path(ament.origin).parents[4]
         environment["AMENT_PREFIX_PATH"] = environment["CMAKE_PREFIX_PATH"] = str(ros)
         environment["PATH"] = f"{ros / 'bin'}{os.pathsep}{environment['PATH']}"

@@ -57,9 +57,7 @@ def test_every_robots_launch_file_under_launch_testing(domain, background, patie
         pytest.skip("launch_testing is not installed; the twin test through `up` runs instead")
     program = [sys.executable, "-c", "from launch_testing.launch_test import main; main()"]
     environment = domain | {"ROBOYARD_TEST_PARAMS": str(patient)}
-    assert_succeeds(
-        background(HERE / "every_robot.launch_test.py", program=program, env=environment)
-    )
+    assert_succeeds(background(HERE / "launch_every_robot.py", program=program, env=environment))
 
 
 @needs_ros

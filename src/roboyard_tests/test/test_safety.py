@@ -111,7 +111,7 @@ class Robot:
         self._commands.publish(message)
 
     def run(self, duration, command, until=lambda: False):
-        """Send `command(t)` each cycle: `position`, or `velocity` or `effort` alone. Gives the goals."""
+        """Send `command(t)` each cycle: a `position`, `velocity` or `effort`. Gives the goals."""
         goals, others = [], [0.0] * (len(self.joints) - 1)
         for t in np.arange(0, duration, self.period):
             if until():

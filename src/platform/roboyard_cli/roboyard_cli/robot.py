@@ -57,7 +57,8 @@ class Robot:
         @functools.wraps(function)
         def command(**arguments: Any) -> None:
             given = {parameter.name: arguments.pop(parameter.name) for parameter in shared}
-            job = Job(self.name, name, **{"robot_folder": self._folder} | given)
+            given.setdefault("robot_folder", self._folder)
+            job = Job(self.name, name, **given)
             job.run(lambda: function(job, **arguments))
 
         parameters = [p.replace(kind=inspect.Parameter.KEYWORD_ONLY) for p in own + shared]

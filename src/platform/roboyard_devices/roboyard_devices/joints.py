@@ -153,6 +153,7 @@ class Shaft:
     mode: Mode = Mode.POSITION
     goal: float = 0.0
     speed_limit: float = 0.0
+    resolution: float = 0.0  # of its position
 
 
 class Mount(NamedTuple):

@@ -168,7 +168,8 @@ def _arrange(links: list[str], joints: list[Joint]) -> tuple[str, dict[str, Join
     roots = sorted(set(links) - set(children))
     if len(roots) != 1:
         raise ValueError(f"it needs one root link, but has {roots[:5]}")
-    reached, ordered = list(roots), {}
+    reached = list(roots)
+    ordered: dict[str, Joint] = {}
     for link in reached:
         carried = [joint for joint in joints if joint.parent == link]
         ordered |= {joint.name: joint for joint in carried}

@@ -53,7 +53,7 @@ class Follower:
         return self._deceleration is not None and self.time < self.trajectory.duration
 
     def stop(self, deceleration: Array) -> None:
-        """Slow down along the path, which keeps a tool on its line and the joints in their range."""
+        """Slow down along the path, which keeps a tool on its line and the joints in range."""
         self._deceleration = deceleration
 
     def update(self, elapsed: float, position: Array, velocity: Array) -> Verdict | None:

@@ -86,7 +86,7 @@ class Tree:
         return None
 
     def solve_ik(self, link: str, position: Array, turn: Rotation | None, q: Array) -> Array | None:
-        """Joints within their limits that put `link` there, or None. Those near `q` are tried first.
+        """Joints within their limits that put `link` there, near `q` if possible; or None.
 
         Without `turn` any orientation will do. Loops are not heeded, nor are collisions.
         """

@@ -30,7 +30,7 @@ def main() -> int:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
     if arguments.until_eof:
-        threading.Thread(target=lambda: (os.read(0, 1), stop.set()), daemon=True).start()
+        threading.Thread(target=_set_at_end_of_input, args=[stop], daemon=True).start()
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
         _run(arguments.node, stop)
@@ -40,6 +40,11 @@ def main() -> int:
     finally:
         rclpy.shutdown()
     return 0
+
+
+def _set_at_end_of_input(stop: threading.Event) -> None:
+    os.read(0, 1)
+    stop.set()
 
 
 def _run(reference: str, stop: threading.Event) -> None:

@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from pydantic import ConfigDict, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from roboyard_core.settings import Settings, setting
 from roboyard_devices.limiter import Gains
@@ -43,7 +43,7 @@ class JointConstraints(Settings):
 class Constraints(Settings):
     model_config = ConfigDict(extra="allow")
     other_keys = JointConstraints
-    __pydantic_extra__: dict[str, JointConstraints]
+    __pydantic_extra__: dict[str, JointConstraints] = Field(init=False)
 
     goal_time: float = setting(
         0.0, "s", "How long after the end the goal may be reached; 0 waits for ever.", ge=0

@@ -3,7 +3,6 @@
 import contextlib
 import sys
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +29,8 @@ class SimulatorNode(RobotNode):
         super().__init__(name, **options)
         self.rig = self.make_rig()
         self._lock_step = self.settings.port.startswith("emulated://")
-        self._bus_clock: Callable[[], float] = self.now if self._lock_step else time.monotonic
+        self._now = self.now()  # in lock step, time stands still from one step to the next
+        self._bus_clock = (lambda: self._now) if self._lock_step else time.monotonic
         if not self._lock_step:
             sys.setswitchinterval(2e-4)  # a pty's thread must not wait 5 ms for the physics
         self._lines = contextlib.ExitStack()
@@ -61,6 +61,7 @@ class SimulatorNode(RobotNode):
         super().destroy_node()
 
     def _step(self) -> None:
+        self._now = self.now()
         now = self._bus_clock()
         behind = now - self._started_at - self.rig.world.time
         self._started_at += max(behind - _LONGEST_CATCH_UP, 0.0)

@@ -1,6 +1,7 @@
 """A simulated robot as a driver finds it: buses of devices, with physics behind them."""
 
 import contextlib
+from typing import Any
 
 from roboyard_devices.joints import Mount
 from roboyard_devices.wire.protocol_emulated import serve_in_process
@@ -13,7 +14,9 @@ class Rig:
     """`buses` holds the far end of each line by name, and `servos` each joint's device."""
 
     def __init__(self, description: Description, settings: SimulatorSettings) -> None:
-        self.buses, self.servos, mounts = {}, {}, {}
+        self.buses: dict[str, Any] = {}
+        self.servos: dict[str, Any] = {}
+        mounts = {}
         for name, bus in settings.buses.items():
             self.buses[name], devices = bus.emulate()
             self.servos |= devices
@@ -33,10 +36,12 @@ class Rig:
         """Enable the devices and leave them, as any run does."""
         for name, bus in settings.buses.items():
             limits = dict(zip(bus.wired, description.limits(list(bus.wired)), strict=True))
-            with serve_in_process(self.buses[name], lambda: 0.0) as port:
-                with contextlib.closing(bus.make_joints(port, limits, settings.rate)) as joints:
-                    joints.connect()
-                    sample = joints.read()
-                    assert sample is not None
-                    joints.enable(sample.position)
-                    joints.halt(None, release=False)
+            with (
+                serve_in_process(self.buses[name], lambda: 0.0) as port,
+                contextlib.closing(bus.make_joints(port, limits, settings.rate)) as joints,
+            ):
+                joints.connect()
+                sample = joints.read()
+                assert sample is not None
+                joints.enable(sample.position)
+                joints.halt(None, release=False)

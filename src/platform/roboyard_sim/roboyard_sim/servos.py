@@ -71,7 +71,8 @@ class ServoMotors:
 
         Like a servo's profile, they move their goal smoothly: by this `part` of what is left.
         """
-        count, controls, points, gears = self._count, [], [], []
+        count, points, gears = self._count, [], []
+        controls: list[float] = []
         for i, (shaft, ratio, zero) in enumerate(self._mounts.values()):
             position, speed = self._positions[i], shaft.goal
             if not shaft.powered or shaft.mode == Mode.CURRENT:
@@ -82,7 +83,12 @@ class ServoMotors:
                 continue
             if shaft.mode == Mode.POSITION:
                 goal = (round(shaft.goal / count) * count - zero) / ratio
-                speed = ratio * (self._goals[i] - position) / self._lag
+                # It cannot see an error under half a count, so it does not push to remove one.
+                error, unseen = (
+                    ratio * (self._goals[i] - position),
+                    max(count, shaft.resolution) / 2,
+                )
+                speed = (error - max(-unseen, min(error, unseen))) / self._lag
                 self._goals[i] += part * (goal - self._goals[i])
             speed = max(-shaft.speed_limit, min(speed, shaft.speed_limit)) / ratio
             windup = self._windups[i]

@@ -58,6 +58,7 @@ def test_a_servo_keeps_to_its_speed_limit():
 def test_the_true_angle_differs_from_the_reading_by_the_homing_error():
     world, shaft = pendulum(direction=-1, errors={"homing": 0.05}, servo={"encoder_bits": 12})
     shaft.goal = 0.5
+    world.advance(0.004)
     world.advance(1)
     count = math.tau / 4096
     assert shaft.position / count == pytest.approx(round(0.5 / count))

@@ -55,7 +55,7 @@ def move(
     tip: Annotated[str, Option(metavar="LINK", help="Default: the tool, or the last link.")] = "",
     speed: Annotated[float, Option(min=0.01, max=0.9, help="Part of the speed limits.")] = 0.5,
 ) -> Outcome:
-    """Move to joint positions or to a pose, in a line in joint space. Collisions are not checked."""
+    """Move to joint positions or a pose, in a line in joint space. Collisions are unchecked."""
     if bool(joints) == bool(pose):
         raise InputError("Give either --joints or --pose.")
     numbers = parse_numbers(joints or pose, "--joints" if joints else "--pose")

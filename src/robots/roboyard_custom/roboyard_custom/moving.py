@@ -36,7 +36,8 @@ class Arm:
     def joint_goal(self, values: list[float]) -> Goal:
         if len(values) not in (len(self.joints), len(self._chain)):
             raise InputError(
-                f"--joints has {len(values)} values, but needs {len(self.joints)}: {', '.join(self.joints)}."
+                f"--joints has {len(values)} values, but needs {len(self.joints)}: "
+                f"{', '.join(self.joints)}."
             )
         self._reported = self.joints if len(values) == len(self.joints) else self._chain
         wanted = dict(zip(self._reported, values, strict=True))

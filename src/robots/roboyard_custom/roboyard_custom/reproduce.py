@@ -3,7 +3,7 @@
 import gc
 import random
 import resource
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,6 +16,7 @@ from roboyard_devices.wire import Noise
 
 if TYPE_CHECKING:
     from roboyard_cli.running.session import Session
+    from roboyard_nodes.actions import Call
 
 _HOUR, _QUICK = 3600.0, 120.0  # s
 _WARM_UP = 0.25  # of the run
@@ -46,7 +47,7 @@ def study(conditions: Conditions) -> Iterator[Row]:
             call = session.send(FollowJointTrajectory, ACTION, mover.goal(mover.plan(goal, 0.25)))
             session.sleep(_BUSY)
             fault = chance.choice(_FAULTS)
-            noticed = _inject(session, fault, chance, lambda call=call: call.done)
+            noticed = _inject(session, fault, chance, call)
             as_expected = call.succeeded if fault == "noise" else noticed and not call.succeeded
             rounds, mishandled = rounds + 1, mishandled + (not (as_expected and _recover(session)))
             if warm is None and session.now() > _WARM_UP * duration:
@@ -63,10 +64,8 @@ def study(conditions: Conditions) -> Iterator[Row]:
     yield Row.at_most("Change in memory since the warm-up, %", 100 * abs(growth), 5, _NOT_A_PAPER)
 
 
-def _inject(
-    session: "Session", fault: str, chance: random.Random, done: Callable[[], bool]
-) -> bool:
-    """Keep up a fault until the move is `done`. True if the driver stopped within 0.25 s."""
+def _inject(session: "Session", fault: str, chance: random.Random, move: "Call") -> bool:
+    """Keep up a fault until the move ends. True if the driver stopped within 0.25 s."""
     simulator = session.nodes[SIMULATOR]
     (bus,), servo = simulator.rig.buses.values(), chance.choice(list(simulator.rig.servos.values()))
     if fault == "noise":
@@ -82,8 +81,10 @@ def _inject(
     else:
         session.trigger("driver/emergency_stop")
     noticed = session.wait(lambda: not session.is_following, 0.25)
-    session.wait(done, 60)
+    session.wait(lambda: move.done, 60)
     session.sleep(chance.uniform(0.5, 2))
+    # A joint without torque falls. Nobody would reset the robot before it has come to rest.
+    session.wait(lambda: np.abs(simulator.rig.world.data.qvel).max() < 0.05, 10)
     bus.disturb, servo.connected = None, True
     if fault == "port":
         simulator.plug_in()

@@ -51,7 +51,8 @@ def write_robot(name: str, source: Path, arguments: Mapping[str, str], folder: P
     make_folder(folder)
     write_text(files["urdf"], description.urdf)
     write_text(files["configuration"], _configuration(name, joints))
-    summary = f"Wrote {name}, with {len(joints)} joints. Try: roboyard custom up --robot {shlex.quote(str(folder))} --view"
+    command = shlex.join(["roboyard", "custom", "up", "--robot", str(folder), "--view"])
+    summary = f"Wrote {name}, with {len(joints)} joints. Try: {command}"
     return Outcome(summary, {"name": name, "joint_names": description.free}, files, notes)
 
 

@@ -22,13 +22,16 @@ TURNTABLE = """<?xml version="1.0" encoding="utf-8"?>
 <robot name="t">
   <link name="base"/><link name="slide"/><link name="mirror"/>
   <link name="plate"><visual><geometry><mesh filename="package://t/plate.stl"/></geometry></visual>
-    <inertial><mass value="1"/><inertia ixx=".01" iyy=".01" izz=".02" ixy="0" ixz="0" iyz="0"/></inertial>
+    <inertial><mass value="1"/>
+      <inertia ixx=".01" iyy=".01" izz=".02" ixy="0" ixz="0" iyz="0"/></inertial>
   </link>
-  <joint name="1" type="continuous"><parent link="base"/><child link="plate"/><axis xyz="0 0 2"/></joint>
+  <joint name="1" type="continuous"><parent link="base"/><child link="plate"/>
+    <axis xyz="0 0 2"/></joint>
   <joint name="on" type="prismatic"><parent link="plate"/><child link="slide"/>
     <limit lower="0.01" upper="0.05" effort="0" velocity="0"/></joint>
   <joint name="twin" type="prismatic"><parent link="plate"/><child link="mirror"/>
-    <limit lower="-0.1" upper="0" effort="0" velocity="0"/><mimic joint="on" multiplier="-2"/></joint>
+    <limit lower="-0.1" upper="0" effort="0" velocity="0"/>
+    <mimic joint="on" multiplier="-2"/></joint>
 </robot>"""
 
 
@@ -95,7 +98,8 @@ def test_xacro_takes_arguments_and_finds_a_package_that_is_not_installed(new, tm
     )
     (folder.parent / "plate.stl").touch()
     (folder / "main.xacro").write_text(
-        """<robot name="t" xmlns:xacro="http://ros.org/wiki/xacro"><xacro:arg name="half" default="1"/>
+        """<robot name="t" xmlns:xacro="http://ros.org/wiki/xacro">
+        <xacro:arg name="half" default="1"/>
         <xacro:include filename="$(find t)/urdf/part.xacro"/></robot>"""
     )
     description = new(folder / "main.xacro", half="0.02")[0].stack.description
@@ -104,7 +108,8 @@ def test_xacro_takes_arguments_and_finds_a_package_that_is_not_installed(new, tm
 
 
 ENDLESS = """<robot name="r" xmlns:xacro="http://www.ros.org/wiki/xacro">
-  <xacro:macro name="m" params="n"><xacro:if value="${n}"><xacro:m n="${n-1}"/><xacro:m n="${n-1}"/></xacro:if></xacro:macro>
+  <xacro:macro name="m" params="n">
+    <xacro:if value="${n}"><xacro:m n="${n-1}"/><xacro:m n="${n-1}"/></xacro:if></xacro:macro>
   <xacro:m n="40"/></robot>"""
 
 

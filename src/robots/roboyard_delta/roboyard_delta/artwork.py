@@ -25,7 +25,7 @@ _DRAWING_MARGIN = 0.005  # m
 
 @dataclass(frozen=True)
 class Artwork:
-    """Shapes are in the sheet's frame. `window` is the left, bottom, right and top of its picture."""
+    """Shapes are in the sheet's frame. `window` holds the bounds of its picture."""
 
     title: str
     template: shapely.Geometry  # the ink that is wanted

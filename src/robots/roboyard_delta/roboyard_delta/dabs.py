@@ -26,7 +26,7 @@ _WORST_MISS = 5e-4  # m, RMS
 _LEAST_CONTRAST = 0.25
 # σ of each parameter before the dabs are seen. These decide where two explain the dabs alike.
 _WARP_SPREAD = [1e-3 if sum(powers) < 2 else 3e-4 for powers in WARP_POWERS]
-_SPREAD = {
+_SPREAD: dict[str, float | list[float]] = {
     "homing": [0.02] * 5,
     "paper_height": 0.005,
     "paper_slope": [0.005] * 2,

@@ -164,7 +164,7 @@ def _lines_of(shapes: list[svgelements.Shape]) -> list[Line]:
     lines: list[Line] = []
     points = 0
     for shape in shapes:
-        # We transform the points ourselves: an arc that is skewed is no longer the same kind of arc.
+        # We transform the points ourselves: that is exact even for a skewed arc.
         a, b, c, d, e, f = (float(shape.transform[i]) for i in range(6))
         path = svgelements.Path(*shape.segments(transformed=False))
         if not len(path):

@@ -176,7 +176,7 @@ class _Problem:
         return cost + (flat @ self._bending @ flat + self._staying @ moved**2) / 2, nearest
 
     def _linearise(self, knots: Array, nearest: Array) -> tuple[Array, Array]:
-        """Hessian and gradient. Each miss depends on one droplet, so four nudges give all slopes."""
+        """Hessian and gradient. A miss depends on one droplet, so four nudges give all slopes."""
         droplets = self._spread @ knots
         nudged = droplets + 1e-5 * np.eye(5, 4, -1)[:, None]
         bare = self._droplet.distance(nudged[:, nearest], self._points)

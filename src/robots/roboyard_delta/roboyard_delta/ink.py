@@ -35,5 +35,5 @@ def overlap(ink: shapely.Geometry, template: shapely.Geometry) -> float:
 def _stroke_ink(stroke: Array, brush: Brush) -> shapely.Geometry:
     travel = arc_lengths(np.column_stack([stroke[:, :PAN], stroke[:, PAN] * stroke[:, DEPTH]]))
     keep = np.diff(travel // _DETAIL, prepend=-1) > 0
-    keep[[np.argmax(stroke[:, DEPTH]), -1]] = True
+    keep[np.argmax(stroke[:, DEPTH])] = keep[-1] = True
     return sweep(brush.droplets(subdivide(stroke[keep], np.inf, _TURN)))

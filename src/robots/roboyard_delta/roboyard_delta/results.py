@@ -107,7 +107,7 @@ def _plot_strokes(plan: Plan) -> Figure:
         for number, stroke in enumerate(plan.strokes, 1):
             axes.plot(*1e3 * stroke[:, :DEPTH].T, color="grey", linewidth=0.5, zorder=0)
             axes.annotate(
-                str(number), 1e3 * stroke[0, :DEPTH], (-10, 4), textcoords="offset points"
+                str(number), tuple(1e3 * stroke[0, :DEPTH]), (-10, 4), textcoords="offset points"
             )
     axes.set(aspect="equal", adjustable="datalim", xlabel="x, mm", ylabel="y, mm")
     return figure

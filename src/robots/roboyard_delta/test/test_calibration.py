@@ -1,4 +1,4 @@
-"""Calibration from pictures that are rendered here, without physics, of a robot with known errors."""
+"""Calibration from pictures, rendered without physics, of a robot with known errors."""
 
 import dataclasses
 

@@ -54,7 +54,8 @@ def test_units_give_the_true_size(read, page, length):
 
 def test_transforms_nest_and_use_refers(read):
     body = """<defs><path id="a" d="M0 0 h10"/></defs>
-        <g transform="translate(50 20)"><use href="#a" x="5" transform="rotate(90) scale(2)"/></g>"""
+        <g transform="translate(50 20)">
+        <use href="#a" x="5" transform="rotate(90) scale(2)"/></g>"""
     assert in_mm(read(body)) == pytest.approx(np.array([[50, 30], [50, 50]]), abs=1e-3)
 
 

@@ -6,15 +6,20 @@ executor's queue is empty, everything that an instant caused has happened, and r
 
 import gc
 import uuid
+from collections.abc import Callable
 from pathlib import Path
+from time import monotonic
 
+from rclpy.action import ActionClient
 from rclpy.parameter import Parameter
 from rclpy.time import Time
 
-from roboyard_bringup.stack import SIMULATOR, Stack
+from roboyard_bringup.stack import DRIVER, SIMULATOR, Stack
 from roboyard_cli.running.session import Session
 from roboyard_core.loading import load
 from roboyard_devices.wiring import EACH_BUS
+
+_DISCOVERY = 5.0  # s
 
 
 class LockStep(Session):
@@ -31,9 +36,18 @@ class LockStep(Session):
     def step(self) -> None:
         self._nanoseconds += self._period
         time = Time(nanoseconds=self._nanoseconds)
-        for clock in self._clocks:  # timers fire in this order: physics first, then the driver
-            clock.set_ros_time_override(time)
-        self._spin(0)
+        # The driver ticks last, when the physics has moved and all others know the time.
+        for clocks in self._turns:
+            for clock in clocks:
+                clock.set_ros_time_override(time)
+            self._spin(0)
+
+    def _await_discovery(self, found: Callable[[], bool], timeout: float) -> bool:
+        """DDS takes its own time for this, which must not count as the robot's."""
+        deadline = monotonic() + timeout
+        while not found() and monotonic() < deadline:
+            self._spin(0.001)
+        return found()
 
     def _start_robot(self) -> None:
         self._record(self._stack, self._bag)
@@ -44,7 +58,13 @@ class LockStep(Session):
             overrides = [Parameter(key, value=value) for key, value in values.items()]
             node = load(plan.type)(name, parameter_overrides=overrides, **self._node_options())
             self.nodes[name] = self._add(node)
-        self._clocks = [node.get_clock() for node in self.nodes.values()]
+        self._turns = [
+            [node.get_clock() for name, node in self.nodes.items() if (name == DRIVER) == last]
+            for last in (False, True)
+        ]
+        for node in self.nodes.values():
+            for client in (each for each in node.waitables if isinstance(each, ActionClient)):
+                self._await_discovery(client.server_is_ready, _DISCOVERY)
         # Collections would otherwise walk all that was imported, many times a simulated second.
         gc.freeze()
         self._cleanup.callback(gc.unfreeze)

@@ -107,7 +107,7 @@ class Session(ABC):
         if service not in self._services:
             self._services[service] = self.node.create_client(Trigger, service)
         client = self._services[service]
-        if self.wait(client.service_is_ready, _SERVICE_TIMEOUT):
+        if self._await_discovery(client.service_is_ready, _SERVICE_TIMEOUT):
             call = client.call_async(Trigger.Request())
             if self.wait(call.done, _SERVICE_TIMEOUT):
                 return call.result()
@@ -122,7 +122,7 @@ class Session(ABC):
         """Start a goal on the action server `name`."""
         if name not in self._clients:
             self._clients[name] = client = ActionClient(self.node, action, name)
-            if not self.wait(client.server_is_ready, _START_TIMEOUT):
+            if not self._await_discovery(client.server_is_ready, _START_TIMEOUT):
                 raise RoboyardError(f"No node serves the action {name}.")
         return Call(self._clients[name], goal, on_feedback=on_feedback)
 
@@ -155,6 +155,9 @@ class Session(ABC):
 
     @abstractmethod
     def _start_robot(self) -> None: ...
+
+    def _await_discovery(self, found: Callable[[], bool], timeout: float) -> bool:
+        return self.wait(found, timeout)
 
     def _node_options(self) -> dict[str, Any]:
         return {"context": self._context, "namespace": self._namespace, "enable_rosout": False}

@@ -61,8 +61,8 @@ def to_motion(log: JointLog, limits: Array, speed: float, smoothing: float) -> W
     if (beyond := (log.positions < lower - slack) | (log.positions > upper + slack)).any():
         row, joint = np.argwhere(beyond)[0]
         raise InputError(
-            f"At {log.times[row]:g} s, {log.names[joint]} is at {log.positions[row, joint]:g}, beyond "
-            f"its range of {lower[joint]:.4g} to {upper[joint]:.4g}. Angles are in radians."
+            f"At {log.times[row]:g} s, {log.names[joint]} is at {log.positions[row, joint]:g}, "
+            f"beyond its range of {lower[joint]:.4g} to {upper[joint]:.4g}. Angles are in radians."
         )
     rest = 4 * smoothing + 2 * _STEP
     times = np.arange(_STEP, duration + 2 * rest + _STEP, _STEP)

@@ -1,6 +1,7 @@
 """A URDF's visuals and ROS markers, as nodes of a viser scene."""
 
 import contextlib
+import math
 import xml.etree.ElementTree as ElementTree
 from pathlib import Path
 from typing import Any
@@ -114,7 +115,7 @@ def _mesh_of(visual: ElementTree.Element) -> trimesh.Trimesh:
 def _sticks(link: str, description: Description) -> list[trimesh.Trimesh]:
     """For a link without a shape: a ball, and a rod to each joint that it carries."""
     joints = description.joints.values()
-    radius = _STICK * max(max(np.linalg.norm(joint.xyz) for joint in joints), 0.05)
+    radius = _STICK * max(0.05, *(math.hypot(*joint.xyz) for joint in joints))
     ends = [joint.xyz for joint in joints if joint.parent == link and joint.xyz.any()]
     rods = [trimesh.creation.cylinder(radius, segment=[np.zeros(3), end]) for end in ends]
     is_apart = any(joint.child == link and joint.xyz.any() for joint in joints)

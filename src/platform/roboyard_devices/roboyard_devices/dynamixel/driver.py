@@ -61,7 +61,8 @@ class DynamixelJoints(JointBus):
             self._bus.request_group(address, size, [servo.id for servo in group])
 
     def read(self) -> JointSample | None:
-        bus, states = self._bus, {}
+        bus = self._bus
+        states: dict[int, tuple[float, float, float]] = {}
         for group in self._answering:
             ids = [servo.id for servo in group]
             counts: dict[int, list[int]] = {servo_id: [] for servo_id in ids}
@@ -170,7 +171,7 @@ class DynamixelJoints(JointBus):
             elif wiring.model.upper() not in ("", model.name):
                 problems.append(f"{name} reports {model.name}, not {wiring.model}")
             else:
-                servos.append(Servo(self._bus, joint, wiring, model, limits[:2]))
+                servos.append(Servo(self._bus, joint, wiring, model, limits[:2].tolist()))
         if problems:
             raise DeviceError(
                 f"On {self._port_name} at {self._settings.baud_rate} baud, {'; '.join(problems)}. "

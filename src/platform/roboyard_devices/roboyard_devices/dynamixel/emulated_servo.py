@@ -32,7 +32,7 @@ _MOVING = 0.02  # rad/s
 class EmulatedServo:
     def __init__(self, model: Model, servo_id: int, baud_rate: int = 57600) -> None:
         self.model = model
-        self.shaft = Shaft()
+        self.shaft = Shaft(resolution=model.position_unit)
         self.connected = True  # False cuts its cable
         self.heard_at = 0.0  # any intact packet feeds the watchdog
         self.has_watchdog = "bus_watchdog" in model.registers

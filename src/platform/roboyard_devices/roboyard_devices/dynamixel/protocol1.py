@@ -59,7 +59,7 @@ class PacketReader:
         """The packets that `data` completes."""
         buffer = self._buffer
         buffer += data
-        packets = []
+        packets: list[Packet] = []
         while (start := buffer.find(HEADER)) >= 0:
             del buffer[:start]
             if len(buffer) < _PREFIX:

@@ -72,7 +72,7 @@ class PacketReader:
         """The packets that `data` completes."""
         buffer = self._buffer
         buffer += data
-        packets = []
+        packets: list[Packet] = []
         while (start := buffer.find(HEADER)) >= 0:
             del buffer[:start]
             if len(buffer) < _PREFIX:

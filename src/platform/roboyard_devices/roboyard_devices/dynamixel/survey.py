@@ -33,10 +33,12 @@ def scan(port_name: str, baud_rates: Sequence[int] = ()) -> list[Device]:
         answers: dict[int, list[tuple[int, str]]] = {}
         for rate in baud_rates or sorted(known, reverse=True):
             with contextlib.closing(open_port(port_name, 57600)) as port:
-                with contextlib.suppress(ValueError, OSError):  # the adapter may lack this rate
+                try:
                     port.baudrate = rate
-                    answers[rate] = list(_identify(port, protocol))
-            if answers.get(rate) and list(answers.values()).count(answers[rate]) == _VIRTUAL_AFTER:
+                except (ValueError, OSError):  # the adapter lacks this rate
+                    continue
+                answers[rate] = list(_identify(port, protocol))
+            if answers[rate] and list(answers.values()).count(answers[rate]) == _VIRTUAL_AFTER:
                 found += [Device(FAMILY, protocol, None, *servo) for servo in answers[rate]]
                 break
         else:
@@ -121,7 +123,8 @@ def _health(bus: Bus, servo_id: int, model: tables.Model) -> Iterator[tuple[str,
     yield OK, f"{model.name}, {volts / 10:.1f} V, {celsius} °C, torque {torque}."
     if fault := describe_fault(bus, servo_id, model):
         yield PROBLEM, f"Hardware error: {fault}."
-    if not (low := get("min_voltage_limit")) <= volts <= (high := get("max_voltage_limit")):
+    low, high = get("min_voltage_limit"), get("max_voltage_limit")
+    if not low <= volts <= high:
         yield PROBLEM, f"It needs {low / 10:g} to {high / 10:g} V."
     if celsius >= (limit := get("temperature_limit")) - _HOT:
         yield WARNING, f"It is near its limit of {limit} °C."
