@@ -3,7 +3,7 @@
 import functools
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -55,12 +55,17 @@ class Job:
     @functools.cached_property
     def stack(self) -> "Stack":
         """The robot's nodes, with parameters and ports checked."""
+        return self.load_nodes()
+
+    def load_nodes(self, names: Sequence[str] = ()) -> "Stack":
+        """These nodes, or else all."""
         from roboyard_bringup.stack import CUSTOM, DRIVER, HARDWARE, SIM, load_stack
 
         backend = SIM if self.hardware is None else HARDWARE
         robot = CUSTOM if self.robot_folder else self.robot
         stack = load_stack(robot, backend, self.params, self.seed, self.robot_folder)
-        if self.hardware is not None:
+        stack = stack.only(names or stack.nodes)
+        if self.hardware is not None and DRIVER in stack.nodes:
             stack = stack.with_values(port=self.hardware)
             stack.settings(DRIVER).check_ports()
         return stack

@@ -87,8 +87,8 @@ def _up(
     """Run the robot's nodes, one process each, until Ctrl-C."""
     from roboyard_cli.running import stay_up
 
-    stack = job.stack.only(nodes.split(",")) if nodes else job.stack
-    stay_up(stack, namespace, network, job.live_view)
+    job.stack = job.load_nodes(nodes.split(",") if nodes else ())
+    stay_up(job.stack, namespace, network, job.live_view)
 
 
 def _urdf(
