@@ -58,7 +58,9 @@ PARSERS: dict[str, Callable[[Path], object]] = {
         path, Delta.from_description(DELTA), Brush.from_description(DELTA)
     ),
     "recording": lambda path: recordings.read(path, ["a", "b"]),
-    "numbers": lambda path: options.parse_numbers(path.read_text("latin-1"), "--option"),
+    "numbers": lambda path: options.parse_numbers(
+        path.read_text("latin-1"), "--option", [options.LENGTH, options.ANGLE]
+    ),
 }
 
 

@@ -225,3 +225,11 @@ def test_a_killed_driver_leaves_it_to_the_servos_watchdog(turning):
             -1,
             0,
         ]
+
+
+@needs_ros
+def test_the_stop_command_reaches_a_job_on_hardware(turning, background):
+    session, _ = turning
+    stop = background("stop")
+    assert session.wait(lambda: session.driver.reason == "Emergency stop.", 10)
+    assert stop.stdout.readline() == "Emergency stop of 1 running job(s).\n"

@@ -10,7 +10,7 @@ from pathlib import Path
 from roboyard_core.errors import RoboyardError
 
 # Clear of the low numbers that people choose, with ports below Linux's ephemeral range.
-_PRIVATE_DOMAINS = range(60, 101)
+PRIVATE_DOMAINS = range(60, 101)
 _PARTICIPANTS = 32  # as many as loopback.xml looks for; each has its own discovery port
 
 
@@ -30,7 +30,7 @@ def loopback_environment() -> dict[str, str]:
 @contextlib.contextmanager
 def private_domain() -> Iterator[int]:
     """A ROS domain that nothing on this machine uses, reserved until the block ends."""
-    for domain in _PRIVATE_DOMAINS:
+    for domain in PRIVATE_DOMAINS:
         if str(domain) == os.environ.get("ROS_DOMAIN_ID"):
             continue
         with socket.socket(socket.AF_UNIX) as reservation:
@@ -43,7 +43,7 @@ def private_domain() -> Iterator[int]:
                 continue
             yield domain
             return
-    raise RoboyardError(f"All {len(_PRIVATE_DOMAINS)} private ROS domains are in use.")
+    raise RoboyardError(f"All {len(PRIVATE_DOMAINS)} private ROS domains are in use.")
 
 
 def _profile_variables() -> list[str]:

@@ -1,12 +1,16 @@
 """Options that commands share, and parsers for their values."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from roboyard_core.errors import InputError
+
+if TYPE_CHECKING:
+    from roboyard_motion.description import Joint
 
 Hardware = Annotated[
     str | None,
@@ -40,24 +44,40 @@ Network = Annotated[
     typer.Option("--network", help="Reach other hosts, as ROS is set up to. Default: 127.0.0.1."),
 ]
 
-_PER_SI_UNIT = {"mm": 1000, "cm": 100, "m": 1, "deg": 180 / math.pi, "°": 180 / math.pi}
+LENGTH, ANGLE, PLAIN = "a length", "an angle", "a plain number"
+_UNITS = {  # the kind of each, and how many make one SI unit
+    "mm": (LENGTH, 1000),
+    "cm": (LENGTH, 100),
+    "m": (LENGTH, 1),
+    "deg": (ANGLE, 180 / math.pi),
+    "°": (ANGLE, 180 / math.pi),
+    "rad": (ANGLE, 1),
+}
 
 
-def parse_numbers(text: str, option: str, count: int | None = None) -> list[float]:
-    """Numbers between commas. They are in SI units unless they end in `mm`, `cm` or `deg`."""
-    parts = text.split(",")
-    if count and len(parts) != count:
-        wanted = "one number" if count == 1 else f"{count} numbers between commas"
+def parse_numbers(text: str, option: str, kinds: Sequence[str]) -> list[float]:
+    """A number of each kind, between commas: in SI units, or ending in `mm`, `cm` or `deg`."""
+    parts = [part.strip().lower() for part in text.split(",")]
+    if len(parts) != len(kinds):
+        wanted = "one number" if len(kinds) == 1 else f"{len(kinds)} numbers between commas"
         raise InputError(f"{option} is '{text}', but takes {wanted}, with points for decimals.")
-    return [_parse_number(part.strip().lower(), option) for part in parts]
+    return [_parse_number(part, option, kind) for part, kind in zip(parts, kinds, strict=True)]
 
 
-def _parse_number(text: str, option: str) -> float:
-    unit = next((unit for unit in _PER_SI_UNIT if text.endswith(unit)), "")
+def parse_joints(text: str, joints: Sequence["Joint"]) -> list[float]:
+    if (count := text.count(",") + 1) != len(joints):
+        names = ", ".join(joint.name for joint in joints)
+        raise InputError(f"--joints has {count} values, but needs {len(joints)}: {names}.")
+    kinds = [LENGTH if joint.type == "prismatic" else ANGLE for joint in joints]
+    return parse_numbers(text, "--joints", kinds)
+
+
+def _parse_number(text: str, option: str, kind: str) -> float:
+    unit = next((u for u, (its, _) in _UNITS.items() if its == kind and text.endswith(u)), "")
     try:
-        value = float(text.removesuffix(unit)) / _PER_SI_UNIT.get(unit, 1)
+        value = float(text.removesuffix(unit)) / (_UNITS[unit][1] if unit else 1)
     except ValueError:
         value = math.nan
     if not math.isfinite(value):
-        raise InputError(f"{option} needs a number, but has '{text}'.")
+        raise InputError(f"{option} has '{text}' where it needs {kind}.")
     return value

@@ -41,10 +41,14 @@ class JointBus(ABC):
 
     joints: list[str]
     modes: list[Mode]
+    ratios: list[float]  # how far each device turns, in rad, per unit of its joint
 
     @abstractmethod
     def connect(self) -> None:
-        """Open the port and identify the devices. Nothing is written to them."""
+        """Open the port and identify the devices. Nothing is written to them.
+
+        If this fails, the port stays open for the devices known from before, until `close`.
+        """
 
     @abstractmethod
     def read(self) -> JointSample | None:
@@ -93,14 +97,16 @@ class Buses(JointBus):
         self._parts = [(bus, np.array([joints.index(j) for j in bus.joints])) for bus in buses]
         modes = {j: mode for bus in buses for j, mode in zip(bus.joints, bus.modes, strict=True)}
         self.modes = [modes[joint] for joint in joints]
+        ratios = {
+            j: ratio for bus in buses for j, ratio in zip(bus.joints, bus.ratios, strict=True)
+        }
+        self.ratios = [ratios[joint] for joint in joints]
         self._silent: list[JointBus] = []
 
     def connect(self) -> None:
-        with contextlib.ExitStack() as undo:
-            undo.callback(self.close)
+        with contextlib.ExitStack() as every:
             for bus, _ in self._parts:
-                bus.connect()
-            undo.pop_all()
+                every.callback(bus.connect)
 
     def read(self) -> JointSample | None:
         for bus, _ in self._parts:

@@ -49,13 +49,15 @@ class Limiter:
         self._command = Command(sample.position, 0 * sample.position, 0 * sample.position)
         self._load = self._efforts = np.where(self._by_current, sample.effort, 0)
 
-    def is_gentle(self, command: Command, tolerance: float) -> bool:
+    def is_gentle(self, command: Command, measured: Array, tolerance: Array) -> bool:
         """Whether following `command` from rest would cause no jump."""
         effort = command.effort
         if command.position is None:
             effort = effort - self._efforts
-        elif np.abs(command.position - self.position).max() > tolerance:
-            return False
+        else:  # under load, a joint sags from where it is held
+            offsets = np.abs(command.position - np.array([self.position, measured]))
+            if (offsets.min(axis=0) > tolerance).any():
+                return False
         fast = self._by_velocity & (np.abs(command.velocity) > _GENTLE * self._speed)
         return not (fast | self._by_current & (np.abs(effort) > _GENTLE * self._effort)).any()
 

@@ -22,7 +22,8 @@ from roboyard_devices.limiter import Command, Gains, Limiter
 
 _READS_BEFORE_HOLDING = 6
 _AT_LIMIT = 0.98  # of the effort limit; a saturated servo reads a little under or over
-_LEAP = 0.1  # rad or m; a reading this far beyond what thrice the speed limit allows is doubted
+_LEAP = 0.1  # rad at the device; a reading this far beyond thrice the speed limit is doubted
+_OVERTRAVEL = 0.25  # rad, or of a shorter range; further beyond a limit, the zero must be wrong
 
 
 class State(IntEnum):
@@ -46,7 +47,7 @@ class SafetySettings(Settings):
         0.2, "s", "With a joint at its effort limit for this long, likewise.", gt=0, le=60
     )
     resume_tolerance: float = setting(
-        0.02, "rad", "How close to the held position commands must start.", gt=0, le=0.5
+        0.02, "rad", "How near to rest commands must start, at the device.", gt=0, le=0.5
     )
     release_on_disable: bool = setting(
         False, "", "Turn the torque off on every stop, which lets a loaded joint fall."
@@ -71,7 +72,9 @@ class Supervisor:
         self.refused_commands = self.limited_commands = self.doubted_readings = 0
         self._bus, self._settings, self._on_change = bus, settings, on_change
         self._limiter = Limiter(limits, bus.modes, [gains.get(j, Gains()) for j in bus.joints])
-        self._speed = limits[:, 2]
+        self._lower, self._upper, self._speed, _ = limits.T
+        self._leap = _LEAP / np.array(bus.ratios)
+        self._tolerance = settings.resume_tolerance / np.array(bus.ratios)
         watched = [mode != Mode.CURRENT for mode in bus.modes]  # the limiter bounds the others
         self._overload = np.where(watched, _AT_LIMIT * limits[:, 3], np.inf)
         self._zeros = np.zeros(len(bus.joints))
@@ -89,6 +92,7 @@ class Supervisor:
         if self.state == State.DISABLED:
             try:
                 sample = self._read_twice()
+                self._check_range(sample.position)
                 self._bus.enable(sample.position)
             except DeviceError as error:
                 self._halt(State.FAULT, str(error))
@@ -151,7 +155,7 @@ class Supervisor:
         if (
             command is None
             or 0 < stamp < self._newest_stamp
-            or (holding and not self._limiter.is_gentle(command, self._settings.resume_tolerance))
+            or (holding and not self._limiter.is_gentle(command, self._trusted, self._tolerance))
         ):
             self.refused_commands += 1
             return
@@ -185,7 +189,7 @@ class Supervisor:
     def _is_plausible(self, sample: JointSample, elapsed: float) -> bool:
         """Damage can pass a checksum. A leap is believed once a second reading confirms it."""
         before, self._latest = self._latest, sample.position
-        reach = _LEAP + 3 * self._speed * min(elapsed, self._settings.silence_timeout)
+        reach = self._leap + 3 * self._speed * min(elapsed, self._settings.silence_timeout)
         for known in (self._trusted, before):
             if not np.count_nonzero(np.abs(sample.position - known) > reach):
                 self._trusted = sample.position
@@ -222,10 +226,21 @@ class Supervisor:
         before = np.full(len(self._zeros), np.nan)
         for _ in range(_READS_BEFORE_HOLDING):
             if (sample := self._bus.read()) is not None:
-                if (np.abs(sample.position - before) < _LEAP).all():
+                if (np.abs(sample.position - before) < self._leap).all():
                     return sample
                 before = sample.position
         raise DeviceError(self._bus.explain_silence())
+
+    def _check_range(self, position: Array) -> None:
+        spare = _OVERTRAVEL * np.minimum(self._upper - self._lower, 1)
+        for i in np.flatnonzero(
+            (position < self._lower - spare) | (position > self._upper + spare)
+        ):
+            raise DeviceError(
+                f"{self._bus.joints[i]} reads {position[i]:.3f}, far outside its range of "
+                f"{self._lower[i]:.3g} to {self._upper[i]:.3g}. Check its direction, and set its "
+                "zero with `roboyard calibrate`."
+            )
 
     def _hold(self, sample: JointSample, reason: str) -> None:
         self._limiter.hold(sample)

@@ -10,6 +10,7 @@ from roboyard_core.errors import InputError
 from roboyard_devices.dynamixel.tables import models
 from roboyard_devices.joints import DeviceError, Mode
 from roboyard_devices.supervisor import State
+from roboyard_devices.wire import Reply
 from roboyard_devices.wire.protocol_emulated import serve_in_process
 from roboyard_devices.wiring import Wiring
 
@@ -51,7 +52,8 @@ def test_a_range_beyond_one_turn_gets_multi_turn_mode(desk, model):
 
 def test_a_range_across_the_servos_seam_is_read_in_the_right_turn(desk):
     rig = desk(zero=3.0)
-    rig.a.shaft.position = 3.5 - math.tau  # what it knows after a power cycle
+    for servo in rig.bench.servos:
+        servo.shaft.position = 3.5 - math.tau  # what it knows after a power cycle
     assert rig.start().run(0.01)[0].position[0] == pytest.approx(0.5, abs=1e-3)
 
 
@@ -108,7 +110,7 @@ def two_buses():
             line, devices = wiring.buses[name].emulate()
             servos |= devices
             lines.enter_context(serve_in_process(line, lambda: 0.0, port))
-        yield wiring.make_joints(dict.fromkeys("abc", np.array([-1, 1]))), servos
+        yield wiring.make_joints(dict.fromkeys("abc", np.array([-1, 1, 2]))), servos
 
 
 def test_several_buses_act_as_one(two_buses):
@@ -142,3 +144,52 @@ def test_a_servo_that_lost_its_power_is_noticed(desk):
         State.FAULT,
         "The torque of servo 2 (b) went off. Did it lose power?",
     )
+
+
+def test_turns_that_a_servo_forgets_with_its_power_are_not_lost(desk):
+    rig = desk(limits=(-1, 1, 0.04, 200), ratio=100).start()
+    rig.run(0.05, position=0.0)
+    rig.run(4, position=0.13)
+    rig.b.reboot()
+    rig.run(0.3)
+    assert rig.supervisor.enable(), rig.supervisor.reason
+    assert rig.run(0.5)[-1].position == pytest.approx([0.13] * 3, abs=1e-4)
+    assert rig.b.shaft.position == pytest.approx(13, abs=0.01)
+
+
+def test_turns_lost_in_a_change_of_mode_cause_no_jump(desk):
+    rig = desk(limits=(-0.03, 0.03, 0.04, 200), ratio=100)
+    rig.a.values["operating_mode"], rig.a.shaft.position = 4, math.tau - 2.7
+    rig.joints.connect()
+    assert not rig.supervisor.enable()
+    assert "changed with its mode" in rig.supervisor.reason
+
+
+@pytest.mark.parametrize("model", TABLES)
+def test_the_servo_itself_is_told_the_speed_limit(desk, model):
+    assert desk(model, limits=(-1, 1, 0.5, 2)).start().a.shaft.speed_limit == pytest.approx(
+        0.625, abs=0.025
+    )
+
+
+@pytest.mark.parametrize(
+    ("model", "values", "cause"),
+    [
+        ("MX-64", {"torque_limit": 0}, "torque limit is 0"),
+        ("XM430-W350", {"drive_mode": 4}, "velocity-based"),
+    ],
+)
+def test_a_servo_that_would_not_obey_is_not_reported_as_holding(desk, model, values, cause):
+    rig = desk(model)
+    rig.b.values |= values
+    rig.joints.connect()
+    assert not rig.supervisor.enable()
+    assert cause in rig.supervisor.reason
+
+
+@pytest.mark.parametrize("model", ["XM430-W350", "MX-64"])
+def test_an_adapter_that_echoes_requests_does_no_harm(desk, model):
+    rig = desk(model)
+    exchange = rig.bench.exchange
+    rig.bench.exchange = lambda data, rate, now: [Reply(now, data), *exchange(data, rate, now)]
+    assert rig.start().run(0.1)[-1].position == pytest.approx([0] * 3)

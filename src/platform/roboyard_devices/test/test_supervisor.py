@@ -168,3 +168,41 @@ def test_a_stopping_servo_that_cannot_confirm_keeps_its_watchdog(desk):
     rig.bench.disturb = lambda reply: b""
     rig.run(0.2, velocity=1.0)
     assert (rig.a.shaft.goal, rig.a.values["bus_watchdog"]) == (0, 10)
+
+
+@pytest.mark.parametrize("model", ["XM430-W350", "H54-200-S500-R", "MX-64"])
+def test_a_servo_that_missed_the_stop_gets_it_when_its_cable_is_back(desk, model):
+    rig = following(desk(model, limits=(-math.inf, math.inf, 2, 2), mode="velocity"))
+    rig.run(0.1, velocity=1.0)
+    rig.b.connected = False
+    rig.run(0.18, velocity=1.0)
+    assert (rig.supervisor.state, rig.b.shaft.goal > 0.9) == (State.FAULT, True)
+    rig.b.connected = True
+    rig.run(0.01)
+    assert rig.b.shaft.goal == 0
+
+
+def test_a_joint_far_outside_its_range_is_not_powered(desk):
+    rig = desk()
+    rig.b.shaft.position = -1.3
+    rig.joints.connect()
+    assert not rig.supervisor.enable()
+    assert "b reads -1.299, far outside" in rig.supervisor.reason
+    assert not rig.a.shaft.powered
+
+
+def test_commands_may_start_where_a_joint_has_sagged_to(desk):
+    rig = desk().start()
+    rig.bench.advance = lambda now: None
+    for servo in rig.bench.servos:
+        servo.shaft.position = -0.05
+    rig.run(0.02, position=-0.05)
+    assert rig.supervisor.state == State.FOLLOWING
+
+
+def test_a_failed_reconnection_still_reads_the_servos_that_answer(desk):
+    rig = desk().start()
+    rig.b.connected = False
+    rig.run(0.3)
+    assert not rig.supervisor.enable()
+    assert rig.run(0.01)[0].position[0] == 0

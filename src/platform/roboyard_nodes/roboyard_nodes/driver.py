@@ -76,6 +76,7 @@ class Driver(LifecycleNodeMixin, RobotNode):
         try:
             self._bus.connect()
         except DeviceError as error:
+            self._bus.close()
             if self._starter.is_canceled() or self.now() - self._first_try >= self.start_patience:
                 self._starter.cancel()  # a robot that is plugged in later must not start unasked
                 self._announce(State.FAULT, str(error))

@@ -23,6 +23,7 @@ class GazeboJoints(JointBus):
     def __init__(self, node: RobotNode, joints: list[str]) -> None:
         self.joints = joints
         self.modes = [Mode.POSITION] * len(joints)
+        self.ratios = [1.0] * len(joints)
         self._now = node.now
         self._sample: JointSample | None = None
         self._came_at = -math.inf

@@ -78,6 +78,8 @@ class JointClient:
 
     def _on_driver(self, status: DriverStatus) -> None:
         self._driver = status
+        if self._call and status.state != DriverStatus.FOLLOWING:
+            self._ended = self.obstacle()  # the result may never come, if the controller has died
 
     def _on_silence(self) -> None:
         self._state = None

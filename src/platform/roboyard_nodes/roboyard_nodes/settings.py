@@ -33,6 +33,17 @@ class DriverSettings(JointSettings, Wiring):
             raise ValueError(f"'gains.{unknown[0]}' names none of {self.joints}")
         return self
 
+    @model_validator(mode="after")
+    def _check_timeouts(self) -> Self:
+        timeouts = {
+            f"the watchdog of bus '{name}'": bus.watchdog for name, bus in self.buses.items()
+        }
+        timeouts["safety.command_timeout"] = self.safety.command_timeout
+        for name, timeout in timeouts.items():
+            if timeout < 2 / self.rate:
+                raise ValueError(f"{name} must last two cycles, {2 / self.rate:g} s at this rate")
+        return self
+
 
 class JointConstraints(Settings):
     trajectory: float = setting(0.0, "rad", "Allowed error on the way; 0 is unchecked.", ge=0)

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from roboyard_cli.job import Job, Outcome
-from roboyard_cli.options import Json, parse_numbers
+from roboyard_cli.options import Json
 from roboyard_cli.robot import Robot
 from roboyard_core.errors import InputError
 
@@ -58,8 +58,7 @@ def move(
     """Move to joint positions or a pose, in a line in joint space. Collisions are unchecked."""
     if bool(joints) == bool(pose):
         raise InputError("Give either --joints or --pose.")
-    numbers = parse_numbers(joints or pose, "--joints" if joints else "--pose")
     from roboyard_custom.moving import Arm
 
     arm = Arm(job.stack, tip)
-    return arm.move(job, arm.joint_goal(numbers) if joints else arm.pose_goal(numbers), speed)
+    return arm.move(job, arm.joint_goal(joints) if joints else arm.pose_goal(pose), speed)

@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from roboyard_bringup.stack import DRIVER, Stack
 from roboyard_cli import running
 from roboyard_cli.job import Job, Outcome
+from roboyard_cli.options import ANGLE, LENGTH, PLAIN, parse_joints, parse_numbers
 from roboyard_cli.report import report_motion
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
@@ -33,13 +34,9 @@ class Arm:
         self._reported = self.joints
         self._description, self._tree = description, Tree(description)
 
-    def joint_goal(self, values: list[float]) -> Goal:
-        if len(values) not in (len(self.joints), len(self._chain)):
-            raise InputError(
-                f"--joints has {len(values)} values, but needs {len(self.joints)}: "
-                f"{', '.join(self.joints)}."
-            )
-        self._reported = self.joints if len(values) == len(self.joints) else self._chain
+    def joint_goal(self, text: str) -> Goal:
+        self._reported = self._chain if text.count(",") + 1 == len(self._chain) else self.joints
+        values = parse_joints(text, [self._description.joint(name) for name in self._reported])
         wanted = dict(zip(self._reported, values, strict=True))
         for name, value in wanted.items():
             joint = self._description.joint(name)
@@ -51,10 +48,10 @@ class Arm:
                 )
         return lambda _: np.array([wanted.get(joint, np.nan) for joint in self.joints])
 
-    def pose_goal(self, values: list[float]) -> Goal:
+    def pose_goal(self, text: str) -> Goal:
         if self._unwired or self._description.loops:
             raise InputError(f"--pose needs an open chain to {self.tip}, with every joint driven.")
-        position, turn = np.array(values[:3]), _orientation(values)
+        position, turn = _parse_pose(text)
 
         def solve(start: Array) -> Array | None:
             q = self._tree.solve_ik(self.tip, position, turn, start)
@@ -125,13 +122,14 @@ def default_tip(description: Description) -> str:
     return longest[-1].child
 
 
-def _orientation(values: list[float]) -> Rotation | None:
-    if len(values) == 3:
-        return None
-    if len(values) == 6:
-        return Rotation.from_euler("xyz", values[3:])
-    if len(values) != 7:
-        raise InputError(f"--pose has {len(values)} values, but takes 3, 6 or 7.")
-    if abs(math.hypot(*values[3:]) - 1) > 0.02:
-        raise InputError(f"In --pose, {values[3:]} is no unit quaternion.")
-    return Rotation.from_quat(values[3:])
+def _parse_pose(text: str) -> tuple[Array, Rotation | None]:
+    turns = {3: [], 6: [ANGLE] * 3, 7: [PLAIN] * 4}
+    if (count := text.count(",") + 1) not in turns:
+        raise InputError(f"--pose has {count} values, but takes 3, 6 or 7.")
+    x, y, z, *turn = parse_numbers(text, "--pose", [LENGTH] * 3 + turns[count])
+    position = np.array([x, y, z])
+    if len(turn) < 4:
+        return position, Rotation.from_euler("xyz", turn) if turn else None
+    if abs(math.hypot(*turn) - 1) > 0.02:
+        raise InputError(f"In --pose, {turn} is no unit quaternion.")
+    return position, Rotation.from_quat(turn)

@@ -48,6 +48,10 @@ def write_robot(name: str, source: Path, arguments: Mapping[str, str], folder: P
             "servo. The simulation goes by the URDF's."
         )
 
+    for joint in joints:
+        if _ratio(joint) != 1 and (joint.upper - joint.lower) * _ratio(joint) >= math.tau:
+            notes.append(f"{joint.name} spans several servo turns: calibrate after each power-on.")
+
     make_folder(folder)
     write_text(files["urdf"], description.urdf)
     write_text(files["configuration"], _configuration(name, joints))

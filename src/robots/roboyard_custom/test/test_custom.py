@@ -49,7 +49,8 @@ def new(tmp_path):
 
 def move(job, joints=None, pose=None):
     arm = Arm(job.stack)
-    outcome = arm.move(job, arm.joint_goal(joints) if joints else arm.pose_goal(pose), 0.5)
+    text = ",".join(map(str, joints or pose))
+    outcome = arm.move(job, arm.joint_goal(text) if joints else arm.pose_goal(text), 0.5)
     assert outcome.error == ""
     return outcome.figures
 
@@ -145,10 +146,11 @@ def test_an_existing_robot_is_not_overwritten(new):
 @pytest.mark.parametrize(
     ("kind", "values", "cause"),
     [
-        ("joint", [0, 0], "needs 5: waist"),
-        ("joint", [0, 1.61, 0, 0], "shoulder cannot go to 1.61"),
-        ("pose", [1, 0, 0], "no way for tool"),
-        ("pose", [0.1, 0, 0.2, 0, 0, 0, 0], "unit quaternion"),
+        ("joint", "0,0", "needs 5: waist"),
+        ("joint", "0,1.61,0,0", "shoulder cannot go to 1.61"),
+        ("joint", "0,5mm,0,0", "'5mm' where it needs an angle"),
+        ("pose", "1,0,0", "no way for tool"),
+        ("pose", "0.1,0,0.2,0,0,0,0", "unit quaternion"),
     ],
 )
 def test_a_goal_out_of_reach_is_refused(kind, values, cause):

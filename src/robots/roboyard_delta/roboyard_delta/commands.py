@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from roboyard_cli.job import Job, Outcome
-from roboyard_cli.options import parse_numbers
+from roboyard_cli.options import LENGTH, PLAIN, parse_numbers
 from roboyard_cli.robot import Robot
 from roboyard_core.errors import InputError
 
@@ -51,7 +51,7 @@ def write(
     """Write text with the brush."""
     if strokes and font:
         raise InputError("Give either --strokes or --font, not both.")
-    (em,), (x, y) = parse_numbers(size, "--size", 1), parse_numbers(at, "--at", 2)
+    (em,), (x, y) = parse_numbers(size, "--size", [LENGTH]), parse_numbers(at, "--at", [LENGTH] * 2)
     from roboyard_delta.artwork import set_text
     from roboyard_delta.jobs import Studio
 
@@ -73,8 +73,8 @@ def draw(
     calibration: CalibrationChoice = None,
 ) -> Outcome:
     """Draw the lines of an SVG file, at their true size."""
-    side = None if size is None else parse_numbers(size, "--size", 1)[0]
-    x, y = parse_numbers(at, "--at", 2)
+    side = None if size is None else parse_numbers(size, "--size", [LENGTH])[0]
+    x, y = parse_numbers(at, "--at", [LENGTH] * 2)
     from roboyard_delta.artwork import place_drawing
     from roboyard_delta.drawing import read_drawing
     from roboyard_delta.jobs import Studio
@@ -94,7 +94,7 @@ def classics(
     calibration: CalibrationChoice = None,
 ) -> Outcome:
     """Paint the eight classic strokes, each by itself, around the 永 that they make."""
-    (em,), (x, y) = parse_numbers(size, "--size", 1), parse_numbers(at, "--at", 2)
+    (em,), (x, y) = parse_numbers(size, "--size", [LENGTH]), parse_numbers(at, "--at", [LENGTH] * 2)
     from roboyard_delta.artwork import set_text
     from roboyard_delta.glyphs.classics import ClassicStrokes
     from roboyard_delta.jobs import Studio
@@ -127,6 +127,6 @@ def calibrate(
 
     if photo:
         return calibrating.from_photo(
-            job, photo, parse_numbers(corners, "--corners", 8) if corners else None
+            job, photo, parse_numbers(corners, "--corners", [PLAIN] * 8) if corners else None
         )
     return calibrating.in_simulation(job) if job.hardware is None else calibrating.on_hardware(job)

@@ -68,7 +68,7 @@ def read_drawing(path: Path) -> Drawing:
         lines = _lines_of(shapes)
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise InputError(
-            f"{path} holds a broken shape or attribute: {error or 'bad number'}."
+            f"{path} holds a broken shape or attribute: {str(error) or 'a number is missing'}."
         ) from None
 
     notes = [f"Left out {what}: {count}." for what, count in omitted.items()]

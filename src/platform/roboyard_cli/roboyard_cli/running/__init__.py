@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from roboyard_bringup.network import loopback_environment, private_domain
-from roboyard_bringup.stack import SIM, Stack
+from roboyard_bringup.stack import DRIVER, HARDWARE, SIM, Stack
 from roboyard_cli import console
+from roboyard_cli.running import stop_line
 from roboyard_core.errors import InputError, RoboyardError
 
 if TYPE_CHECKING:
@@ -20,26 +21,30 @@ if TYPE_CHECKING:
 
 @contextlib.contextmanager
 def start(
-    stack: Stack, bag: Path | None = None, view: "LiveView | None" = None, wall_clock: bool = False
+    stack: Stack, bag: Path | None = None, view: "LiveView | None" = None
 ) -> Iterator["Session"]:
-    """The robot, ready for a job, and out of reach of every other ROS program.
-
-    A simulation runs in lock step, unless `wall_clock` asks for a process for each node.
-    """
+    """The robot, ready for a job, and out of reach of every other ROS program."""
     _require_ros()
     from roboyard_cli.running.lock_step import LockStep
     from roboyard_cli.running.processes import Processes
 
     stack = stack.only(name for name, plan in stack.nodes.items() if view or not plan.display)
-    kind = LockStep if stack.backend == SIM and not wall_clock else Processes
-    with private_domain() as domain:
-        isolation = loopback_environment() | {"ROS_DOMAIN_ID": str(domain)}
-        with _environment(isolation), kind(stack, bag) as session:
-            if view:
-                view.attach(session, on_stop=lambda: setattr(session, "interrupted", True))
-                session.keep_to_real_time()
-                view.wait_for_a_visitor(session)
-            yield session
+    kind = LockStep if stack.backend == SIM else Processes
+    _warn_of_limp_joints(stack)
+    with contextlib.ExitStack() as scope:
+        domain = scope.enter_context(private_domain())
+        scope.enter_context(_environment(loopback_environment() | {"ROS_DOMAIN_ID": str(domain)}))
+        was_rung = (
+            scope.enter_context(stop_line.listening(domain)) if stack.backend != SIM else None
+        )
+        session = scope.enter_context(kind(stack, bag))
+        if was_rung:
+            session.stop_when(was_rung)
+        if view:
+            view.attach(session, on_stop=lambda: setattr(session, "interrupted", True))
+            session.keep_to_real_time()
+            view.wait_for_a_visitor(session)
+        yield session
 
 
 @contextlib.contextmanager
@@ -54,6 +59,7 @@ def attach(namespace: str = "", network: bool = False) -> Iterator["Session"]:
 
 def stay_up(stack: Stack, namespace: str, network: bool, view: "LiveView | None") -> None:
     """Run until interrupted, in the user's ROS domain."""
+    _warn_of_limp_joints(stack)
     with contextlib.suppress(KeyboardInterrupt), _in_users_domain(namespace, network):
         from roboyard_cli.running.processes import Processes
 
@@ -64,6 +70,13 @@ def stay_up(stack: Stack, namespace: str, network: bool, view: "LiveView | None"
             print(f"{stack.robot} is up ({stack.backend}), for {reach}. Ctrl-C stops it.")
             session.wait(lambda: session.interrupted)
             console.note("Stopping.")
+
+
+def _warn_of_limp_joints(stack: Stack) -> None:
+    if stack.backend == HARDWARE and DRIVER in stack.nodes:
+        devices = stack.settings(DRIVER).devices
+        if limp := ", ".join(joint for joint in devices if devices[joint].mode == "current"):
+            console.note(f"warning: in current mode, and so limp once the driver stops: {limp}.")
 
 
 def _in_users_domain(namespace: str, network: bool) -> contextlib.AbstractContextManager[None]:

@@ -140,6 +140,17 @@ class Session(ABC):
             raise RoboyardError(f"{name} rejected the goal. The driver says: {self.driver.reason}")
         return call.result
 
+    def stop_when(self, asked: Callable[[], bool]) -> None:
+        """From now on, make an emergency stop whenever `asked()` is true."""
+        client = self.node.create_client(Trigger, "driver/emergency_stop")
+        self._await_discovery(client.service_is_ready, _SERVICE_TIMEOUT)
+
+        def watch() -> None:
+            if client.service_is_ready() and asked():
+                client.call_async(Trigger.Request())
+
+        self.watchers.append(watch)
+
     def cancel_all_goals(self) -> None:
         """Whoever sent them, on every action server in the robot's namespace."""
         request = CancelGoal.Request()  # one that names no goal means all

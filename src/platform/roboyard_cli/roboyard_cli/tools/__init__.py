@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from roboyard_cli.job import Job
 from roboyard_cli.options import (
+    ANGLE,
     AnyRobot,
     Hardware,
     Json,
@@ -71,7 +72,7 @@ def jog(
     from roboyard_cli.tools import jogging
 
     job = Job.on(robot, "jog", hardware=hardware, params=params, seed=seed, view=view, json=json)
-    job.run(lambda: jogging.jog(job, parse_numbers(step, "--step", 1)[0]))
+    job.run(lambda: jogging.jog(job, parse_numbers(step, "--step", [ANGLE])[0]))
 
 
 def calibrate(
@@ -88,8 +89,7 @@ def calibrate(
     from roboyard_cli.tools import by_hand
 
     job = Job.on(robot, "calibrate", hardware=hardware, params=params, json=json)
-    pose = parse_numbers(joints, "--joints") if joints else None
-    job.run(lambda: by_hand.calibrate(job, pose, release))
+    job.run(lambda: by_hand.calibrate(job, joints, release))
 
 
 def record(
@@ -135,10 +135,10 @@ def replay(
 
 
 def stop(namespace: Namespace = "", network: Network = False) -> None:
-    """Emergency-stop a robot that is up. It stays stopped until `roboyard reset`."""
+    """Emergency-stop a robot that is up, and every job on hardware."""
     from roboyard_cli.tools import remote
 
-    remote.call(["driver/emergency_stop"], namespace, network)
+    remote.stop(namespace, network)
 
 
 def reset(

@@ -15,6 +15,7 @@ from roboyard_bringup.stack import DRIVER, Stack
 from roboyard_cli import console, recordings, running
 from roboyard_cli.bags import JointLog
 from roboyard_cli.job import Job, Outcome
+from roboyard_cli.options import parse_joints
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError, RoboyardError
 from roboyard_core.files import make_folder
@@ -26,14 +27,12 @@ _HOLDING_TIME = 0.5  # s
 _STEADY = 0.02  # rad at the servo
 
 
-def calibrate(job: Job, pose: list[float] | None, release: bool) -> Outcome:
+def calibrate(job: Job, given: str, release: bool) -> Outcome:
     stack = job.stack
     driver = stack.settings(DRIVER)
     joints = driver.joints
-    if pose is not None and len(pose) != len(joints):
-        raise InputError(
-            f"--joints has {len(pose)} values, but needs one each for {', '.join(joints)}."
-        )
+    described = [stack.description.joint(joint) for joint in joints]
+    pose = parse_joints(given, described) if given else [0.0] * len(joints)
     make_folder(stack.zeros_file.parent)
     with _connected(stack, release) as bus:
         if sys.stdin.isatty():
@@ -41,18 +40,20 @@ def calibrate(job: Job, pose: list[float] | None, release: bool) -> Outcome:
             sys.stdin.readline()
         readings = np.array([position for _, position in _readings(bus, _HOLDING_TIME)])
 
-    found = {}
-    for joint, column, wanted in zip(joints, readings.T, pose or [0.0] * len(joints), strict=True):
-        device = driver.devices[joint]
+    found, notes = {}, []
+    for joint, column, wanted in zip(described, readings.T, pose, strict=True):
+        device = driver.devices[joint.name]
         if np.ptp(column) * device.ratio > _STEADY:
-            raise RoboyardError(f"{joint} moved while it was read. Hold it still, and try again.")
+            raise RoboyardError(f"{joint.name} moved while it was read. Hold it still, and retry.")
         zero = device.zero + device.direction * device.ratio * (np.median(column) - wanted)
-        found[joint] = round(
-            math.remainder(zero, math.tau), 6
-        )  # whole turns are lost with the power
+        if (joint.upper - joint.lower) * device.ratio < math.tau:
+            zero = math.remainder(zero, math.tau)  # the driver finds the turn from the range
+        elif device.ratio != 1:
+            notes.append(f"{joint.name} spans several servo turns: calibrate after each power-on.")
+        found[joint.name] = round(float(zero), 6)
     zeros.save(stack.zeros_file, found)
     summary = "Stored the zeros, in rad: " + ", ".join(f"{j} {z:+.4f}" for j, z in found.items())
-    return Outcome(summary, {"zeros": found}, {"zeros": stack.zeros_file})
+    return Outcome(summary, {"zeros": found}, {"zeros": stack.zeros_file}, notes)
 
 
 def record(

@@ -56,7 +56,6 @@ class LiveView:
 
     def attach(self, session: "Session", on_stop: Callable[[], None]) -> None:
         from rclpy.qos import QoSProfile
-        from std_srvs.srv import Trigger
         from tf2_msgs.msg import TFMessage
         from visualization_msgs.msg import MarkerArray
 
@@ -67,14 +66,10 @@ class LiveView:
         for topic in self._stack.markers:
             quality = LATCHED if topic.latched else QoSProfile(depth=100)
             node.create_subscription(MarkerArray, topic.name, self._on_markers, quality)
-        emergency_stop = node.create_client(Trigger, "driver/emergency_stop")
+        session.stop_when(lambda: _was_pressed(self._emergency))
 
-        def watch() -> None:  # buttons are pressed in another thread, and acted on in this one
-            if self._emergency.is_set() and emergency_stop.service_is_ready():
-                self._emergency.clear()
-                emergency_stop.call_async(Trigger.Request())
-            if self._stop.is_set():
-                self._stop.clear()
+        def watch() -> None:
+            if _was_pressed(self._stop):
                 on_stop()
             self.say(session.driver.reason)
 
@@ -125,3 +120,10 @@ class LiveView:
     def _on_markers(self, message: Any) -> None:
         for marker in message.markers:
             self._shapes.show(marker)
+
+
+def _was_pressed(button: threading.Event) -> bool:
+    """Buttons are pressed in the server's thread, and acted on in the session's."""
+    if pressed := button.is_set():
+        button.clear()
+    return pressed

@@ -24,11 +24,13 @@ class Bus:
     """Requests and their replies. Reads block, so waiting costs no CPU."""
 
     def __init__(self, port: serial.SerialBase, protocol: int, reply_margin: float = 0.02) -> None:
-        self.port = port
         self.codec = PROTOCOLS[protocol]
         self.lost_replies = 0
         self._reply_margin = reply_margin
-        self._awaited = b""
+        self.use(port)
+
+    def use(self, port: serial.SerialBase) -> None:
+        self.port, self._awaited = port, b""
         port.timeout = _SLICE
 
     def ping(self, servo_id: int, attempts: int = ATTEMPTS) -> Status | None:
@@ -116,19 +118,19 @@ class Bus:
             self._send(request, expects_reply=True)
         self._awaited = b""
         try:
-            replies = self._collect(len(request), ids, size)
+            replies = self._collect(request, ids, size)
         except OSError as error:
             raise DeviceError(f"Lost the port {self.port.port}: {error}") from None
         self.lost_replies += len(ids) - len(replies)
         return replies
 
-    def _collect(self, request_size: int, ids: Sequence[int], size: int) -> dict[int, Status]:
+    def _collect(self, request: bytes, ids: Sequence[int], size: int) -> dict[int, Status]:
         codec, reader = self.codec, self.codec.PacketReader()
         wanted = len(ids) * (codec.STATUS_OVERHEAD + size)
-        longest = self._wire_time(request_size + wanted) + len(ids) * LONGEST_RETURN_DELAY
+        longest = self._wire_time(len(request) + wanted) + len(ids) * LONGEST_RETURN_DELAY
         slices = math.ceil((longest + self._reply_margin) / _SLICE)
         # Stuffing, or an adapter that echoes the request, adds bytes; noise must not add forever.
-        allowance = request_size + wanted
+        allowance = len(request) + wanted
         replies: dict[int, Status] = {}
         while slices and wanted > -allowance:
             data = self.port.read(asked := max(wanted, 1))
@@ -136,7 +138,11 @@ class Bus:
             wanted -= len(data)
             for packet in reader.feed(data):
                 status = codec.to_status(packet) if packet.id in ids else None
-                if status and (status.error or len(status.data) == size):
+                if status and codec is protocol1 and codec.encode(*packet[:3]) == request:
+                    # An adapter's echo. That of a ping equals a reply with a voltage error.
+                    if packet.instruction == Instruction.PING:
+                        replies[packet.id] = status
+                elif status and (status.error or len(status.data) == size):
                     replies[packet.id] = status
                     if packet.id == ids[-1]:  # they answer in order, so no more will come
                         return replies

@@ -21,19 +21,20 @@ _GIVEN_UP = (math.nan,) * 3
 
 
 class DynamixelJoints(JointBus):
-    """`limits` gives the joints' order, and each one's lower and upper limit first."""
+    """`limits` gives the joints' order, and each one's lower, upper and speed limit first."""
 
     def __init__(
         self, port: str, settings: BusSettings, limits: Mapping[str, Array], rate: float
     ) -> None:
         self.joints = list(limits)
         self.modes = [Mode(settings.servos[joint].mode) for joint in limits]
+        self.ratios = [settings.servos[joint].ratio for joint in limits]
         self._port_name, self._settings, self._limits, self._rate = port, settings, limits, rate
         self._connection: Bus | None = None
         self._servos: list[Servo] = []
         self._answering: list[list[Servo]] = []  # by control table, which a group read must share
         self._by_goal: list[list[Servo]] = []
-        self._enabled = False
+        self._enabled = self._halted = self._released = False
         self._cycles = 0
         self._polls = itertools.cycle(_POLLED)
         self._polled: dict[str, dict[str, int]] = {name: {} for name in _POLLED}
@@ -41,27 +42,32 @@ class DynamixelJoints(JointBus):
     def connect(self) -> None:
         settings = self._settings
         port = open_port(self._port_name, settings.baud_rate)
-        self._connection = Bus(port, settings.protocol, settings.reply_margin)
-        with contextlib.ExitStack() as undo:
-            undo.callback(self.close)
-            self._servos = self._identify()
-            undo.pop_all()
-        self._answering = _grouped(self._servos, lambda servo: servo.model.table)
-        self._by_goal = _grouped(self._servos, lambda servo: servo.goal_register.address)
+        self._connection = self._connection or Bus(port, settings.protocol, settings.reply_margin)
+        self._connection.use(port)
+        servos = self._identify()
+        for servo, before in zip(servos, self._servos, strict=False):
+            servo.continue_from(before)
+        self._servos = servos
+        self._answering = _grouped(servos, lambda servo: servo.model.table)
+        self._by_goal = _grouped(servos, lambda servo: servo.goal_register.address)
 
     def close(self) -> None:
         if self._connection:
             with contextlib.suppress(OSError):
                 self._connection.port.close()
-        self._connection, self._enabled = None, False
+        self._enabled = False
 
     def request(self) -> None:
+        if self._halted:
+            return  # `read` must write first
         for group in self._answering[:1]:
             address, size, _, _ = group[0].model.state_spans[0]
             self._bus.request_group(address, size, [servo.id for servo in group])
 
     def read(self) -> JointSample | None:
         bus = self._bus
+        if self._halted:  # a servo that was cut off missed it, and our reads feed its watchdog
+            self._send_halt()
         states: dict[int, tuple[float, float, float]] = {}
         for group in self._answering:
             ids = [servo.id for servo in group]
@@ -93,8 +99,9 @@ class DynamixelJoints(JointBus):
         # A change of mode may drop the turns that a servo had counted.
         if (sample := self.read() or self.read() or self.read()) is None:
             raise DeviceError(self.explain_silence())
-        if not (np.abs(sample.position - position) < 1).all():
+        if not (np.abs(sample.position - position) * self.ratios < 1).all():
             raise DeviceError("A servo's angle changed with its mode. Start again.")
+        self._halted = False
         # Every goal is in place before any torque comes on, or a servo would run to its old one.
         for servo, angle in zip(self._servos, position.tolist(), strict=True):
             servo.rest_at(angle)
@@ -111,17 +118,14 @@ class DynamixelJoints(JointBus):
     def halt(self, position: Array | None, release: bool) -> None:
         # Group writes come first, so that a silent servo cannot keep the order from the others.
         was_enabled, self._enabled = self._enabled, False
-        running = [servo for servo in self._servos if servo.mode != Mode.POSITION]
+        self._halted, self._released = True, release
         if position is not None:
             self.write(np.where([mode == Mode.POSITION for mode in self.modes], position, 0))
-        for group in 2 * _grouped(running, lambda servo: servo.goal_register.address):
-            self._set_all(group, group[0].goal_register.name, 0)
-        if release:
-            self._set_all(self._servos, "torque_enable", 0)
+        self._send_halt()
         # Left armed, the watchdog would lock the goals against the next program. A servo that
         # could run on keeps it, unless it confirms that it has stopped.
         stopped = [servo for servo in self._servos if servo.mode == Mode.POSITION]
-        for servo in running if was_enabled else ():
+        for servo in [s for s in self._servos if was_enabled and s not in stopped]:
             with contextlib.suppress(DeviceError):
                 if self._bus.ping(servo.id, attempts=1) and not servo.get(servo.goal_register.name):
                     stopped.append(servo)
@@ -155,9 +159,16 @@ class DynamixelJoints(JointBus):
 
     @property
     def _bus(self) -> Bus:
-        if self._connection is None:
+        if self._connection is None or not self._connection.port.is_open:
             raise DeviceError(f"The port {self._port_name} is not open.")
         return self._connection
+
+    def _send_halt(self) -> None:
+        running = [servo for servo in self._servos if servo.mode != Mode.POSITION]
+        for group in _grouped(running, lambda servo: servo.goal_register.name):
+            self._set_all(group, group[0].goal_register.name, 0)
+        if self._released:
+            self._set_all(self._servos, "torque_enable", 0)
 
     def _identify(self) -> list[Servo]:
         servos, problems = [], []
@@ -171,7 +182,7 @@ class DynamixelJoints(JointBus):
             elif wiring.model.upper() not in ("", model.name):
                 problems.append(f"{name} reports {model.name}, not {wiring.model}")
             else:
-                servos.append(Servo(self._bus, joint, wiring, model, limits[:2].tolist()))
+                servos.append(Servo(self._bus, joint, wiring, model, limits[:3].tolist()))
         if problems:
             raise DeviceError(
                 f"On {self._port_name} at {self._settings.baud_rate} baud, {'; '.join(problems)}. "

@@ -4,6 +4,8 @@ It moves in the position, velocity and current modes. PWM mode leaves the shaft 
 gains and acceleration profiles are stored without effect.
 """
 
+import math
+
 from roboyard_devices.dynamixel import tables
 from roboyard_devices.dynamixel.packets import ErrorCode
 from roboyard_devices.dynamixel.tables import Model, Register, Span
@@ -41,6 +43,7 @@ class EmulatedServo:
         self._size = max(register.address + register.size for register in self._at.values())
         self._spans: dict[tuple[int, int], tuple[Span, list[str], bytes, slice]] = {}
         self._largest = [model.registers[name].largest for name in tables.STATE]
+        self._lost_counts = 0  # the whole turns that it has forgotten
         self._registered: tuple[int, bytes] | None = None
         self.values = self._factory_values() | {"id": servo_id}
         self.baud_rate = baud_rate
@@ -86,6 +89,8 @@ class EmulatedServo:
         if "operating_mode" in changes:
             changes |= {"goal_velocity": 0, "goal_current": 0}
         self.values.update(changes)
+        if changes.get("operating_mode") == tables.POSITION_MODE:
+            self._forget_turns()
         self._drive()
         return error
 
@@ -110,6 +115,7 @@ class EmulatedServo:
     def factory_reset(self, keep: list[str]) -> None:
         self.values = self._factory_values() | {name: self.values[name] for name in keep}
         self._registered = None
+        self._forget_turns()
         self._drive()
 
     def raise_fault(self, name: str) -> None:
@@ -138,6 +144,10 @@ class EmulatedServo:
         values |= {name: register.default for name, register in self.model.registers.items()}
         return values | self.model.defaults | {"model_number": self.model.number}
 
+    def _forget_turns(self) -> None:
+        turns = round(self._direction() * self.shaft.position / math.tau)
+        self._lost_counts = turns * self.model.counts_per_turn
+
     def _is_ram(self, register: Register) -> bool:
         return register.address >= self._first_ram
 
@@ -159,7 +169,7 @@ class EmulatedServo:
 
     def _present_position(self) -> int:
         counts = round(self._direction() * self.shaft.position / self.model.position_unit)
-        counts += self.model.zero + self.values["homing_offset"]
+        counts += self.model.zero + self.values["homing_offset"] - self._lost_counts
         if self.model.protocol == 1 and self._operating_mode() != tables.MULTI_TURN_MODE:
             return counts % self.model.counts_per_turn
         half = self._largest[0] + 1
@@ -214,7 +224,9 @@ class EmulatedServo:
         elif mode == Mode.CURRENT:
             goal = values["goal_current"] * model.goal_effort_unit
         else:
-            counts = values["goal_position"] - values["homing_offset"] - model.zero
+            counts = (
+                values["goal_position"] - values["homing_offset"] - model.zero + self._lost_counts
+            )
             goal = counts * model.position_unit
             # Older tables bound the speed of a move by goal_velocity. In all, 0 is full speed.
             bound = "profile_velocity" if self.has_watchdog else "goal_velocity"

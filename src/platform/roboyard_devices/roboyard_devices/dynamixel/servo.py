@@ -13,10 +13,12 @@ _GOALS = {
     Mode.VELOCITY: "goal_velocity",
     Mode.CURRENT: "goal_current",
 }
+_CATCH_UP = 1.25  # times the joint's speed limit, so that a servo can make up for a late goal
+_TIME_BASED = 0x04  # in drive_mode
 
 
 class Servo:
-    """`travel` is the joint's lower and upper limit."""
+    """`limits` are the joint's lower, upper and speed limit."""
 
     def __init__(
         self,
@@ -24,7 +26,7 @@ class Servo:
         joint: str,
         wiring: ServoSettings,
         model: tables.Model,
-        travel: Sequence[float],
+        limits: Sequence[float],
     ) -> None:
         self.id, self.joint, self.model, self.mode = wiring.id, joint, model, Mode(wiring.mode)
         self.name = f"servo {wiring.id} ({joint})"
@@ -45,10 +47,11 @@ class Servo:
             Mode.CURRENT: model.goal_effort_unit * ratio,
         }[self.mode]
         self._largest_goal = 0
+        self._top_speed = _CATCH_UP * limits[2] / abs(self._velocity_unit)
         names = [register.name for span in model.state_spans for register in span.registers]
         self._order = [names.index(name) for name in tables.STATE]
 
-        self._low, self._high = sorted(end / self._position_unit + self._zero for end in travel)
+        self._low, self._high = sorted(end / self._position_unit + self._zero for end in limits[:2])
         first, last = (model.factory(f"{end}_position_limit") for end in ("min", "max"))
         self._within_a_turn = first <= self._low and self._high <= last
         self._wraps = model.protocol == 1 and self.mode != Mode.POSITION
@@ -57,6 +60,13 @@ class Servo:
         turn = model.counts_per_turn
         if not self._within_a_turn and self._high - self._low < turn:
             self._zero += turn * round((count - (self._low + self._high) / 2) / turn)
+
+    def continue_from(self, before: "Servo") -> None:
+        """After a power loss a servo has forgotten its turns. Take it to have moved the least."""
+        turn = self.model.counts_per_turn
+        if self._high - self._low >= turn:
+            moved = (self._last_count - self._zero) - (before._last_count - before._zero)
+            self._zero += turn * round(moved / turn)
 
     def get(self, name: str) -> int:
         return self._bus.read(self.id, self.model.registers[name])
@@ -69,9 +79,10 @@ class Servo:
         position, velocity, effort = map(counts.__getitem__, self._order)
         if self._wraps:
             turn = self.model.counts_per_turn
-            position = self._last_count = position + turn * round(
-                (self._last_count - position) / turn
-            )
+            position += turn * round((self._last_count - position) / turn)
+        # A leap may be a reboot, and must not replace the last count that is known to be good.
+        if abs(position - self._last_count) < self.model.counts_per_turn / 2:
+            self._last_count = position
         return (
             (position - self._zero) * self._position_unit,
             velocity * self._velocity_unit,
@@ -108,6 +119,8 @@ class Servo:
             self.set(name, value)
         if self.mode == Mode.POSITION and self._within_a_turn:
             self._check_stored_range()
+        if self.mode == Mode.POSITION:
+            self._limit_speed()
         limits = self.goal_register.limits
         self._largest_goal = self.get(limits[1]) if limits else self.goal_register.largest
 
@@ -123,6 +136,17 @@ class Servo:
         self.set("torque_enable", 1)
         if self.has_watchdog:
             self.set("bus_watchdog", math.ceil(round(watchdog / tables.WATCHDOG_UNIT, 6)))
+
+    def _limit_speed(self) -> None:
+        """Goals come in steps, each of which the servo would otherwise take at its full speed."""
+        registers = self.model.registers
+        if "drive_mode" in registers and self.get("drive_mode") & _TIME_BASED:
+            raise DeviceError(f"Set the drive mode of {self.name} to a velocity-based profile.")
+        name = "profile_velocity" if "profile_velocity" in registers else "goal_velocity"
+        most = (
+            self.get("velocity_limit") if "velocity_limit" in registers else registers[name].largest
+        )
+        self.set(name, math.ceil(min(self._top_speed, most)))
 
     def _mode_registers(self) -> dict[str, int]:
         if "operating_mode" in self.model.registers:
@@ -158,4 +182,6 @@ def describe_fault(bus: Bus, servo_id: int, model: tables.Model) -> str:
     else:
         status = bus.ping(servo_id)
         bits = status.alert if status else 0
+        if not bits and not bus.read(servo_id, model.registers["torque_limit"]):
+            return "its torque limit is 0, as after a shutdown"
     return tables.describe_hardware_error(bits) if bits else ""

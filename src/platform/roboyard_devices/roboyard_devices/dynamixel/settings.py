@@ -30,7 +30,7 @@ class ServoSettings(Settings):
     ratio: float = setting(
         1.0, "rad/rad, rad/m", "The servo's turn per unit of the joint.", ge=0.01, le=10_000
     )
-    zero: float = setting(0.0, "rad", "The servo's angle when the joint is at 0.", ge=-200, le=200)
+    zero: float = setting(0.0, "rad", "The servo's angle when the joint is at 0.", ge=-1e5, le=1e5)
 
     @model_validator(mode="after")
     def _check_models(self) -> Self:

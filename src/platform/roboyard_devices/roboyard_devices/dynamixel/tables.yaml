@@ -18,7 +18,7 @@ tables:
       id: {address: 7, type: u8, default: 1, range: [0, 252]}
       baud_rate: {address: 8, type: u8, default: 1, range: [0, 7]}
       return_delay_time: {address: 9, type: u8, default: 250, range: [0, 254]}
-      drive_mode: {address: 10, type: u8, range: [0, 1]}
+      drive_mode: {address: 10, type: u8, range: [0, 5]}
       operating_mode: {address: 11, type: u8, default: 3, choices: [0, 1, 3, 4, 16]}
       homing_offset: {address: 20, type: s32}
       temperature_limit: {address: 31, type: u8, default: 80, range: [0, 100]}
@@ -58,7 +58,7 @@ tables:
       id: {address: 7, type: u8, default: 1, range: [0, 252]}
       baud_rate: {address: 8, type: u8, default: 1, range: [0, 7]}
       return_delay_time: {address: 9, type: u8, default: 250, range: [0, 254]}
-      drive_mode: {address: 10, type: u8, range: [0, 1]}
+      drive_mode: {address: 10, type: u8, range: [0, 5]}
       operating_mode: {address: 11, type: u8, default: 3, choices: [0, 1, 3, 4, 5, 16]}
       secondary_id: {address: 12, type: u8, default: 255}
       protocol_type: {address: 13, type: u8, default: 2, choices: [2]}
