@@ -186,3 +186,11 @@ def test_without_autostart_the_driver_waits_for_each_transition(stack):
         driver.trigger_activate()
         session.sleep(0.1)
         assert (shaft.powered, session.driver.state) == (True, DriverStatus.FOLLOWING)
+
+
+def test_a_goal_may_end_in_the_very_cycle_in_which_an_old_result_expires(session):
+    for _ in range(112):
+        call = send(session, waist((1, 0.0)))
+        for _ in range(10):
+            session.step()
+    assert finish(session, call).error_code == Result.SUCCESSFUL

@@ -12,6 +12,10 @@ from rclpy.action.server import ServerGoalHandle
 from rclpy.node import Node
 from rclpy.task import Future
 
+# In s; Jazzy's default is 900. At the very nanosecond at which a result expires, rcl's timer for it
+# is always due and yet removes nothing. A simulated clock must never stop there.
+_RESULT_LIFE = 10.000_000_123
+
 
 class GoalServer(ActionServer):
     """Calls `on_goal` for each goal that `accepts` lets in. The owner ends it with `finish`."""
@@ -43,7 +47,7 @@ class GoalServer(ActionServer):
             ),
             handle_accepted_callback=start,
             cancel_callback=cancel,
-            result_timeout=10,  # s; Jazzy would keep each goal for a quarter of an hour
+            result_timeout=_RESULT_LIFE,
         )
 
     def notify_execute(self, handle: ServerGoalHandle, execute_callback: Any) -> None:
