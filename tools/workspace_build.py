@@ -32,6 +32,12 @@ def packages_with(build_file: str) -> list[Path]:
     return [folder for folder in folders if (folder / build_file).exists()]
 
 
+def each_file(folder: Path, target: str) -> dict[str, str]:
+    """With `bypass-selection`, hatchling takes shared files, but skips shared folders."""
+    files = (path for path in folder.rglob("*") if path.is_file() and path.suffix != ".pyc")
+    return {str(path): f"{target}/{path.relative_to(folder)}" for path in files}
+
+
 class WorkspaceMetadata(MetadataHookInterface):
     """Gathers the dependencies, and the entry points that the packages declare for colcon."""
 
@@ -72,7 +78,7 @@ class WorkspaceWheel(BuildHookInterface):
         else:
             files.update({str(package / package.name): package.name for package in packages})
             for folder in ("config", "launch", "urdf"):
-                shared[str(ROOT / folder)] = f"share/roboyard_bringup/{folder}"
+                shared |= each_file(ROOT / folder, f"share/roboyard_bringup/{folder}")
 
         if ROS_IS_SOURCED or ROS_WHEELS_FIT:
             # `./run` keeps CMake's folder, so that only what has changed is built again.
@@ -81,7 +87,7 @@ class WorkspaceWheel(BuildHookInterface):
             for generated in prefix.glob("**/*-packages/*/__init__.py"):
                 files[str(generated.parent)] = generated.parent.name
             shared.update({str(lib): f"lib/{lib.name}" for lib in prefix.glob("lib/lib*.so")})
-            shared[str(prefix / "share")] = "share"
+            shared |= each_file(prefix / "share", "share")
             build_data.update(pure_python=False, infer_tag=True)
         build_data["force_include_editable" if version == "editable" else "force_include"] = files
 

@@ -40,7 +40,7 @@ def build_spec(
         spare = min(_OVERTRAVEL * (upper - lower), _OVERTRAVEL)
         joint.range = [lower - spare, upper + spare]
         joint.solimp_friction = _RIGID
-        joint.solref_friction = [2 * timestep, 1]
+        joint.solref_friction = joint.solref_limit = [2 * timestep, 1]
     for joint in description.joints.values():
         if joint.mimic:
             leader, multiplier, offset = joint.mimic

@@ -84,7 +84,9 @@ def _inject(session: "Session", fault: str, chance: random.Random, move: "Call")
     session.wait(lambda: move.done, 60)
     session.sleep(chance.uniform(0.5, 2))
     # A joint without torque falls. Nobody would reset the robot before it has come to rest.
-    session.wait(lambda: np.abs(simulator.rig.world.data.qvel).max() < 0.05, 10)
+    speeds, deadline = simulator.rig.world.data.qvel, session.now() + 10
+    while session.wait(lambda: np.abs(speeds).max() > 0.05, 0.3) and session.now() < deadline:
+        session.step()
     bus.disturb, servo.connected = None, True
     if fault == "port":
         simulator.plug_in()
