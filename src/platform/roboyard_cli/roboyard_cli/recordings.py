@@ -26,14 +26,14 @@ def write(path: Path, log: JointLog) -> None:
 
 def read(path: Path, joints: list[str]) -> JointLog:
     """A recording, a table like it, or a bag's `joint_states`, of some or all of `joints`."""
-    log = _read_bag(path) if path.suffix.lower() == ".mcap" else _read_csv(path)
     known = {joint.lower(): joint for joint in joints}
+    log = _read_bag(path) if path.suffix.lower() == ".mcap" else _read_csv(path, list(known))
     if unknown := [name for name in log.names if name.lower() not in known]:
         raise InputError(
             f"{path}: the robot has no joint '{unknown[0]}'. {suggest(unknown[0], joints)}"
         )
-    if len(log.times) < 2:
-        raise InputError(f"{path} needs at least two rows of values.")
+    if len(log.times) < 2 or not log.names:
+        raise InputError(f"{path} needs at least two rows of joint positions.")
     if (stalled := np.diff(log.times) <= 0).any():
         raise InputError(
             f"{path}: the time does not increase after {log.times[stalled.argmax()]:g} s."
@@ -43,8 +43,8 @@ def read(path: Path, joints: list[str]) -> JointLog:
     )
 
 
-def _read_csv(path: Path) -> JointLog:
-    preamble, header, rows = read_table(path, _TIME, MAX_BYTES)
+def _read_csv(path: Path, joints: list[str]) -> JointLog:
+    preamble, header, rows = read_table(path, [_TIME, *joints], MAX_BYTES)
     marked = re.search(rf"{_MARK} (\w+)", " ".join(preamble), re.IGNORECASE)
     if marked and marked[1] != str(VERSION):
         raise InputError(

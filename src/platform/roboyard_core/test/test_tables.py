@@ -15,7 +15,7 @@ def read(tmp_path_factory):
 
     def read(text, encoding="utf-8"):
         path.write_bytes(text.encode(encoding))
-        _, header, rows = read_table(path, "time", 10_000)
+        _, header, rows = read_table(path, ["time", "a", "=knee"], 10_000)
         return header, rows.tolist()
 
     return read
@@ -45,6 +45,7 @@ def test_a_table_is_the_same_however_it_was_saved(read, rows, marks, encoding, t
         ("time,a\n0,5,1,5", "line 2: 4 values for 2 columns"),
         ("time;a\n1.000;0,5", "both points and commas"),
         ("time,a\n1,2\n,3", "line 3: '' is not a number"),
+        ("time,a\n#DIV/0!,1", "'#DIV/0!' is not a number"),
         ("time,a\n1,1e999", "not a number"),
     ],
 )
@@ -57,3 +58,7 @@ def test_an_ambiguous_table_is_refused_with_its_line(read, text, cause):
 def test_any_text_gives_numbers_or_an_input_error(read, text):
     with contextlib.suppress(InputError):
         assert np.isfinite(read("time,a\n" + text)[1]).all()
+
+
+def test_a_column_of_remarks_is_left_out(read):
+    assert read("time,a,remark\n0,1,checked\n1,2,") == (["time", "a"], [[0, 1], [1, 2]])
