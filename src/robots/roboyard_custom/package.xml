@@ -16,6 +16,7 @@
   <exec_depend>roboyard_core</exec_depend>
   <exec_depend>roboyard_devices</exec_depend>
   <exec_depend>roboyard_motion</exec_depend>
+  <exec_depend>roboyard_nodes</exec_depend>
 
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>
