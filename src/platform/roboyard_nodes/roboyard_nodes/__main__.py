@@ -10,7 +10,6 @@ import time
 import rclpy
 from rclpy.experimental import EventsExecutor
 from rclpy.signals import SignalHandlerOptions
-from rclpy.task import Future
 from rclpy.utilities import remove_ros_args
 
 from roboyard_core.errors import RoboyardError
@@ -49,15 +48,15 @@ def _set_at_end_of_input(stop: threading.Event) -> None:
 
 def _run(reference: str, stop: threading.Event) -> None:
     node = load(reference)()
-    executor, never = EventsExecutor(), Future()
+    executor = EventsExecutor()
     executor.add_node(node)
     try:
         while not stop.is_set():
-            executor.spin_until_future_complete(never, 0.1)
+            executor.spin_once(0.1)
         node.wind_down()
         deadline = time.monotonic() + _GRACE
         while not node.is_idle() and time.monotonic() < deadline:
-            executor.spin_until_future_complete(never, 0.02)
+            executor.spin_once(0.02)
     finally:
         executor.shutdown()
         node.destroy_node()

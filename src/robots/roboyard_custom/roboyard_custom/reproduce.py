@@ -35,8 +35,11 @@ def study(conditions: Conditions) -> Iterator[Row]:
     with running.start(stack) as session, console.progress("Injecting faults") as show:
         from control_msgs.action import FollowJointTrajectory
 
+        from roboyard_cli.running.lock_step import LockStep
         from roboyard_cli.running.mover import ACTION, Mover
 
+        assert isinstance(session, LockStep)
+        session.slow_and_leak_free = True
         mover = Mover(session, stack)
         while session.now() < duration and not session.interrupted:
             held, _ = mover.positions()

@@ -61,9 +61,14 @@ def paint(
 
         goal = Paint.Goal(strokes=[to_message(stroke) for stroke in strokes])
         started, wall_started = session.now(), time.monotonic()
-        result = session.call(
-            Paint, "paint", goal, lambda at: show(at.strokes_done, at.stroke_count)
-        )
+
+        def on_feedback(progress: Paint.Feedback) -> None:
+            nonlocal wall_started
+            if progress.strokes_done == 0:  # until now the planner was planning
+                wall_started = time.monotonic()
+            show(progress.strokes_done, progress.stroke_count)
+
+        result = session.call(Paint, "paint", goal, on_feedback)
         duration = session.now() - started
         speed = duration / (time.monotonic() - wall_started)
         rig = session.nodes[SIMULATOR].rig if SIMULATOR in session.nodes else None

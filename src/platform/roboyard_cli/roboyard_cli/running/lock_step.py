@@ -12,6 +12,7 @@ from time import monotonic
 
 from rclpy.action import ActionClient
 from rclpy.parameter import Parameter
+from rclpy.task import Future
 from rclpy.time import Time
 
 from roboyard_bringup.stack import DRIVER, SIMULATOR, Stack
@@ -29,6 +30,9 @@ class LockStep(Session):
         super().__init__()
         self._stack, self._bag = stack, bag
         self._nanoseconds = 0
+        self._never = Future()
+        # In the ROS 2 wheels, the quick way to run all waiting callbacks leaks 32 bytes each time.
+        self.slow_and_leak_free = False
 
     def now(self) -> float:
         return self._nanoseconds * 1e-9
@@ -40,13 +44,25 @@ class LockStep(Session):
         for clocks in self._turns:
             for clock in clocks:
                 clock.set_ros_time_override(time)
-            self._spin(0)
+            self._drain()
+
+    def _drain(self) -> None:
+        if not self.slow_and_leak_free:
+            self._executor.spin_until_future_complete(self._never, 0)
+            return
+        while True:  # until a task that joins the queue is the first to run
+            last = self._executor.create_task(lambda: None)
+            self._executor.spin_once(0)
+            if last.done():
+                return
+            while not last.done():
+                self._executor.spin_once(0)
 
     def _await_discovery(self, found: Callable[[], bool], timeout: float) -> bool:
         """DDS takes its own time for this, which must not count as the robot's."""
         deadline = monotonic() + timeout
         while not found() and monotonic() < deadline:
-            self._spin(0.001)
+            self._executor.spin_once(0.001)
         return found()
 
     def _start_robot(self) -> None:

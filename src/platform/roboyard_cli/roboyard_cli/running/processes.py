@@ -21,7 +21,7 @@ class Attached(Session):
         return time.time()
 
     def step(self) -> None:
-        self._spin(0.02)
+        self._executor.spin_once(0.02)
 
     def _start_robot(self) -> None:
         """It is running already."""

@@ -17,7 +17,6 @@ from rclpy.action import ActionClient, get_action_server_names_and_types_by_node
 from rclpy.experimental import EventsExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
-from rclpy.task import Future
 from roboyard_interfaces.msg import DriverStatus
 from std_srvs.srv import Trigger
 
@@ -46,7 +45,6 @@ class Session(ABC):
         self.driver = DriverStatus(reason="Nothing heard from the driver.")
         self._namespace = "/" + namespace.lstrip("/")
         self._log_options = ["--log-level", log_level, "--disable-external-lib-logs"]
-        self._never = Future()
         self._cleanup = contextlib.ExitStack()
         self._clients: dict[str, ActionClient] = {}
         self._services: dict[str, Any] = {}
@@ -179,9 +177,6 @@ class Session(ABC):
         self._cleanup.callback(self._executor.remove_node, node)
         self._executor.add_node(node)
         return node
-
-    def _spin(self, duration: float) -> None:
-        self._executor.spin_until_future_complete(self._never, duration)
 
     def _catch_signals(self) -> None:
         def interrupt(*_: object) -> None:
