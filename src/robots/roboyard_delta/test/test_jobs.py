@@ -91,14 +91,14 @@ def test_a_preview_shows_exactly_the_em_squares_and_moves_nothing(roboyard, tmp_
         (["write", "永", "--at", "0,1,2"], "2 numbers"),
         (["write", "永", "--hardware", "/dev/ttyUSB99"], "does not exist"),
         (["write", "永", "--params", "wrong.yaml"], "Did you mean 'ink_speed'"),
-        (["write", "永", "--params", "tilted.yaml", "--at", "0.22,0.22"], "cannot go to"),
+        (["write", "永", "--params", "low.yaml"], "cannot go to"),
         (["write", "永", "--fonts", "x"], "No such option"),
         (["draw", "wrong.yaml"], "not valid SVG"),
     ],
 )
 def test_bad_input_exits_with_2_and_leaves_nothing(roboyard, tmp_path, arguments, cause):
     (tmp_path / "wrong.yaml").write_text("planner: {motion: {inkspeed: 0.01}}")
-    (tmp_path / "tilted.yaml").write_text("planner: {style: {tilt: 0.52}}")
+    (tmp_path / "low.yaml").write_text("urdf: {paper_distance: 1.2}")
     done = roboyard("delta", *arguments, "--json", status=2, cwd=tmp_path)
     assert cause in done.stderr
     assert cause in done.value["error"]
