@@ -53,7 +53,8 @@ class Driver(LifecycleNodeMixin, RobotNode):
         self._state = JointState(name=settings.joints)
         self._last_goal: Sequence[float] = ()
         self._moved_at = self.now()
-        self._first_try = math.inf
+        self._starting = settings.autostart
+        self._first_try, self._next_try = math.inf, self.now() + _RETRY_PERIOD
 
         self._states = self.create_publisher(JointState, "joint_states", 10)
         self._statuses = self.create_publisher(DriverStatus, "~/status", LATCHED)
@@ -64,9 +65,6 @@ class Driver(LifecycleNodeMixin, RobotNode):
         self._serve("~/reboot", self._reboot)
         self.create_timer(1 / settings.rate, self._cycle)
         self.create_timer(1.0, self._diagnose)
-        self._starter = self.create_timer(_RETRY_PERIOD, self._start)
-        if not settings.autostart:
-            self._starter.cancel()
         self._statuses.publish(self._status)
 
     def make_bus(self) -> JointBus:
@@ -77,11 +75,11 @@ class Driver(LifecycleNodeMixin, RobotNode):
             self._bus.connect()
         except DeviceError as error:
             self._bus.close()
-            if self._starter.is_canceled() or self.now() - self._first_try >= self.start_patience:
-                self._starter.cancel()  # a robot that is plugged in later must not start unasked
+            if not self._starting or self.now() - self._first_try >= self.start_patience:
+                self._starting = False  # a robot that is plugged in later must not start unasked
                 self._announce(State.FAULT, str(error))
             return FAILURE
-        self._starter.cancel()
+        self._starting = False
         self._configured = True
         self._announce(State.DISABLED, "Connected, and not enabled.")
         return SUCCESS
@@ -107,7 +105,7 @@ class Driver(LifecycleNodeMixin, RobotNode):
     on_shutdown = on_error = on_cleanup
 
     def wind_down(self) -> None:
-        self._starter.cancel()
+        self._starting = False
         self._moved_at = self.now()
 
     def is_idle(self) -> bool:
@@ -151,16 +149,19 @@ class Driver(LifecycleNodeMixin, RobotNode):
         except DeviceError as error:
             return False, str(error)
 
-    def _start(self) -> None:
+    def _start(self, now: float) -> None:
         """Only the first start is automatic: after a fault, a person decides."""
-        self._first_try = min(self._first_try, self.now())
+        self._first_try, self._next_try = min(self._first_try, now), now + _RETRY_PERIOD
         if self.trigger_configure() == SUCCESS:
             self.trigger_activate()
 
     def _cycle(self) -> None:
+        now = self.now()
+        # Not a timer of its own: the executor runs timers that are due together in any order.
+        if self._starting and now >= self._next_try:
+            self._start(now)
         if not self._configured:
             return
-        now = self.now()
         if (sample := self._supervisor.cycle(now)) is not None:
             self._publish(sample, now)
         self._follow_supervisor()
