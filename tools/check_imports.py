@@ -17,12 +17,15 @@ PLATFORM, ROBOTS = (
 )
 ROSDEP_KEYS = {
     "PIL": "python3-pil",
+    "can": "python3-can",
+    "cv2": "python3-opencv",
     "fontTools": "python3-fonttools",
     **{name: f"python3-{name}-pip" for name in ("mujoco", "rosbags", "toppra", "trimesh")},
     **{
         name: f"python3-{name}"
         for name in (
             "matplotlib",
+            "numba",
             "numpy",
             "pydantic",
             "rich",

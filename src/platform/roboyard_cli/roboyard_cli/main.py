@@ -57,7 +57,10 @@ def _application() -> typer.Typer:
     application.command("list")(_list)
     application.command()(reproduce.reproduce)
     for name, command in load_plugins("roboyard.commands").items():
-        application.command(name)(command)
+        if isinstance(command, typer.Typer):
+            application.add_typer(command, name=name)
+        else:
+            application.command(name)(command)
     for command in tools.COMMANDS:
         application.command()(command)
     application.add_typer(emulate.commands, name="emulate")

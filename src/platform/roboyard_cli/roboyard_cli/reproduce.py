@@ -5,11 +5,12 @@ import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from roboyard_cli import console
+from roboyard_cli.job import Job
 from roboyard_cli.options import Json, Out, Seed
 from roboyard_cli.robot import installed_robots
 from roboyard_core.errors import InputError, suggest
@@ -42,13 +43,21 @@ class Row:
 
 
 @dataclass(frozen=True)
+class Plot:
+    """A matplotlib figure for the report."""
+
+    figure: Any
+    caption: str
+
+
+@dataclass(frozen=True)
 class Conditions:
     seed: int
     quick: bool  # fewer cases, under the same scenario and targets
     data: Path  # public data sets, a folder each; may be absent
 
 
-Study = Callable[[Conditions], Iterator[Row]]
+Study = Callable[[Conditions], Iterator[Row | Plot]]
 _HEADER = ("claim", "paper", "ours", "target", "result")
 
 
@@ -70,14 +79,20 @@ def reproduce(
         raise InputError(f"--data needs a folder, but {data} is none.")
     folder = out and make_folder(out)
     study: Study = load(studies[paper])
-    rows = list(study(Conditions(seed or 0, quick, data or data_folder())))
+    results = list(study(Conditions(seed or 0, quick, data or data_folder())))
+    rows = [result for result in results if isinstance(result, Row)]
+    plots = [result for result in results if isinstance(result, Plot)]
 
+    if plots and not folder:
+        folder = Job("reproduce", paper).folder
     if folder:
         from roboyard_cli.report import Report
 
         report = Report(f"{paper}, seed {seed or 0}")
         report.table([row.cells() for row in rows], _HEADER)
-        report.write(folder / "report.html")
+        for plot in plots:
+            report.plot(plot.figure, plot.caption)
+        console.note(f"Report: {report.write(folder / 'report.html')}")
     if json:
         console.print_json([dataclasses.asdict(row) for row in rows])
     else:
