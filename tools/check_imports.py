@@ -37,7 +37,12 @@ ROSDEP_KEYS = {
         )
     },
 }
-WITHOUT_ROSDEP_KEY = {"svgelements", "viser"}  # pip installs these; see docs/ros.md
+WITHOUT_ROSDEP_KEY = {
+    "canopen",
+    "contourpy",
+    "svgelements",
+    "viser",
+}  # pip installs these; see docs/ros.md
 
 
 def contracts() -> Iterator[tuple[str, list[str], list[str]]]:

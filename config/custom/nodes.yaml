@@ -7,7 +7,7 @@ nodes:
     type: roboyard_nodes.simulator:SimulatorNode
     settings: roboyard_sim.settings:SimulatorSettings
     backends: [sim]
-    copies: [driver.dynamixel, driver.rate]
+    copies: [driver.dynamixel, driver.canopen, driver.rate]
   driver:
     type: roboyard_nodes.driver:Driver
     gazebo_type: roboyard_nodes.gazebo_driver:GazeboDriver

@@ -7,7 +7,7 @@ nodes:
     type: roboyard_delta.nodes.simulator:DeltaSimulator
     settings: roboyard_delta.settings:DeltaSimulatorSettings
     backends: [sim]
-    copies: [driver.dynamixel, driver.rate]
+    copies: [driver.dynamixel, driver.canopen, driver.rate]
   driver:
     type: roboyard_nodes.driver:Driver
     gazebo_type: roboyard_nodes.gazebo_driver:GazeboDriver

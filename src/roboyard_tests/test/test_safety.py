@@ -19,6 +19,8 @@ from sensor_msgs.msg import JointState
 from roboyard_bringup.stack import load_stack, robot_names
 from roboyard_cli import running
 from roboyard_cli.running.mover import Mover
+from roboyard_devices.canopen.cia402 import FAULTS
+from roboyard_devices.canopen.settings import RE_25
 from roboyard_devices.joints import Mode
 from roboyard_devices.wire import Noise
 from roboyard_nodes.messages import to_time
@@ -32,7 +34,16 @@ def dynamixel(model, mode, protocol=2):
     return {"dynamixel": {"main": {"protocol": protocol, "servos": servos}}}
 
 
+def epos4(mode):
+    drive = {"motor": "m", "gear": 100, "mode": mode}
+    drives = {joint: {"id": i} | drive for i, joint in enumerate("ab", 1)}
+    return {"canopen": {"main": {"motors": {"m": RE_25.model_dump()}, "drives": drives}}}
+
+
 DEVICES = {
+    "EPOS4 position": epos4("position"),
+    "EPOS4 velocity": epos4("velocity"),
+    "EPOS4 current": epos4("current"),
     "X velocity": dynamixel("XM540-W270", "velocity"),
     "X current": dynamixel("XM540-W270", "current"),
     "P velocity": dynamixel("PH42-020-S300-R", "velocity"),
@@ -95,7 +106,11 @@ class Robot:
 
     @property
     def goal(self):
-        return self.device.shaft.goal * self.wiring.direction
+        shaft, wiring = self.device.shaft, self.wiring
+        if self.mode == Mode.CURRENT:
+            return shaft.goal * wiring.direction * wiring.ratio
+        zero = wiring.zero if self.mode == Mode.POSITION else 0
+        return (shaft.goal - zero) * wiring.direction / wiring.ratio
 
     def start_following(self):
         self.session.sleep(0.05)
@@ -110,12 +125,10 @@ class Robot:
             setattr(message, field, value)
         self._commands.publish(message)
 
-    def run(self, duration, command, until=lambda: False):
+    def run(self, duration, command):
         """Send `command(t)` each cycle: a `position`, `velocity` or `effort`. Gives the goals."""
         goals, others = [], [0.0] * (len(self.joints) - 1)
         for t in np.arange(0, duration, self.period):
-            if until():
-                break
             given = command(t)
             self.pose[0] = given.pop("position", self.pose[0])
             direct = {field: [float(value), *others] for field, value in given.items()}
@@ -124,13 +137,12 @@ class Robot:
             goals.append(self.goal)
         return np.array(goals)
 
-    def ramp(self, target, speed, settle=0.0, until=lambda: False):
+    def ramp(self, target, speed, settle=0.0):
         start = self.pose[0]
         duration = abs(target - start) / speed
         return self.run(
             duration + settle + self.period,
             lambda t: {"position": np.interp(t, [0, duration], [start, target])},
-            until,
         )
 
     def get_going(self):
@@ -175,7 +187,7 @@ def test_the_position_limit(robot):
     assert robot.position == pytest.approx(robot.lower, abs=0.015)
     assert robot.session.is_following
     if robot.mode == Mode.POSITION:
-        assert goals.min() > robot.lower - robot.device.model.position_unit
+        assert goals.min() > robot.lower - robot.device.shaft.resolution
     else:
         field = "velocity" if robot.mode == Mode.VELOCITY else "effort"
         robot.run(1.0, lambda t: {field: -1.5})
@@ -259,7 +271,9 @@ def test_an_unplugged_port(robot):
     robot.get_going()
     robot.simulator.unplug()
     robot.session.sleep(DEADLINE)
-    stopped = robot.mode == Mode.POSITION or robot.goal == 0
+    # An EPOS4 brakes on a ramp, which has begun by now.
+    is_braking = getattr(robot.device, "state", None) in FAULTS
+    stopped = robot.mode == Mode.POSITION or robot.goal == 0 or is_braking
     assert stopped == (robot.mode == Mode.POSITION or robot.device.has_watchdog)
     drift = robot.assert_safe_in_time("Lost the port")
     robot.simulator.plug_in()

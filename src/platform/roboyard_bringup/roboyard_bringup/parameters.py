@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from roboyard_core.errors import InputError, suggest
-from roboyard_core.settings import Settings, flatten
+from roboyard_core.settings import PATH, Settings, flatten, unit_of
 
 URDF = "urdf"  # the section that holds xacro arguments
 _EVERY_NODE = "**"
@@ -30,6 +30,8 @@ def sort_parameters(
             parameter = dotted.removeprefix("ros__parameters.")
             if parameter in ("use_sim_time", "ros__parameters"):
                 continue  # the way of running chooses the clock; an empty section says nothing
+            if isinstance(value, str) and value and _is_path(parameter, nodes):
+                value = str(path.absolute().parent / Path(value).expanduser())
             if name != _EVERY_NODE:
                 own[name][parameter] = value
                 continue
@@ -42,3 +44,8 @@ def sort_parameters(
             for node in takers:
                 shared[node][parameter] = value
     return {name: shared[name] | own[name] for name in own}
+
+
+def _is_path(parameter: str, nodes: Mapping[str, type[Settings]]) -> bool:
+    fields = (settings.declaration(parameter) for settings in nodes.values())
+    return any(field and unit_of(field) == PATH for field in fields)

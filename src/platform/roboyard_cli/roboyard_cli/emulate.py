@@ -4,7 +4,7 @@ import contextlib
 import signal
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -27,17 +27,51 @@ def dynamixel(
     """Serve unloaded Dynamixel servos until Ctrl-C."""
     from roboyard_devices.dynamixel.bench import Bench
     from roboyard_devices.dynamixel.tables import model_named
+
+    bench = Bench(model_named(model), _whole_numbers(ids, "--ids"), baud)
+    _serve(bench, link, f"{model} with IDs {ids}")
+
+
+@commands.command()
+def epos4(
+    link: Link,
+    nodes: Annotated[str, typer.Option(help="Their node IDs, between commas.")] = "1",
+    dcf: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Set them up so. Default: for an RE 25.")
+    ] = None,
+    factory: Annotated[bool, typer.Option("--factory", help="Set them up for no motor.")] = False,
+    write_eds: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Describe them, for other programs.")
+    ] = None,
+) -> None:
+    """Serve EPOS4 drives with unloaded motors, behind an slcan adapter, until Ctrl-C."""
+    from roboyard_devices.canopen import device_file
+    from roboyard_devices.canopen.emulator import Bench
+    from roboyard_devices.canopen.settings import RE_25
+
+    if dcf and factory:
+        raise InputError("Give either --dcf or --factory, not both.")
+    set_up = device_file.read_values(dcf) if dcf else {} if factory else RE_25.values()
+    bench = Bench(_whole_numbers(nodes, "--nodes"), set_up)
+    if write_eds:
+        device_file.write_eds(write_eds)
+    _serve(bench, link, f"EPOS4 with node IDs {nodes}")
+
+
+def _whole_numbers(text: str, option: str) -> list[int]:
+    try:
+        return [int(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"{option} is '{text}', but takes whole numbers between commas.") from None
+
+
+def _serve(bench: Any, link: Path, what: str) -> None:
     from roboyard_devices.wire.pty import serve_on_pty
 
-    try:
-        numbers = [int(part) for part in ids.split(",")]
-    except ValueError:
-        raise InputError(f"--ids is '{ids}', but takes whole numbers between commas.") from None
-    bench = Bench(model_named(model), numbers, baud)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     signal.signal(signal.SIGINT, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt), serve_on_pty(bench, link):
-        print(f"Serving {model} with IDs {ids} at {link}. Ctrl-C stops it.")
+        print(f"Serving {what} at {link}. Ctrl-C stops it.")
         while True:
             bench.advance(time.monotonic())
             time.sleep(_STEP)

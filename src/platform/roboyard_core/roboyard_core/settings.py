@@ -13,6 +13,8 @@ from pydantic.fields import FieldInfo
 
 from roboyard_core.errors import InputError, suggest
 
+PATH = "path"  # the unit of a file's name. A relative one starts at the file that gives it.
+
 
 def setting(default: Any, unit: str, description: str, **bounds: Any) -> Any:
     """Declare one parameter. A default of `...` makes it required; `bounds` are pydantic's."""

@@ -1,6 +1,7 @@
 """What every family of joint devices offers: to the driver, and to the physics."""
 
 import contextlib
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -45,7 +46,7 @@ class JointBus(ABC):
 
     @abstractmethod
     def connect(self) -> None:
-        """Open the port and identify the devices. Nothing is written to them.
+        """Open the port and identify the devices. Nothing that moves them is written.
 
         If this fails, the port stays open for the devices known from before, until `close`.
         """
@@ -72,6 +73,15 @@ class JointBus(ABC):
     def explain_silence(self) -> str:
         """Say which devices do not answer. They are then given up until the next `connect`."""
 
+    @property
+    def is_unreferenced(self) -> bool:
+        """Whether some joint has yet to be homed. Once enabled, `read` does that step by step."""
+        return False
+
+    def feed_forward(self, efforts: Array) -> None:
+        """Efforts to add to those of the devices' own loops, where they can take them."""
+        return
+
     def request(self) -> None:
         """Ask for the next `read` already, so that several buses can answer at once."""
         return
@@ -81,12 +91,16 @@ class JointBus(ABC):
         return
 
     def reboot(self) -> list[str]:
-        """Restart the devices that are in fault, which drops their load. Gives their joints."""
+        """Clear the faults of the devices, which have dropped their load. Gives their joints."""
         return []
 
     def health(self) -> dict[str, str]:
         """Figures for diagnostics, from what has been read already."""
         return {}
+
+    def supply_voltage(self) -> float:
+        """Likewise; NaN if it is not known."""
+        return math.nan
 
 
 class Buses(JointBus):
@@ -102,6 +116,10 @@ class Buses(JointBus):
         }
         self.ratios = [ratios[joint] for joint in joints]
         self._silent: list[JointBus] = []
+
+    @property
+    def is_unreferenced(self) -> bool:
+        return any(bus.is_unreferenced for bus, _ in self._parts)
 
     def connect(self) -> None:
         with contextlib.ExitStack() as every:
@@ -127,6 +145,10 @@ class Buses(JointBus):
         for bus, columns in self._parts:
             bus.write(goals[columns])
 
+    def feed_forward(self, efforts: Array) -> None:
+        for bus, columns in self._parts:
+            bus.feed_forward(efforts[columns])
+
     def halt(self, position: Array | None, release: bool) -> None:
         with contextlib.ExitStack() as every:  # one that fails must not keep the others moving
             for bus, columns in self._parts:
@@ -144,6 +166,10 @@ class Buses(JointBus):
 
     def health(self) -> dict[str, str]:
         return {key: value for bus, _ in self._parts for key, value in bus.health().items()}
+
+    def supply_voltage(self) -> float:
+        voltages = (bus.supply_voltage() for bus, _ in self._parts)
+        return next((voltage for voltage in voltages if not math.isnan(voltage)), math.nan)
 
 
 @dataclass(slots=True)

@@ -73,6 +73,9 @@ class Limiter:
         self.position = np.minimum(np.maximum(command.position, lowest), highest)
         return bool(np.count_nonzero(self.position != command.position))
 
+    def feed_forward(self) -> Array:
+        return np.minimum(np.maximum(self._command.effort, -self._effort), self._effort)
+
     def goals(self, sample: JointSample, elapsed: float) -> Array:
         """For joints of any mode, `elapsed` s after the last sample."""
         tracks, velocity, effort = self._command.position is not None, *self._command[1:]

@@ -20,6 +20,7 @@ from roboyard_core.settings import Settings, setting
 from roboyard_devices.joints import DeviceError, JointBus, JointSample, Mode
 from roboyard_devices.limiter import Command, Gains, Limiter
 
+HOMING = "Homing."  # the reason of a driver that is not ready for commands yet
 _READS_BEFORE_HOLDING = 6
 _AT_LIMIT = 0.98  # of the effort limit; a saturated servo reads a little under or over
 _LEAP = 0.1  # rad at the device; a reading this far beyond thrice the speed limit is doubted
@@ -81,6 +82,7 @@ class Supervisor:
         self._trusted = self._latest = self._zeros
         self._read_at = self._commanded_at = self._newest_stamp = -math.inf
         self._silent_since = self._overloaded_since = math.inf
+        self._is_homing = False
 
     @property
     def enabled(self) -> bool:
@@ -92,12 +94,14 @@ class Supervisor:
         if self.state == State.DISABLED:
             try:
                 sample = self._read_twice()
-                self._check_range(sample.position)
+                self._is_homing = self._bus.is_unreferenced
+                if not self._is_homing:
+                    self._check_range(sample.position)
                 self._bus.enable(sample.position)
             except DeviceError as error:
                 self._halt(State.FAULT, str(error))
             else:
-                self._hold(sample, "Enabled.")
+                self._hold(sample, HOMING if self._is_homing else "Enabled.")
         return self.enabled
 
     def reconnect(self) -> None:
@@ -131,8 +135,12 @@ class Supervisor:
                 self._on_silence(now)
                 return None
             self._read_at, self._silent_since = now, math.inf
-            if self.enabled:
+            if self.enabled and not self._is_homing:
                 self._regulate(now, sample, min(elapsed, self._settings.silence_timeout))
+            elif self.enabled and not self._bus.is_unreferenced:
+                self._is_homing = False
+                self._check_range(sample.position)
+                self._hold(sample, "Homed.")
         except DeviceError as error:
             self._fault(str(error))
             return None
@@ -148,7 +156,7 @@ class Supervisor:
         effort: Sequence[float] = (),
     ) -> None:
         """Follow a command that names every joint, within the limits. A `stamp` of 0 means none."""
-        if not self.enabled:
+        if not self.enabled or self._is_homing:
             return
         command = self._parse(list(names), position, velocity, effort)
         holding = self.state == State.HOLDING
@@ -165,6 +173,7 @@ class Supervisor:
         elapsed = min(max(now - self._commanded_at, 0.0), self._settings.command_timeout)
         self.limited_commands += self._limiter.follow(command, elapsed)
         self._commanded_at, self._newest_stamp = now, max(stamp, self._newest_stamp)
+        self._bus.feed_forward(self._limiter.feed_forward() if len(effort) else self._zeros)
         if not self._limiter.closes_loops:  # otherwise goals go out with each reading
             try:
                 self._bus.write(self._limiter.position)
@@ -244,6 +253,7 @@ class Supervisor:
 
     def _hold(self, sample: JointSample, reason: str) -> None:
         self._limiter.hold(sample)
+        self._bus.feed_forward(self._zeros)
         self._trusted = sample.position
         self._newest_stamp, self._overloaded_since = -math.inf, math.inf
         self._change(State.HOLDING, reason)

@@ -8,33 +8,41 @@ from pydantic import model_validator
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
 from roboyard_core.settings import Settings, setting
+from roboyard_devices.canopen.settings import CanBusSettings, DriveSettings
 from roboyard_devices.dynamixel.settings import BusSettings, ServoSettings
 from roboyard_devices.joints import Buses, JointBus
-from roboyard_devices.serial_port import check_port
 
-# Each family's module with `scan(port, baud_rates)` and `inspect(port, devices, rate)`.
-SURVEYS = {"dynamixel": "roboyard_devices.dynamixel.survey"}
+# Each family's module with `scan(port, baud_rates)` and `inspect(port, devices, rate)`. A port is
+# scanned in this order, until something answers: servos ignore slcan's text.
+SURVEYS = {
+    "canopen": "roboyard_devices.canopen.survey",
+    "dynamixel": "roboyard_devices.dynamixel.survey",
+}
 EACH_BUS = "{bus}"  # in a port's name, this stands for the bus's
 
 
 class Wiring(Settings):
-    """A bus's settings offer `wired`, `make_joints`, `inspect` and `emulate`."""
+    """A bus's settings offer `wired`, `check_port`, `make_joints`, `inspect` and `emulate`."""
 
     port: str = setting("", "", "PORT, or BUS=PORT,BUS=PORT. Set by `--hardware` or `port:=`.")
     rate: float = setting(250.0, "Hz", "How often the joints are read.", ge=20, le=1000)
     dynamixel: dict[str, BusSettings] = setting({}, "", "The Dynamixel buses, by name.")
+    canopen: dict[str, CanBusSettings] = setting({}, "", "The CAN buses, by name.")
 
     @property
-    def buses(self) -> dict[str, BusSettings]:
-        return dict(sorted(self.dynamixel.items()))
+    def buses(self) -> dict[str, BusSettings | CanBusSettings]:
+        buses: dict[str, BusSettings | CanBusSettings] = {**self.dynamixel, **self.canopen}
+        return {name: buses[name] for name in sorted(buses)}
 
     @property
-    def devices(self) -> dict[str, ServoSettings]:
+    def devices(self) -> dict[str, ServoSettings | DriveSettings]:
         """By joint. In every family they have `id`, `mode`, `direction`, `ratio` and `zero`."""
         return {joint: each for bus in self.buses.values() for joint, each in bus.wired.items()}
 
     @model_validator(mode="after")
     def _check_joints_have_one_device(self) -> Self:
+        if twice := sorted(set(self.dynamixel) & set(self.canopen)):
+            raise ValueError(f"two buses are named '{twice[0]}'")
         wired = [joint for bus in self.buses.values() for joint in bus.wired]
         if len(set(wired)) < len(wired):
             raise ValueError(f"'{max(wired, key=wired.count)}' is on two buses")
@@ -53,8 +61,8 @@ class Wiring(Settings):
         raise InputError(f"This robot has {len(names)} buses. Give a port for each, as {example}")
 
     def check_ports(self) -> None:
-        for port in self.ports().values():
-            check_port(port)
+        for name, port in self.ports().items():
+            self.buses[name].check_port(port)
 
     def make_joints(self, limits: Mapping[str, Array]) -> JointBus:
         """`limits` has the lower, upper, speed and effort limit of each joint, in their order."""

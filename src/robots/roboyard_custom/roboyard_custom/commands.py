@@ -27,6 +27,7 @@ def new(
     arg: Annotated[
         list[str] | None, Option(metavar="NAME=VALUE", help="For xacro; may be repeated.")
     ] = None,
+    devices: Annotated[str, Option(help="What moves it: dynamixel or epos4.")] = "dynamixel",
     json: Json = False,
 ) -> None:
     """Write the configuration that runs your own robot."""
@@ -34,7 +35,7 @@ def new(
 
     arguments = dict(pair.replace(":=", "=").partition("=")[::2] for pair in arg or ())
     Job(robot.name, "new", json=json).run(
-        lambda: write_robot(name, urdf, arguments, out or Path(name))
+        lambda: write_robot(name, urdf, arguments, out or Path(name), devices.lower())
     )
 
 

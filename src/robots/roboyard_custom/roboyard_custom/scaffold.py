@@ -16,8 +16,9 @@ import yaml
 from roboyard_bringup import robot_folder
 from roboyard_bringup.urdf import expand, find_mesh
 from roboyard_cli.job import Outcome
-from roboyard_core.errors import InputError
+from roboyard_core.errors import InputError, suggest
 from roboyard_core.files import make_folder, write_text
+from roboyard_devices.canopen.frames import MAX_NODE
 from roboyard_devices.dynamixel.packets import MAX_ID
 from roboyard_motion.description import Description, Joint, read_numbers
 
@@ -26,45 +27,51 @@ URDF = "robot.urdf"
 _SERVOS = {"XM430-W350": 4.1, "XM540-W270": 10.6, "PH54-100-S500-R": 25.3, "PH54-200-S500-R": 44.7}
 _PINION = 100.0  # rad/m: a radius of 10 mm
 _DEFAULT_SPEED = 2.0  # rad/s at the servo
-_SERVOS_AT_100_HZ = 24
+_AT_100_HZ = {"dynamixel": 24, "epos4": 16}  # devices on one bus
 
 
-def write_robot(name: str, source: Path, arguments: Mapping[str, str], folder: Path) -> Outcome:
+def write_robot(
+    name: str, source: Path, arguments: Mapping[str, str], folder: Path, devices: str = "dynamixel"
+) -> Outcome:
+    if devices not in _WIRINGS:
+        raise InputError(f"Unknown --devices '{devices}'. {suggest(devices, _WIRINGS)}")
     if not re.fullmatch(r"\w[\w .-]{0,63}", name):
         raise InputError(f"'{name}' cannot name a robot: use letters, digits, '_' and '-'.")
     files = {"configuration": folder / robot_folder.FILE, "urdf": folder / URDF}
     if taken := [path for path in files.values() if path.exists()]:
         raise InputError(f"{taken[0]} exists already. Choose another --out, or delete it.")
     description = Description(expand(source, arguments))
-    _check_joints(description, source)
+    _check_joints(description, source, MAX_ID if devices == "dynamixel" else MAX_NODE - 1)
     notes = [*_complete_limits(description), *_locate_meshes(description.xml, source)]
     ElementTree.indent(description.xml)
     description = Description(f"{ElementTree.tostring(description.xml, 'unicode')}\n")
     joints = [description.joint(joint) for joint in description.free]
-    strongest = max(_SERVOS.values())
-    if heavy := [joint.name for joint in joints if joint.effort / _ratio(joint) > strongest]:
-        notes.append(
-            f"The effort limits of {', '.join(heavy)} exceed the {strongest} N m of any known "
-            "servo. The simulation goes by the URDF's."
-        )
-
-    for joint in joints:
-        if _ratio(joint) != 1 and (joint.upper - joint.lower) * _ratio(joint) >= math.tau:
-            notes.append(f"{joint.name} spans several servo turns: calibrate after each power-on.")
+    if devices == "dynamixel":
+        notes += _servo_notes(joints)
 
     make_folder(folder)
     write_text(files["urdf"], description.urdf)
-    write_text(files["configuration"], _configuration(name, joints))
+    write_text(files["configuration"], _configuration(name, joints, devices))
     command = shlex.join(["roboyard", "custom", "up", "--robot", str(folder), "--view"])
     summary = f"Wrote {name}, with {len(joints)} joints. Try: {command}"
     return Outcome(summary, {"name": name, "joint_names": description.free}, files, notes)
 
 
-def _check_joints(description: Description, source: Path) -> None:
-    if not 0 < len(description.free) <= MAX_ID:
-        raise InputError(
-            f"{source} has {len(description.free)} joints to drive, not 1 to {MAX_ID}."
+def _servo_notes(joints: list[Joint]) -> Iterator[str]:
+    strongest = max(_SERVOS.values())
+    if heavy := [joint.name for joint in joints if joint.effort / _ratio(joint) > strongest]:
+        yield (
+            f"The effort limits of {', '.join(heavy)} exceed the {strongest} N m of any known "
+            "servo. The simulation goes by the URDF's."
         )
+    for joint in joints:
+        if _ratio(joint) != 1 and (joint.upper - joint.lower) * _ratio(joint) >= math.tau:
+            yield f"{joint.name} spans several servo turns: calibrate after each power-on."
+
+
+def _check_joints(description: Description, source: Path, most: int) -> None:
+    if not 0 < len(description.free) <= most:
+        raise InputError(f"{source} has {len(description.free)} joints to drive, not 1 to {most}.")
     for joint in map(description.joint, description.free):
         if not re.fullmatch(r"[\w/ -]+", joint.name):
             raise InputError(
@@ -129,26 +136,41 @@ def _ratio(joint: Joint) -> float:
     return _PINION if joint.type == "prismatic" else 1.0
 
 
-def _configuration(name: str, joints: list[Joint]) -> str:
-    servos, tolerances = [], []
+def _configuration(name: str, joints: list[Joint], devices: str) -> str:
+    lines, tolerances = [], []
     for number, joint in enumerate(joints, 1):
         key, ratio = _scalar(joint.name), _ratio(joint)
-        strong = (model for model, torque in _SERVOS.items() if torque >= joint.effort / ratio)
-        model = next(strong, list(_SERVOS)[-1])
         gearing = f", ratio: {ratio:g}" if ratio != 1 else ""
-        servos.append(f"{key}: {{id: {number}, direction: 1{gearing}, simulate_as: {model}}}")
+        lines.append(f"{key}: {{id: {number}, direction: 1{gearing}, {_WIRINGS[devices](joint)}}}")
         tolerances.append(f"{key}: {{trajectory: {0.3 / ratio:g}, goal: {0.02 / ratio:g}}}")
-    template = importlib.resources.files(__package__).joinpath("robot.yaml.template")
-    return string.Template(template.read_text("utf-8")).substitute(
+    most = _AT_100_HZ[devices]
+    return _template("robot").substitute(
         format=robot_folder.FORMAT,
         version=robot_folder.VERSION,
         name=_scalar(name),
         urdf=URDF,
         joints=", ".join(_scalar(joint.name) for joint in joints),
-        rate=100.0 if len(joints) <= _SERVOS_AT_100_HZ else max(20, 2400 // len(joints)),
-        servos="\n        ".join(servos),
+        rate=100.0 if len(joints) <= most else max(20, 100 * most // len(joints)),
+        bus=_template(devices).substitute(devices="\n        ".join(lines)).strip(),
         tolerances="\n    ".join(tolerances),
     )
+
+
+def _servo(joint: Joint) -> str:
+    strong = (model for model, torque in _SERVOS.items() if torque >= joint.effort / _ratio(joint))
+    return f"simulate_as: {next(strong, list(_SERVOS)[-1])}"
+
+
+def _drive(joint: Joint) -> str:
+    return "motor: re25, gear: 100"
+
+
+_WIRINGS = {"dynamixel": _servo, "epos4": _drive}
+
+
+def _template(name: str) -> string.Template:
+    path = importlib.resources.files(__package__).joinpath(f"{name}.yaml.template")
+    return string.Template(path.read_text("utf-8"))
 
 
 def _scalar(text: str) -> str:

@@ -23,6 +23,7 @@ from std_srvs.srv import Trigger
 from roboyard_bringup.stack import CONTROLLER, DRIVER, Stack
 from roboyard_cli.running.recorder import recording
 from roboyard_core.errors import RoboyardError
+from roboyard_devices.supervisor import HOMING
 from roboyard_nodes.actions import Call, destroy_actions
 from roboyard_nodes.base import LATCHED
 
@@ -211,7 +212,16 @@ class Session(ABC):
         if DRIVER not in stack.nodes or not stack.settings(DRIVER).autostart:
             return
         ready = DriverStatus.FOLLOWING if CONTROLLER in stack.nodes else DriverStatus.HOLDING
-        self.wait(lambda: self.driver.state >= ready or self.interrupted, _START_TIMEOUT)
+        for _ in range(2):  # homing, which has timeouts of its own, may come in between
+            self.wait(lambda: self.driver.reason != HOMING or self.interrupted)
+            self.wait(
+                lambda: (
+                    self.driver.state >= ready or self.driver.reason == HOMING or self.interrupted
+                ),
+                _START_TIMEOUT,
+            )
+            if self.driver.reason != HOMING:
+                break
         if self.interrupted:
             raise KeyboardInterrupt
         if not ready <= self.driver.state <= DriverStatus.FOLLOWING:

@@ -30,7 +30,7 @@ Release = Annotated[
 
 
 def scan(
-    port: Annotated[str, Argument(help="Such as /dev/ttyUSB0.")],
+    port: Annotated[str, Argument(help="Such as /dev/ttyUSB0, can0 or INTERFACE:CHANNEL.")],
     baud: Bauds = None,
     json: Json = False,
 ) -> None:

@@ -35,6 +35,8 @@ def calibrate(job: Job, given: str, release: bool) -> Outcome:
     pose = parse_joints(given, described) if given else [0.0] * len(joints)
     make_folder(stack.zeros_file.parent)
     with _connected(stack, release) as bus:
+        if bus.is_unreferenced:
+            raise RoboyardError("Some joints are not homed yet. `roboyard jog` homes them first.")
         if sys.stdin.isatty():
             console.note("Hold the robot still in the pose, then press Enter.")
             sys.stdin.readline()
@@ -46,7 +48,10 @@ def calibrate(job: Job, given: str, release: bool) -> Outcome:
         if np.ptp(column) * device.ratio > _STEADY:
             raise RoboyardError(f"{joint.name} moved while it was read. Hold it still, and retry.")
         zero = device.zero + device.direction * device.ratio * (np.median(column) - wanted)
-        if (joint.upper - joint.lower) * device.ratio < math.tau:
+        if not device.knows_its_angle:
+            if not device.homing.method and joint.type != "continuous":
+                notes.append(f"{joint.name} has no homing method: calibrate after each power-on.")
+        elif (joint.upper - joint.lower) * device.ratio < math.tau:
             zero = math.remainder(zero, math.tau)  # the driver finds the turn from the range
         elif device.ratio != 1:
             notes.append(f"{joint.name} spans several servo turns: calibrate after each power-on.")

@@ -8,7 +8,7 @@ import typer
 from roboyard_bringup.stack import DRIVER, Stack
 from roboyard_cli import console
 from roboyard_core.errors import RoboyardError
-from roboyard_devices import serial_port
+from roboyard_devices.canopen import link
 from roboyard_devices.findings import PROBLEM, Device, Finding
 from roboyard_devices.wiring import SURVEYS
 
@@ -41,13 +41,12 @@ def check_robot(stack: Stack, rate: float | None, json: bool) -> None:
 
 
 def _find(port: str, baud_rates: Sequence[int]) -> list[Device]:
-    serial_port.check_port(port)
+    link.check_port(port)  # which takes serial ports too
     with console.progress("Scanning"):
-        surveys = map(importlib.import_module, SURVEYS.values())
-        devices = [device for survey in surveys for device in survey.scan(port, baud_rates)]
-    if not devices:
-        raise RoboyardError(f"Nothing answers on {port}. Check the devices' power and cables.")
-    return devices
+        for family in ["canopen"] if link.split_port(port) else SURVEYS:
+            if devices := importlib.import_module(SURVEYS[family]).scan(port, baud_rates):
+                return devices
+    raise RoboyardError(f"Nothing answers on {port}. Check the devices' power and cables.")
 
 
 def _conclude(findings: list[Finding], json: bool) -> None:

@@ -22,6 +22,8 @@ _PACKET_GAP = 0.1  # s of silence after which a servo forgets an unfinished pack
 class EmulatedBus:
     """The far end of a serial line. A pty's thread and the physics may both call it."""
 
+    speaks_unasked = False
+
     def __init__(self, servos: Iterable[EmulatedServo]) -> None:
         self.servos = list(servos)
         # Applied to each reply, to lose or corrupt it.

@@ -1,7 +1,7 @@
 """How joints are wired to Dynamixel servos."""
 
 from collections.abc import Iterator, Mapping
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import model_validator
 
@@ -15,11 +15,14 @@ from roboyard_devices.dynamixel.packets import MAX_ID
 from roboyard_devices.dynamixel.tables import model_named, models
 from roboyard_devices.findings import Device, Finding
 from roboyard_devices.joints import JointBus, Mode
+from roboyard_devices.serial_port import check_port
 
 _COMMON_MODEL = {1: "MX-64", 2: "XM430-W350"}
 
 
 class ServoSettings(Settings):
+    knows_its_angle: ClassVar[bool] = True  # within one turn, as soon as it is switched on
+
     id: int = setting(..., "", "The servo's ID on the bus.", ge=0, le=MAX_ID)
     model: str = setting("", "", "The model that must answer. If empty, any known one may.")
     simulate_as: str = setting("", "", "The model to emulate, if `model` is empty.")
@@ -59,6 +62,9 @@ class BusSettings(Settings):
     @property
     def wired(self) -> dict[str, ServoSettings]:
         return self.servos
+
+    def check_port(self, port: str) -> None:
+        check_port(port)
 
     def make_joints(self, port: str, limits: Mapping[str, Array], rate: float) -> JointBus:
         from roboyard_devices.dynamixel.driver import DynamixelJoints  # which imports this module

@@ -15,6 +15,7 @@ class SerialDevices(Protocol):
     """Whatever is at the far end of an emulated serial line."""
 
     idle_at: float  # when the last byte so far will have crossed the wire
+    speaks_unasked: bool  # if so, it is also given no bytes now and then
 
     def exchange(self, data: bytes, baud_rate: int, now: float) -> list[Reply]:
         """Take the bytes that the host starts to send at `now`; give the replies in order."""

@@ -60,11 +60,15 @@ class Serial(serial.SerialBase):
         del self._received[:size]
         return data
 
-    def reset_input_buffer(self) -> None:
+    @property
+    def in_waiting(self) -> int:
         self._time = max(self._time, self._line()[1]())
-        self._received.clear()
         while self._in_flight and self._in_flight[0].time <= self._time:
-            self._in_flight.popleft()
+            self._received += self._in_flight.popleft().data
+        return len(self._received)
+
+    def reset_input_buffer(self) -> None:
+        self.read(self.in_waiting)
 
     def _line(self) -> tuple[SerialDevices, Callable[[], float]]:
         if self.port not in _lines:

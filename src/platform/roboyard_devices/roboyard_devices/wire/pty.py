@@ -16,6 +16,7 @@ from roboyard_devices.wire import SerialDevices
 
 _TCGETS2 = 0x802C542A  # Linux: terminal settings with the baud rate as a plain number
 _OUTPUT_SPEED = 10  # index of c_ospeed in struct termios2, seen as 32-bit words
+_POLL_PERIOD = 0.005  # s
 
 
 @contextlib.contextmanager
@@ -51,8 +52,9 @@ def serve_on_pty(
 
 def _serve(devices: SerialDevices, line: int, stop: int, clock: Callable[[], float]) -> None:
     settings = array.array("I", [0] * 11)
-    while stop not in select.select([line, stop], [], [])[0]:
-        data = os.read(line, 4096)
+    timeout = _POLL_PERIOD if devices.speaks_unasked else None
+    while stop not in (ready := select.select([line, stop], [], [], timeout)[0]):
+        data = os.read(line, 4096) if ready else b""
         fcntl.ioctl(line, _TCGETS2, settings)
         now, started = clock(), time.monotonic()
         for reply in devices.exchange(data, settings[_OUTPUT_SPEED], now):

@@ -1,0 +1,155 @@
+"""The host's way onto a CAN bus: an slcan adapter, or any interface of python-can."""
+
+import contextlib
+import re
+import termios
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Protocol
+
+from roboyard_core.errors import InputError, suggest
+from roboyard_devices import serial_port
+from roboyard_devices.canopen import frames
+from roboyard_devices.canopen.frames import Frame
+from roboyard_devices.joints import DeviceError
+
+_SERIAL_RATE = 115_200  # USB adapters ignore it
+_SEND_TIMEOUT = 0.002  # s
+_MOST_AT_ONCE = 256  # frames; a flood must not keep the driver from its cycle
+
+
+class Link(Protocol):
+    send_error: str  # why the latest frames were dropped; empty if they were sent
+
+    def send(self, outgoing: Sequence[Frame]) -> None:
+        """Frames that do not fit into the transmit queue are dropped: late goals do harm."""
+
+    def receive(self, timeout: float) -> list[Frame] | None:
+        """What has come, waiting up to `timeout` for anything. None if nothing has."""
+
+    def close(self) -> None: ...
+
+
+def split_port(port: str) -> tuple[str, str] | None:
+    """python-can's interface and channel, for `INTERFACE:CHANNEL` or a name like `can0`."""
+    if named := re.fullmatch(r"(\w+):(?!//)(.*)", port):
+        return named[1].lower(), named[2]
+    is_network = re.fullmatch(r"(v|sl)?can\d+", port) and not Path(port).exists()
+    return ("socketcan", port) if is_network else None
+
+
+def check_port(port: str) -> None:
+    """Refuse a name that cannot work, without opening it."""
+    if (named := split_port(port)) is None:
+        serial_port.check_port(port)
+        return
+    from can.interfaces import BACKENDS
+
+    interface, channel = named
+    if interface not in BACKENDS:
+        raise InputError(
+            f"python-can has no interface '{interface}'. {suggest(interface, BACKENDS)}"
+        )
+    if interface == "slcan":
+        serial_port.check_port(channel.partition("@")[0])
+    if interface == "socketcan" and not (channel and Path("/sys/class/net", channel).exists()):
+        raise InputError(f"There is no CAN interface '{channel}'. `ip link` lists those there are.")
+
+
+def open_link(port: str, bit_rate: int) -> Link:
+    named = split_port(port)
+    return PythonCanLink(*named, bit_rate) if named else SlcanLink(port, bit_rate)
+
+
+class SlcanLink:
+    """python-can's own slcan reads byte by byte, which costs more than the rest of a cycle."""
+
+    send_error = ""
+
+    def __init__(self, port: str, bit_rate: int) -> None:
+        self._name, self._port = port, serial_port.open_port(port, _SERIAL_RATE)
+        self._lines = frames.LineReader()
+        try:
+            self._write(b"\rC\rS%d\rO\r" % frames.BIT_RATES.index(bit_rate))
+        except DeviceError:
+            self._port.close()
+            raise
+
+    def send(self, outgoing: Sequence[Frame]) -> None:
+        self._write(frames.encode(outgoing))
+
+    def receive(self, timeout: float) -> list[Frame] | None:
+        port, data = self._port, b""
+        try:
+            if timeout:
+                if port.timeout != timeout:
+                    port.timeout = timeout
+                data = port.read(1)
+            if waiting := port.in_waiting:
+                data += port.read(waiting)
+        except (OSError, termios.error) as error:
+            raise DeviceError(f"Lost the port {self._name}: {error}") from None
+        if not data:
+            return None
+        return [frame for frame in map(frames.decode, self._lines.feed(data)) if frame]
+
+    def close(self) -> None:
+        with contextlib.suppress(DeviceError):
+            self._write(b"C\r")
+        with contextlib.suppress(OSError):
+            self._port.close()
+
+    def _write(self, data: bytes) -> None:
+        try:
+            self._port.write(data)
+        except OSError as error:
+            raise DeviceError(f"Lost the port {self._name}: {error}") from None
+
+
+class PythonCanLink:
+    """It starts no thread, so no error in one can go unnoticed."""
+
+    send_error = ""
+
+    def __init__(self, interface: str, channel: str, bit_rate: int) -> None:
+        import can
+
+        self._can, self._name = can, f"{interface}:{channel}"
+        options: dict = {"sleep_after_open": 0} if interface == "slcan" else {}
+        try:
+            self._bus = can.Bus(channel, interface, bitrate=bit_rate, **options)
+        except Exception as error:  # each vendor's library raises its own kinds
+            raise DeviceError(f"Cannot open {self._name}: {error.__cause__ or error}") from None
+
+    def send(self, outgoing: Sequence[Frame]) -> None:
+        try:
+            for identifier, data in outgoing:
+                message = self._can.Message(
+                    arbitration_id=identifier, data=data, is_extended_id=False
+                )
+                self._bus.send(message, _SEND_TIMEOUT)
+        except (self._can.CanError, OSError) as error:
+            self.send_error = str(error)
+        else:
+            self.send_error = ""
+
+    def receive(self, timeout: float) -> list[Frame] | None:
+        messages: list = []
+        try:
+            while len(messages) < _MOST_AT_ONCE:
+                if (message := self._bus.recv(0 if messages else timeout)) is None:
+                    break
+                messages.append(message)
+        except (self._can.CanError, OSError, ValueError, IndexError) as error:
+            raise DeviceError(f"Lost the port {self._name}: {error}") from None
+        if not messages:
+            return None
+        return [
+            (message.arbitration_id, bytes(message.data))
+            for message in messages
+            if not (message.is_extended_id or message.is_error_frame or message.is_remote_frame)
+        ]
+
+    def close(self) -> None:
+        with contextlib.suppress(self._can.CanError, OSError):
+            self._bus.shutdown()
