@@ -22,7 +22,7 @@ def main() -> int:
     try:
         return _application()(prog_name="roboyard", standalone_mode=False) or 0
     except RoboyardError as error:
-        return _fail(str(error), error.exit_status)
+        return _fail(str(error), error.exit_status, error.code)
     except OSError as error:
         return _fail(f"{error.strerror or error}: {error.filename or 'input or output'}.", 1)
     except KeyboardInterrupt:
@@ -36,10 +36,10 @@ def main() -> int:
         return _fail(f"{error.format_message()}\nTry '{command} --help'.", 2)
 
 
-def _fail(message: str, status: int) -> int:
+def _fail(message: str, status: int, code: str = "") -> int:
     print(f"error: {message}", file=sys.stderr)
     if "--json" in sys.argv:
-        console.print_json({"error": message})
+        console.print_json({"error": message} | ({"code": code} if code else {}))
     return status
 
 

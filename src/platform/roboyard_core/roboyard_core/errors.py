@@ -5,9 +5,13 @@ from collections.abc import Iterable
 
 
 class RoboyardError(Exception):
-    """The job failed. The message names the cause and what to try."""
+    """The job failed. The message names the cause and what to try; a `code` is for programs."""
 
     exit_status = 1
+
+    def __init__(self, message: str = "", code: str = "") -> None:
+        super().__init__(message)
+        self.code = code
 
 
 class InputError(RoboyardError):

@@ -42,7 +42,7 @@ def test_a_speed_is_held_in_rpm(can_desk, profile, number):
 def test_torque_and_feed_forward_are_in_thousandths_of_the_rated_torque(can_desk):
     rated = RE_25.nominal_current * RE_25.torque_constant
     direct, added = can_desk(mode="current").start(), can_desk(**WHEELS).start()
-    assert direct.run(0.2, effort=rated / 50)[-1].effort[0] == pytest.approx(rated / 50)
+    assert direct.run(0.2, effort=0.0205 * rated)[-1].effort[0] == pytest.approx(0.02 * rated)
     added.run(0.03, velocity=0.0, effort=rated / 2)
     assert (direct.a.values[objects.TARGET_TORQUE], direct.a.values[objects.TORQUE_OFFSET]) == (
         20,

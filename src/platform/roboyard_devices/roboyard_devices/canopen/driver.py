@@ -76,7 +76,8 @@ class CanopenJoints(JointBus):
             raise DeviceError(
                 f"On {self._port} at {settings.bit_rate} bit/s, no answer from "
                 f"{', '.join(missing)}. {self._unsent()}Check power, cables and termination, and "
-                "compare the node IDs with `roboyard scan`."
+                "compare the node IDs with `roboyard scan`.",
+                "NODE_MISSING",
             )
 
     def close(self) -> None:
