@@ -1,0 +1,56 @@
+"""Poses and twists in the plane."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from roboyard_core.arrays import Array
+
+
+class Pose(NamedTuple):
+    """Also the transform into its parent's frame. The yaw is not wrapped, so that turns add up."""
+
+    x: float = 0.0
+    y: float = 0.0
+    yaw: float = 0.0
+
+    def then(self, step: "Pose") -> "Pose":
+        """Where `step`, given in this pose's frame, leads."""
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        return Pose(
+            self.x + cos * step.x - sin * step.y,
+            self.y + sin * step.x + cos * step.y,
+            self.yaw + step.yaw,
+        )
+
+    def to(self, other: "Pose") -> "Pose":
+        """`other` as seen from here, by the shorter turn."""
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        x, y = other.x - self.x, other.y - self.y
+        return Pose(cos * x + sin * y, cos * y - sin * x, wrap(other.yaw - self.yaw))
+
+    def inverse(self) -> "Pose":
+        return self.to(Pose())
+
+    def along(self, twist: Iterable[float], duration: float = 1.0) -> "Pose":
+        """After moving at a constant twist, on the exact arc."""
+        forward, left, turn = (part * duration for part in twist)
+        half = turn / 2
+        chord = math.sin(half) / half if half else 1.0
+        cos, sin = chord * math.cos(half), chord * math.sin(half)
+        return self.then(Pose(cos * forward - sin * left, sin * forward + cos * left, turn))
+
+    def place(self, points: Array) -> Array:
+        """Rows of x and y, from this pose's frame into its parent's."""
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        return points @ np.array([[cos, sin], [-sin, cos]]) + (self.x, self.y)
+
+    @property
+    def distance(self) -> float:
+        return math.hypot(self.x, self.y)
+
+
+def wrap(angle: float) -> float:
+    return math.remainder(angle, math.tau)

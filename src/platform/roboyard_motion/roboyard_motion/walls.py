@@ -1,0 +1,109 @@
+"""Walls as line segments, in rows of x1, y1, x2, y2: what a lidar sees and a body may touch."""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from roboyard_core.arrays import Array
+
+
+def polygon(corners: Array) -> Array:
+    """The walls round a row of corners."""
+    return np.hstack([corners, np.roll(corners, -1, axis=0)]).astype(float)
+
+
+def rectangle(half_length: float, half_width: float) -> Array:
+    """Its corners, counter-clockwise."""
+    return np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)]) * (half_length, half_width)
+
+
+@njit(cache=True)
+def cast(
+    walls: Array, x: float, y: float, first: float, step: float, count: int, reach: float
+) -> tuple[Array, Array]:
+    """Each beam's range and the wall that it hits; infinity and -1 if there is none in `reach`.
+
+    The beams start at the angle `first`, and span at most one turn.
+    """
+    ranges, hits = np.full(count, np.inf), np.full(count, -1)
+    angles = first + step * np.arange(count)
+    cosines, sines = np.cos(angles), np.sin(angles)
+    for wall in range(len(walls)):
+        ax, ay, bx, by = (
+            walls[wall, 0] - x,
+            walls[wall, 1] - y,
+            walls[wall, 2] - x,
+            walls[wall, 3] - y,
+        )
+        if min(ax, bx) > reach or max(ax, bx) < -reach:
+            continue
+        if min(ay, by) > reach or max(ay, by) < -reach:
+            continue
+        if ax * by < ay * bx:
+            ax, ay, bx, by = bx, by, ax, ay
+        area = ax * by - ay * bx
+        start = (math.atan2(ay, ax) - first) % math.tau
+        span = math.atan2(area, ax * bx + ay * by)
+        for low in (start, start - math.tau):
+            last = min(math.floor((low + span) / step + 1e-9), count - 1)
+            for beam in range(max(math.ceil(low / step - 1e-9), 0), last + 1):
+                facing = cosines[beam] * (by - ay) - sines[beam] * (bx - ax)
+                if facing > 0 and area < facing * min(ranges[beam], reach):
+                    ranges[beam], hits[beam] = area / facing, wall
+    return ranges, hits
+
+
+@njit(cache=True, inline="always")
+def box_distance(x: float, y: float, half_length: float, half_width: float) -> float:
+    """From a point to a box round the origin; negative inside it."""
+    beyond_x, beyond_y = abs(x) - half_length, abs(y) - half_width
+    if beyond_x > 0 and beyond_y > 0:
+        return math.sqrt(beyond_x**2 + beyond_y**2)
+    return max(beyond_x, beyond_y)
+
+
+@njit(cache=True)
+def segment_to_box(
+    ax: float, ay: float, bx: float, by: float, half_length: float, half_width: float
+) -> float:
+    """The distance from a segment to a box round the origin; 0 if they meet."""
+    dx, dy = bx - ax, by - ay
+    if (
+        abs(ax + bx) <= 2 * half_length + abs(dx)
+        and abs(ay + by) <= 2 * half_width + abs(dy)
+        and abs(ax * dy - ay * dx) <= half_length * abs(dy) + half_width * abs(dx)
+    ):
+        return 0.0  # no axis separates them
+    least = min(
+        box_distance(ax, ay, half_length, half_width), box_distance(bx, by, half_length, half_width)
+    )
+    for x in (-half_length - ax, half_length - ax):
+        for y in (-half_width - ay, half_width - ay):
+            part = min(max((x * dx + y * dy) / (dx * dx + dy * dy + 1e-30), 0.0), 1.0)
+            least = min(least, math.sqrt((x - part * dx) ** 2 + (y - part * dy) ** 2))
+    return least
+
+
+@njit(cache=True)
+def clearances(
+    walls: Array, x: float, y: float, yaw: float, half_length: float, half_width: float
+) -> Array:
+    """The distance from each wall to a box at this pose."""
+    cos, sin, distances = math.cos(yaw), math.sin(yaw), np.empty(len(walls))
+    for wall in range(len(walls)):
+        ax, ay, bx, by = (
+            walls[wall, 0] - x,
+            walls[wall, 1] - y,
+            walls[wall, 2] - x,
+            walls[wall, 3] - y,
+        )
+        distances[wall] = segment_to_box(
+            cos * ax + sin * ay,
+            cos * ay - sin * ax,
+            cos * bx + sin * by,
+            cos * by - sin * bx,
+            half_length,
+            half_width,
+        )
+    return distances
