@@ -29,6 +29,7 @@ from roboyard_bringup.stack import (
     HARDWARE,
     SIM,
     SIMULATOR,
+    SIMULATOR_START,
     Stack,
     load_stack,
     read_node_list,
@@ -47,6 +48,10 @@ _ARGUMENTS = {
     "network": ("false", "Let other hosts reach the nodes. Otherwise they stay on 127.0.0.1."),
     "headless": ("false", "Run Gazebo without its window."),
 }
+_MAP_ARGUMENTS = {
+    "map": ("", "A Nav2 map to localise and plan on. With backend:=sim, also the world."),
+    "start": ("", "X,Y,YAW: where it stands on the map, in m and rad. Default: 0,0,0."),
+}
 # Each namespace has its own clock and TF tree, so that robots can run side by side.
 _REMAPPINGS = [("/clock", "clock"), ("/tf", "tf"), ("/tf_static", "tf_static")]
 
@@ -59,7 +64,8 @@ def robot_launch(robot: str) -> LaunchDescription:
         )
     ]
     folder = {"robot": ("", "The folder that `roboyard new` made.")} if robot == CUSTOM else {}
-    for name, (default, text) in (folder | _ARGUMENTS).items():
+    on_a_map = _MAP_ARGUMENTS if read_node_list(robot).get("takes_map") else {}
+    for name, (default, text) in (folder | on_a_map | _ARGUMENTS).items():
         arguments.append(DeclareLaunchArgument(name, default_value=default, description=text))
     return LaunchDescription([*arguments, OpaqueFunction(function=_actions, args=[robot])])
 
@@ -77,6 +83,12 @@ def _actions(context: LaunchContext, robot: str) -> list:
     stack = load_stack(robot, backend, path("params_file"), folder=folder)
     if given["nodes"]:
         stack = stack.only(given["nodes"].split(","))
+    if read_node_list(robot).get("takes_map"):
+        if map_file := path("map"):
+            stack = stack.with_values(map=str(map_file.absolute()))
+        if given["start"]:
+            stack = stack.with_values(start_pose=given["start"].split(","))
+    stack.check_files()
     if backend == HARDWARE and flag("use_sim_time"):
         raise InputError("Real devices run on the wall clock: leave use_sim_time false.")
     if backend == HARDWARE and DRIVER in stack.nodes:
@@ -86,6 +98,8 @@ def _actions(context: LaunchContext, robot: str) -> list:
     scratch = Path(tempfile.mkdtemp(prefix="roboyard-"))
     atexit.register(shutil.rmtree, scratch, ignore_errors=True)
     simulated_time = flag("use_sim_time") or backend == GAZEBO
+    if backend != HARDWARE:
+        stack = stack.with_values(start_patience=SIMULATOR_START)
     if backend == SIM:
         port = given["port"] or str(scratch / f"port-{EACH_BUS}")
         stack = stack.with_values(port=port, publish_clock=simulated_time)
@@ -115,7 +129,7 @@ def _actions(context: LaunchContext, robot: str) -> list:
         actions += _gazebo(stack, scratch, flag("headless"), common)
     if flag("use_rviz"):
         layout = share_folder() / "config" / robot / "view.rviz"
-        options = ["-d", str(layout), "-f", stack.description.root]
+        options = ["-d", str(layout), "-f", stack.fixed_frame]
         clock = [{"use_sim_time": simulated_time}]
         actions.append(
             Node(package="rviz2", executable="rviz2", arguments=options, parameters=clock, **common)
@@ -131,11 +145,11 @@ def _gazebo(stack: Stack, scratch: Path, headless: bool, common: dict) -> list:
     joints = stack.settings(DRIVER).joints
     model, bridge = scratch / "robot.urdf", scratch / "bridge.yaml"
     model.write_text(gazebo_urdf(stack.description, joints), "utf-8")
-    bridge.write_text(json.dumps(bridge_entries(joints)), "utf-8")
+    bridge.write_text(json.dumps(bridge_entries(joints, stack.description)), "utf-8")
     # A partition of its own keeps this Gazebo apart from every other.
     isolation = {"GZ_PARTITION": f"roboyard-{uuid.uuid4().hex}", "GZ_IP": "127.0.0.1"}
     common = common | {"additional_env": common["additional_env"] | isolation}
-    world = share_folder() / "urdf" / "world.sdf"
+    world = share_folder() / read_node_list(stack.robot).get("gazebo_world", "urdf/world.sdf")
     return [
         ExecuteProcess(
             cmd=["gz", "sim", "-r", *(["-s"] if headless else []), str(world)],

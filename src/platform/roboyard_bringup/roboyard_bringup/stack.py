@@ -20,6 +20,7 @@ from roboyard_motion.description import Description
 
 SIM, HARDWARE, GAZEBO = "sim", "hardware", "gazebo"
 SIMULATOR, DRIVER, CONTROLLER = "simulator", "driver", "controller"
+SIMULATOR_START = 45.0  # s that a simulator in a process of its own may take to come up
 CUSTOM = "custom"  # the robot whose node list runs the users' own
 
 
@@ -55,9 +56,22 @@ class Stack:
     recorded: list[Topic]  # what goes into a bag
     markers: list[Topic]  # what the live view shows
     zeros_file: Path  # where this robot's joint zeros are, once it has been calibrated
+    needs_other_drivers: bool = False  # on hardware, its sensors come from the user's own nodes
 
     def settings(self, node: str) -> Any:
         return self.nodes[node].settings
+
+    @property
+    def fixed_frame(self) -> str:
+        """The root of the TF tree."""
+        if not self.description.is_mobile:
+            return self.description.root
+        is_mapped = any(getattr(n.settings, "has_map", False) for n in self.nodes.values())
+        return "map" if is_mapped else "odom"
+
+    def check_files(self) -> None:
+        for node in self.nodes.values():
+            node.settings.check_files()
 
     def with_values(self, **values: Any) -> Self:
         """Set each parameter on every node that declares it."""
@@ -156,7 +170,8 @@ def load_stack(
         Topic(name, "visualization_msgs/msg/MarkerArray", **topic)
         for name, topic in listing.get("markers", {}).items()
     ]
-    stack = Stack(robot, backend, description, nodes, recorded, markers, zeros_file)
+    needs_others = listing.get("needs_other_drivers", False)
+    stack = Stack(robot, backend, description, nodes, recorded, markers, zeros_file, needs_others)
     if seed is not None:
         stack = stack.with_values(seed=seed)
     return stack.with_values(unit=_simulated_unit(stack)) if backend != HARDWARE else stack

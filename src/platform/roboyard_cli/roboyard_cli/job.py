@@ -27,6 +27,7 @@ class Outcome:
     notes: list[str] = field(default_factory=list)
     error: str = ""  # why the job failed, if it did
     interrupted: bool = False
+    code: str = ""  # the error's, for programs
 
 
 @dataclass
@@ -110,6 +111,7 @@ class Job:
         if self.json:
             files = {name: str(path.absolute()) for name, path in outcome.files.items()}
             error = {"error": outcome.error} if outcome.error else {}
+            error |= {"code": outcome.code} if outcome.code else {}
             console.print_json(outcome.figures | {"files": files, "notes": outcome.notes} | error)
         else:
             print(outcome.summary)

@@ -10,9 +10,12 @@ from typing import Annotated, Any
 import typer
 
 from roboyard_cli.job import Job, Outcome
-from roboyard_cli.options import Namespace, Network
+from roboyard_cli.options import ANGLE, LENGTH, Namespace, Network, parse_numbers
 
 _JOB_OPTIONS = ("hardware", "params", "seed", "out", "view", "json")
+_Nodes = Annotated[
+    str, typer.Option(metavar="A,B", help="Run only these, with the others on another host.")
+]
 
 
 class Robot:
@@ -20,6 +23,7 @@ class Robot:
 
     Its nodes are listed in `config/NAME`. A robot from outside the workspace names instead a
     `folder` as `roboyard new` makes one. With `takes_folder`, the user does, with `--robot DIR`.
+    With `takes_map`, `up` has options for the parameters `map` and `start_pose`.
     """
 
     def __init__(
@@ -30,13 +34,14 @@ class Robot:
         papers: Mapping[str, str] | None = None,
         folder: Path | None = None,
         takes_folder: bool = False,
+        takes_map: bool = False,
     ) -> None:
         self.name, self.summary, self.papers = name, summary, papers or {}
         self._folder = folder
         self.jobs: list[str] = []
         self.commands = typer.Typer(rich_markup_mode=None)
         self._own_options = ("robot_folder",) if takes_folder else ()
-        self._add("up", _up, ("hardware", "params", "seed", "view"))
+        self._add("up", _up_on_a_map if takes_map else _up, ("hardware", "params", "seed", "view"))
         self._add("urdf", _urdf, ("params",))
 
     def job(self, function: Callable[..., Outcome]) -> Callable[..., Outcome]:
@@ -76,18 +81,35 @@ def load_plugins(group: str) -> dict[str, Any]:
     return {name: entries[name].load() for name in sorted(entries.names)}
 
 
-def _up(
+def _up(job: Job, namespace: Namespace = "", network: Network = False, nodes: _Nodes = "") -> None:
+    """Run the robot's nodes, one process each, until Ctrl-C."""
+    _stay_up(job, namespace, network, nodes)
+
+
+def _up_on_a_map(
     job: Job,
+    map_file: Annotated[
+        Path | None, typer.Option("--map", metavar="MAP.yaml", help="Localise and plan on this.")
+    ] = None,
+    start: Annotated[
+        str, typer.Option(metavar="X,Y,YAW", help="Where it stands on the map. Default: 0,0,0.")
+    ] = "",
     namespace: Namespace = "",
     network: Network = False,
-    nodes: Annotated[
-        str, typer.Option(metavar="A,B", help="Run only these, with the others on another host.")
-    ] = "",
+    nodes: _Nodes = "",
 ) -> None:
     """Run the robot's nodes, one process each, until Ctrl-C."""
+    values: dict[str, Any] = {"map": str(map_file.absolute())} if map_file else {}
+    if start:
+        values["start_pose"] = parse_numbers(start, "--start", [LENGTH, LENGTH, ANGLE])
+    _stay_up(job, namespace, network, nodes, **values)
+
+
+def _stay_up(job: Job, namespace: str, network: bool, nodes: str, **values: Any) -> None:
     from roboyard_cli.running import stay_up
 
-    job.stack = job.load_nodes(nodes.split(",") if nodes else ())
+    job.stack = job.load_nodes(nodes.split(",") if nodes else ()).with_values(**values)
+    job.stack.check_files()
     stay_up(job.stack, namespace, network, job.live_view)
 
 

@@ -45,6 +45,9 @@ class Settings(BaseModel):
             lines = [f"{owner}: {cls._explain(problem)}" for problem in error.errors()[:5]]
             raise InputError("\n".join(lines)) from None
 
+    def check_files(self) -> None:
+        """Raise InputError if a file that these name is unusable. Too slow for every `parse`."""
+
     @classmethod
     def _explain(cls, problem: Mapping[str, Any]) -> str:
         name = ".".join(map(str, problem["loc"]))

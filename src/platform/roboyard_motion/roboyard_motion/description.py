@@ -47,7 +47,8 @@ class Description:
     """A parsed URDF. `joints` holds each joint after the one that carries it.
 
     URDF holds only trees. `<roboyard><loop link1="a" link2="b"/></roboyard>`, which other tools
-    ignore, closes a loop by saying that the origins of two links coincide.
+    ignore, closes a loop by saying that the origins of two links coincide. `<mobile/>` in
+    the same element says that the root link is not fixed to the ground.
     """
 
     def __init__(self, urdf: str) -> None:
@@ -66,6 +67,7 @@ class Description:
             _check_references(links, self.joints, self.loops)
         except (ElementTree.ParseError, ValueError) as error:
             raise InputError(f"The robot description is not valid URDF: {error}.") from None
+        self.is_mobile = self.xml.find("roboyard/mobile") is not None
         # The joints that move by themselves, in the file's order.
         self.free = [joint.name for joint in joints if joint.type != "fixed" and not joint.mimic]
 

@@ -3,7 +3,7 @@
 import copy
 import re
 from collections.abc import Sequence
-from xml.etree.ElementTree import Element, SubElement, indent, tostring
+from xml.etree.ElementTree import Element, SubElement, indent, register_namespace, tostring
 
 import numpy as np
 
@@ -11,6 +11,11 @@ from roboyard_motion.description import Description
 
 STATE_TOPIC = "gazebo/joint_states"
 _WORLD = "world"  # to Gazebo, a link of this name is the ground
+_SENSORS = {
+    "gpu_lidar": ("sensor_msgs/msg/LaserScan", "gz.msgs.LaserScan"),
+    "imu": ("sensor_msgs/msg/Imu", "gz.msgs.IMU"),
+}
+register_namespace("gz", "http://gazebosim.org/schema")  # Gazebo goes by the prefix
 
 
 def command_topic(joint: str) -> str:
@@ -18,11 +23,11 @@ def command_topic(joint: str) -> str:
 
 
 def gazebo_urdf(description: Description, joints: Sequence[str]) -> str:
-    """The URDF, fixed to the ground, with plugins. It drives `joints`."""
+    """The URDF with plugins that drive `joints`: a mobile robot's by speed, others by position."""
     robot = copy.deepcopy(description.xml)
     for element in robot.findall("roboyard") + robot.findall("gazebo[plugin]"):
         robot.remove(element)
-    if description.root != _WORLD:
+    if description.root != _WORLD and not description.is_mobile:
         SubElement(robot, "link", name=_WORLD)
         _add_joint(robot, f"{description.root}_to_world", "fixed", _WORLD, description.root)
         _give_mass(robot, description.root)
@@ -31,11 +36,14 @@ def gazebo_urdf(description: Description, joints: Sequence[str]) -> str:
     states = _add_plugin(plugins, "JointStatePublisher", topic=f"/{STATE_TOPIC}")
     for name in joints:
         SubElement(states, "joint_name").text = name
+        common = {"joint_name": name, "topic": f"/{command_topic(name)}"}
+        if description.is_mobile:
+            _add_plugin(plugins, "JointController", **common)
+            continue
         _add_plugin(
             plugins,
             "JointPositionController",
-            joint_name=name,
-            topic=f"/{command_topic(name)}",
+            **common,
             use_velocity_commands="true",
             cmd_max=min(description.joint(name).speed, 1000),
             initial_position=description.joint(name).rest,
@@ -46,7 +54,9 @@ def gazebo_urdf(description: Description, joints: Sequence[str]) -> str:
     return f'<?xml version="1.0"?>\n{tostring(robot, "unicode")}\n'
 
 
-def bridge_entries(joints: Sequence[str]) -> list[dict[str, str]]:
+def bridge_entries(
+    joints: Sequence[str], description: Description | None = None
+) -> list[dict[str, str]]:
     """The configuration of ros_gz_bridge. ROS topics are relative to the robot's namespace."""
     topics = [
         ("clock", "rosgraph_msgs/msg/Clock", "gz.msgs.Clock", "GZ_TO_ROS"),
@@ -56,6 +66,9 @@ def bridge_entries(joints: Sequence[str]) -> list[dict[str, str]]:
             for j in joints
         ),
     ]
+    for sensor in description.xml.iterfind("gazebo/sensor[topic]") if description else ():
+        if kinds := _SENSORS.get(sensor.get("type", "")):
+            topics.append((sensor.findtext("topic", "").lstrip("/"), *kinds, "GZ_TO_ROS"))
     return [
         {
             "ros_topic_name": topic,

@@ -107,3 +107,16 @@ def clearances(
             half_width,
         )
     return distances
+
+
+@njit(cache=True)
+def point_clearances(points: Array, poses: Array, half_length: float, half_width: float) -> Array:
+    """From a box at each of the poses, which are rows of x, y and yaw, to the nearest point."""
+    least = np.full(len(poses), np.inf)
+    for i in range(len(poses)):
+        cos, sin = math.cos(poses[i, 2]), math.sin(poses[i, 2])
+        for j in range(len(points)):
+            x, y = points[j, 0] - poses[i, 0], points[j, 1] - poses[i, 1]
+            gap = box_distance(cos * x + sin * y, cos * y - sin * x, half_length, half_width)
+            least[i] = min(least[i], gap)
+    return least

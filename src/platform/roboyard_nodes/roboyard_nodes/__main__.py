@@ -16,6 +16,7 @@ from roboyard_core.errors import RoboyardError
 from roboyard_core.loading import load
 
 _GRACE = 4.0  # s; `ros2 launch` escalates after 5
+_LINGER = 0.05  # s in which a last goal's result is sent
 
 
 def main() -> int:
@@ -56,6 +57,9 @@ def _run(reference: str, stop: threading.Event) -> None:
         node.wind_down()
         deadline = time.monotonic() + _GRACE
         while not node.is_idle() and time.monotonic() < deadline:
+            executor.spin_once(0.02)
+        deadline = time.monotonic() + _LINGER
+        while time.monotonic() < deadline:
             executor.spin_once(0.02)
     finally:
         executor.shutdown()

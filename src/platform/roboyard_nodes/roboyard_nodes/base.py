@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from roboyard_core.errors import InputError
 from roboyard_core.settings import Settings, bounds_of, flatten, unit_of
@@ -14,6 +14,7 @@ from roboyard_motion.description import Description
 from roboyard_nodes.actions import destroy_actions
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)  # suits any publisher
 _NOT_SETTINGS = ("use_sim_time", "start_type_description_service", "robot_description", "qos_")
 
 

@@ -36,7 +36,6 @@ _LEVELS = {
 class Driver(LifecycleNodeMixin, RobotNode):
     settings_type = DriverSettings
     settings: DriverSettings
-    start_patience = 3.0  # s; devices that are still missing after this long are reported
 
     def __init__(self, name: str = "driver", **options: Any) -> None:
         RobotNode.__init__(self, name, **options)
@@ -75,7 +74,7 @@ class Driver(LifecycleNodeMixin, RobotNode):
             self._bus.connect()
         except DeviceError as error:
             self._bus.close()
-            if not self._starting or self.now() - self._first_try >= self.start_patience:
+            if not self._starting or self.now() - self._first_try >= self.settings.start_patience:
                 self._starting = False  # a robot that is plugged in later must not start unasked
                 self._announce(State.FAULT, str(error))
             return FAILURE
@@ -185,7 +184,7 @@ class Driver(LifecycleNodeMixin, RobotNode):
         now, stamp = self.now(), seconds(command.header.stamp)
         columns = command.position, command.velocity, command.effort
         self._supervisor.command(now, stamp, command.name, *columns)
-        if command.position != self._last_goal:
+        if command.position != self._last_goal or any(command.velocity):
             self._last_goal, self._moved_at = command.position, now
 
     def _announce(self, state: State, reason: str) -> None:

@@ -18,11 +18,12 @@ _FRESH = 0.05  # s
 
 
 class GazeboJoints(JointBus):
-    """Gazebo's position controllers are always powered, and hold their last goal."""
+    """Gazebo's joint controllers are always powered, and keep to their last goal."""
 
     def __init__(self, node: RobotNode, joints: list[str]) -> None:
         self.joints = joints
-        self.modes = [Mode.POSITION] * len(joints)
+        self._rolls = node.description.is_mobile
+        self.modes = [Mode.VELOCITY if self._rolls else Mode.POSITION] * len(joints)
         self.ratios = [1.0] * len(joints)
         self._now = node.now
         self._sample: JointSample | None = None
@@ -38,14 +39,16 @@ class GazeboJoints(JointBus):
         return self._sample if self._now() - self._came_at < _FRESH else None
 
     def enable(self, position: Array) -> None:
-        self.write(position)
+        self.halt(position, release=False)
 
     def write(self, goals: Array) -> None:
         for publisher, goal in zip(self._goals, goals.tolist(), strict=True):
             publisher.publish(Float64(data=goal))
 
     def halt(self, position: Array | None, release: bool) -> None:
-        if position is not None:
+        if self._rolls:
+            self.write(np.zeros(len(self.joints)))
+        elif position is not None:
             self.write(position)
 
     def explain_silence(self) -> str:
@@ -58,7 +61,5 @@ class GazeboJoints(JointBus):
 
 
 class GazeboDriver(Driver):
-    start_patience = 60.0
-
     def make_bus(self) -> JointBus:
         return GazeboJoints(self, self.settings.joints)

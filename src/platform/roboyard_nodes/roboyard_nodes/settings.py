@@ -22,6 +22,9 @@ class JointSettings(Settings):
 
 class DriverSettings(JointSettings, Wiring):
     autostart: bool = setting(True, "", "Configure and activate without being asked, once.")
+    start_patience: float = setting(
+        3.0, "s", "How long that waits for missing devices. Set for a simulator.", ge=0, le=50
+    )
     safety: SafetySettings = SafetySettings()
     gains: dict[str, Gains] = setting({}, "", "By joint.")
 
@@ -29,7 +32,8 @@ class DriverSettings(JointSettings, Wiring):
     def _check_wiring(self) -> Self:
         if odd := sorted(set(self.joints) ^ set(self.devices)):
             raise ValueError(f"'{odd[0]}' must be both in 'joints' and on a bus")
-        if unknown := sorted(set(self.gains) - set(self.joints)):
+        idle = [joint for bus in self.canopen.values() for joint in bus.drives]
+        if unknown := sorted(set(self.gains) - {*self.joints, *idle}):
             raise ValueError(f"'gains.{unknown[0]}' names none of {self.joints}")
         return self
 
@@ -89,3 +93,4 @@ class ControllerSettings(JointSettings):
 
 class StatePublisherSettings(Settings):
     publish_frequency: float = setting(25.0, "Hz", "Of `tf`, at most.", gt=0, le=1000)
+    sources: list[str] = setting(["joint_states"], "", "The topics with joints.", min_length=1)

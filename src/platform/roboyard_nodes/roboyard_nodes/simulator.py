@@ -4,7 +4,7 @@ import contextlib
 import sys
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from rosgraph_msgs.msg import Clock
 
@@ -13,17 +13,16 @@ from roboyard_devices.wire.pty import serve_on_pty
 from roboyard_nodes.base import RobotNode
 from roboyard_nodes.messages import to_time
 from roboyard_sim.rig import Rig
-from roboyard_sim.settings import SimulatorSettings
+from roboyard_sim.settings import BareSimulatorSettings, SimulatorSettings
 
 _LONGEST_CATCH_UP = 0.1  # s; if the machine falls further behind, that time is dropped
 _IDLE_AFTER = 0.3  # s of silence on the buses
 
 
 class SimulatorNode(RobotNode):
-    """A robot with more to simulate than its joints overrides `make_rig`."""
+    """A robot with more to simulate than its joints overrides `make_rig`, and perhaps `sense`."""
 
-    settings_type = SimulatorSettings
-    settings: SimulatorSettings
+    settings_type: ClassVar[type[BareSimulatorSettings]] = SimulatorSettings
 
     def __init__(self, name: str = "simulator", **options: Any) -> None:
         super().__init__(name, **options)
@@ -39,8 +38,12 @@ class SimulatorNode(RobotNode):
         self._ticks = self.settings.publish_clock and self.create_publisher(Clock, "/clock", 1)
         self.create_timer(1 / self.settings.rate, self._step)
 
-    def make_rig(self) -> Rig:
+    def make_rig(self) -> Any:
+        """Something with the `buses`, `world.time` and `advance` of a `Rig`."""
         return Rig(self.description, self.settings)
+
+    def sense(self, stamp: float) -> None:
+        """Called after each step, to publish what sensors that are on no bus have seen."""
 
     def plug_in(self) -> None:
         for name, port in self.settings.ports().items():
@@ -70,3 +73,4 @@ class SimulatorNode(RobotNode):
         self.rig.advance(min(behind, _LONGEST_CATCH_UP))
         if self._ticks:
             self._ticks.publish(Clock(clock=to_time(self.rig.world.time)))
+        self.sense(self.rig.world.time if self._ticks else self._now)

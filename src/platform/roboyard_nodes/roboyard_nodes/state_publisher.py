@@ -37,9 +37,8 @@ class StatePublisher(RobotNode):
         description.publish(String(data=self.description.urdf))
         self.create_publisher(TFMessage, "tf_static", LATCHED).publish(self._tf(Time(), fixed=True))
         self._transforms = self.create_publisher(TFMessage, "tf", 100)
-        self.create_subscription(
-            JointState, "joint_states", self._on_state, qos_profile_sensor_data
-        )
+        for topic in self.settings.sources:
+            self.create_subscription(JointState, topic, self._on_state, qos_profile_sensor_data)
 
     def _on_state(self, state: JointState) -> None:
         stamp = seconds(state.header.stamp)

@@ -18,15 +18,23 @@ class ServoPhysics(Settings):
     inertia: float = setting(0.02, "s²", "Of rotor and gears, per effort limit.", ge=0.002, le=1)
 
 
-class PhysicsSettings(Settings):
+class Stepping(Settings):
     seed: int = setting(0, "", "Seed of the model errors.", ge=0, lt=2**63)
     timestep: float = setting(0.002, "s", "Step of the physics.", ge=1e-4, le=0.002)
+
+
+class PhysicsSettings(Stepping):
     errors: ModelErrors = ModelErrors()
     servo: ServoPhysics = ServoPhysics()
 
 
-class SimulatorSettings(PhysicsSettings, Wiring):
+class BareSimulatorSettings(Stepping, Wiring):
+    """What the simulator's node needs, whatever its physics."""
+
     publish_clock: bool = setting(False, "", "Publish the simulated time on `clock`.")
+
+
+class SimulatorSettings(PhysicsSettings, BareSimulatorSettings):
     start: dict[str, float] = setting({}, "rad", "What each joint reads at first; else 0.")
     left_holding: bool = setting(
         False, "", "Start as a previous run leaves the servos, holding, and not without power."

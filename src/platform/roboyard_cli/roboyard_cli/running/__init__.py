@@ -23,7 +23,10 @@ if TYPE_CHECKING:
 def start(
     stack: Stack, bag: Path | None = None, view: "LiveView | None" = None
 ) -> Iterator["Session"]:
-    """The robot, ready for a job, and out of reach of every other ROS program."""
+    """The robot, ready for a job, and out of reach of every other ROS program.
+
+    Only a real robot that needs other drivers, such as a lidar's, runs in the user's domain.
+    """
     _require_ros()
     from roboyard_cli.running.lock_step import LockStep
     from roboyard_cli.running.processes import Processes
@@ -33,7 +36,9 @@ def start(
     _warn_of_limp_joints(stack)
     with contextlib.ExitStack() as scope:
         domain = scope.enter_context(private_domain())
-        scope.enter_context(_environment(loopback_environment() | {"ROS_DOMAIN_ID": str(domain)}))
+        is_shared = stack.backend == HARDWARE and stack.needs_other_drivers
+        isolation = {} if is_shared else {"ROS_DOMAIN_ID": str(domain)}
+        scope.enter_context(_environment(loopback_environment() | isolation))
         was_rung = (
             scope.enter_context(stop_line.listening(domain)) if stack.backend != SIM else None
         )

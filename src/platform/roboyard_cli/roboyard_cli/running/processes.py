@@ -6,7 +6,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from roboyard_bringup.stack import SIM, Stack
+from roboyard_bringup.stack import HARDWARE, SIM, SIMULATOR_START, Stack
 from roboyard_cli.running.session import Session
 from roboyard_core.errors import RoboyardError
 from roboyard_devices.wiring import EACH_BUS
@@ -47,6 +47,8 @@ class Processes(Attached):
         stack = self._stack
         if stack.backend == SIM:
             stack = stack.with_values(port=str(folder / f"port-{EACH_BUS}"))
+        if stack.backend != HARDWARE:
+            stack = stack.with_values(start_patience=SIMULATOR_START)
         for name, plan in stack.nodes.items():
             command = [sys.executable, "-P", "-m", "roboyard_nodes", plan.type, "--until-eof"]
             command += ["--ros-args", "-r", f"__node:={name}", "-r", f"__ns:={self._namespace}"]

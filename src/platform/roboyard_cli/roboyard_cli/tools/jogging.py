@@ -1,6 +1,7 @@
 """`jog`: a step for each key."""
 
 import contextlib
+import dataclasses
 import os
 import select
 import sys
@@ -10,10 +11,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from roboyard_bringup.stack import DRIVER
+from roboyard_bringup.stack import CONTROLLER, DRIVER, SIMULATOR, NodePlan, Stack
 from roboyard_cli import console, running
 from roboyard_cli.job import Job, Outcome
 from roboyard_core.errors import InputError
+from roboyard_nodes.settings import ControllerSettings
 
 _LARGEST_STEP = 0.5  # rad
 _ARROWS = {b"\x1b[A": b"p", b"\x1b[B": b"n", b"\x1b[C": b"+", b"\x1b[D": b"-", b"=": b"+"}
@@ -23,6 +25,9 @@ _HELP = "1-9, or up and down (p, n), choose a joint. Left and right (-, +) move 
 def jog(job: Job, step: float) -> Outcome:
     if not 0 < step <= _LARGEST_STEP:
         raise InputError(f"--step must be above 0 and at most {_LARGEST_STEP} rad, not {step:g}.")
+    if job.stack.description.is_mobile:
+        console.note("This turns one wheel at a time, with no stop zone. Put the robot on blocks.")
+        job.stack = _wheel_by_wheel(job.stack)
     devices = job.stack.settings(DRIVER).devices
     typed, chosen, error = sys.stdin.isatty(), 0, ""
     with running.start(job.stack, view=job.live_view) as session, _single_keys():
@@ -65,6 +70,18 @@ def jog(job: Job, step: float) -> Outcome:
     )
     figures = {"joint_names": joints, "joints": measured.tolist()}
     return Outcome(summary, figures, error=error, interrupted=session.interrupted)
+
+
+def _wheel_by_wheel(stack: Stack) -> Stack:
+    settings = ControllerSettings.parse(
+        {"joints": stack.settings(DRIVER).joints, "constraints.stopped_velocity_tolerance": 0.1},
+        CONTROLLER,
+    )
+    nodes = {n: plan for n, plan in stack.nodes.items() if n in (SIMULATOR, DRIVER) or plan.display}
+    nodes[CONTROLLER] = NodePlan(
+        CONTROLLER, "roboyard_nodes.controller:TrajectoryController", settings
+    )
+    return dataclasses.replace(stack, nodes=nodes, needs_other_drivers=False)
 
 
 def _read_keys(typed: bool) -> bytes:

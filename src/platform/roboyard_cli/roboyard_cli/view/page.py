@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 _VISITOR_TIMEOUT = 20.0  # s that a job waits for somebody to watch it
 _LOADING = 2.0  # s that a page then gets to draw the robot
+_SURROUNDINGS = 4.0  # how much further a camera stands from a mobile robot
 
 
 class LiveView:
@@ -62,7 +63,7 @@ class LiveView:
         from roboyard_nodes.base import LATCHED
 
         node = session.node
-        node.create_subscription(TFMessage, "tf", self._on_transforms, 1)
+        node.create_subscription(TFMessage, "tf", self._on_transforms, 3)
         for topic in self._stack.markers:
             quality = LATCHED if topic.latched else QoSProfile(depth=100)
             node.create_subscription(MarkerArray, topic.name, self._on_markers, quality)
@@ -97,6 +98,7 @@ class LiveView:
         centre, size = self._shapes.whole
         camera = self._server.initial_camera
         camera.fov, camera.look_at = np.radians(40), centre
+        size *= _SURROUNDINGS if self._stack.description.is_mobile else 1
         camera.position = centre + size * np.array([0.7, -2.0, 0.7])
 
         def close_up(event: Any) -> None:
@@ -106,7 +108,7 @@ class LiveView:
             )
             event.client.camera.look_at = focus
 
-        if self._stack.markers:
+        if self._stack.markers and not self._stack.description.is_mobile:
             self._server.gui.add_button("Look at the work", color="gray").on_click(close_up)
 
     def _on_transforms(self, message: Any) -> None:
@@ -116,6 +118,8 @@ class LiveView:
                     shift, turn = edge.transform.translation, edge.transform.rotation
                     frame.position = (shift.x, shift.y, shift.z)
                     frame.wxyz = (turn.w, turn.x, turn.y, turn.z)
+            if self._stack.description.is_mobile:
+                self._shapes.centre_on(self._stack.description.root)
 
     def _on_markers(self, message: Any) -> None:
         for marker in message.markers:

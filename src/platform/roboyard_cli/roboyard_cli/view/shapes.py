@@ -28,7 +28,10 @@ class RobotShapes:
 
     def __init__(self, scene: Any, description: Description) -> None:
         self._scene = scene
-        self.frames = {description.root: scene.add_frame("/robot", show_axes=False)}
+        self.frames, path = {}, ""
+        for name in ("map", "odom") * description.is_mobile + (description.root,):
+            path += "/robot" if name == description.root else f"/{name}"
+            self.frames[name] = scene.add_frame(path, show_axes=False)
         for number, joint in enumerate(description.joints.values()):
             self.frames[joint.child] = scene.add_frame(
                 f"{self.frames[joint.parent].name}/{number}",
@@ -54,11 +57,18 @@ class RobotShapes:
         self.whole = self.work = _extent(np.vstack(corners))
         self._names: dict[tuple[str, int], int] = {}
 
+    def centre_on(self, root: str) -> None:
+        """Shift the map under a mobile robot, so that the camera keeps it in view."""
+        odom = self.frames["odom"]
+        turn = Rotation.from_quat(np.roll(odom.wxyz, -1))
+        self.frames["map"].position = -odom.position - turn.apply([*self.frames[root].position])
+
     def show(self, marker: Any) -> None:
         """Lists of lines and of triangles are drawn; other kinds of marker are not."""
         frame = self.frames.get(marker.header.frame_id)
         if frame is None or not marker.points:
             return
+        rest = self._rest.get(marker.header.frame_id, np.eye(4))
         number = self._names.setdefault((marker.ns, marker.id), len(self._names))
         path = f"{frame.name}/marker{number}"
         points = np.array([(point.x, point.y, point.z) for point in marker.points], np.float32)
@@ -66,9 +76,7 @@ class RobotShapes:
             round(255 * part) for part in (marker.color.r, marker.color.g, marker.color.b)
         )
         if marker.type == _LINE_LIST:
-            self.work = _extent(
-                trimesh.transform_points(points, self._rest[marker.header.frame_id])
-            )
+            self.work = _extent(trimesh.transform_points(points, rest))
             self._scene.add_line_segments(
                 path, points.reshape(-1, 2, 3), colour, thickness=marker.scale.x
             )

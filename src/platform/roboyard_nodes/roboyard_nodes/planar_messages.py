@@ -1,0 +1,96 @@
+"""Conversions for robots that move in the plane."""
+
+import array
+import math
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Pose as PoseMessage
+from geometry_msgs.msg import PoseStamped, Quaternion, Transform, TransformStamped, Twist
+from sensor_msgs.msg import LaserScan
+from tf2_msgs.msg import TFMessage
+
+from roboyard_core.arrays import Array
+from roboyard_motion.planar import Pose
+from roboyard_motion.scan_matching import Scan
+
+MAP, ODOM = "map", "odom"
+_PLANAR = np.ravel_multi_index(np.ix_([0, 1, 5], [0, 1, 5]), (6, 6)).ravel()
+
+
+def to_pose(message: PoseMessage) -> Pose:
+    return Pose(message.position.x, message.position.y, _yaw(message.orientation))
+
+
+def transform_to_pose(message: Transform) -> Pose:
+    return Pose(message.translation.x, message.translation.y, _yaw(message.rotation))
+
+
+def set_pose(message: PoseMessage, pose: Pose) -> None:
+    _set(message.position, message.orientation, pose)
+
+
+def stamped_pose(pose: Pose, frame: str) -> PoseStamped:
+    message = PoseStamped()
+    message.header.frame_id = frame
+    set_pose(message.pose, pose)
+    return message
+
+
+def to_twist(message: Twist) -> tuple[float, float, float]:
+    return message.linear.x, message.linear.y, message.angular.z
+
+
+def set_twist(message: Twist, twist: Any) -> None:
+    message.linear.x, message.linear.y, message.angular.z = map(float, twist)
+
+
+def set_covariance(message: Any, planar: Array) -> None:
+    """That of x, y and yaw, into a message's 6 x 6. The floor holds the other three."""
+    message.covariance[::7] = 1e-6
+    message.covariance[_PLANAR] = planar.ravel()
+
+
+def to_scan(message: LaserScan) -> Scan:
+    """Counter-clockwise, with infinity wherever there is no valid range."""
+    ranges, first, step = (
+        np.array(message.ranges, float),
+        message.angle_min,
+        message.angle_increment,
+    )
+    if not (step and math.isfinite(first + step)):
+        return Scan(np.empty(0), 0.0, 1.0)
+    ranges[~((ranges >= message.range_min) & (ranges <= message.range_max))] = math.inf
+    if step < 0:
+        return Scan(ranges[::-1].copy(), first + step * (len(ranges) - 1), -step)
+    return Scan(ranges, first, step)
+
+
+def set_scan(message: LaserScan, scan: Scan) -> None:
+    message.angle_min, message.angle_increment = scan.first, scan.step
+    message.angle_max = scan.first + scan.step * (len(scan.ranges) - 1)
+    message.ranges = array.array("f", scan.ranges.astype(np.float32).tobytes())
+
+
+class Edge:
+    """One transform of the TF tree, in a message that is used again and again."""
+
+    def __init__(self, parent: str, child: str) -> None:
+        self._edge = TransformStamped(child_frame_id=child)
+        self._edge.header.frame_id = parent
+        self._message = TFMessage(transforms=[self._edge])
+
+    def at(self, stamp: Time, pose: Pose) -> TFMessage:
+        self._edge.header.stamp = stamp
+        _set(self._edge.transform.translation, self._edge.transform.rotation, pose)
+        return self._message
+
+
+def _yaw(q: Quaternion) -> float:
+    return math.atan2(2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z)
+
+
+def _set(place: Any, turn: Quaternion, pose: Pose) -> None:
+    place.x, place.y = float(pose.x), float(pose.y)
+    turn.z, turn.w = math.sin(pose.yaw / 2), math.cos(pose.yaw / 2)

@@ -1,0 +1,1 @@
+"""The base's nodes. They convert messages, and call the modules above them."""

@@ -1,0 +1,112 @@
+"""The node that finds the base on its map, and publishes map → odom.
+
+Without a map it is silent, so that another, such as AMCL, can do that.
+"""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs.msg import LaserScan
+from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import MarkerArray
+
+from roboyard_mecanum.localization import PoseFilter
+from roboyard_mecanum.nodes.display import floor_lines
+from roboyard_mecanum.route import read_route
+from roboyard_mecanum.settings import LocalizerSettings
+from roboyard_mecanum.trail import Trail
+from roboyard_motion.occupancy import read_map
+from roboyard_motion.planar import Pose
+from roboyard_motion.scan_matching import Scan
+from roboyard_nodes import planar_messages
+from roboyard_nodes.base import LATCHED, RobotNode
+from roboyard_nodes.messages import seconds, to_time
+from roboyard_nodes.planar_messages import MAP, ODOM, Edge, to_pose
+
+_OUTLINE_TOLERANCE = 0.3  # cells
+_LOST_AFTER = 1.0  # s of scans that do not fit
+_VALID_FOR = 0.2  # s; stamped ahead as AMCL's is, so that a lookup for now needs no next scan
+
+
+class Localizer(RobotNode):
+    settings_type = LocalizerSettings
+    settings: LocalizerSettings
+
+    def __init__(self, name: str = "localizer", **options: Any) -> None:
+        super().__init__(name, **options)
+        settings = self.settings
+        if not settings.has_map:
+            return
+        if settings.route:
+            route = read_route(Path(settings.route))
+            self._walls, guess = route.known_walls(), route.dock(0)
+        else:
+            self._walls = read_map(Path(settings.map)).outline(_OUTLINE_TOLERANCE)
+            guess = Pose(*settings.start_pose)
+        self._trail, self._slip = Trail(), 0.0
+        PoseFilter(self._walls, guess, 1.0).see(Scan(np.ones(1), 0.0, 1.0))  # compiles
+        self._start_from(guess)
+
+        self._report, self._edge = PoseWithCovarianceStamped(), Edge(MAP, ODOM)
+        self._report.header.frame_id = MAP
+        self._poses = self.create_publisher(PoseWithCovarianceStamped, "pose", 10)
+        self._transforms = self.create_publisher(TFMessage, "tf", 100)
+        outline = floor_lines("map", MAP, self._walls, (0.2, 0.2, 0.25))
+        self.create_publisher(MarkerArray, "~/walls", LATCHED).publish(outline)
+        self.create_subscription(Odometry, "odom", self._on_odometry, qos_profile_sensor_data)
+        self.create_subscription(LaserScan, "scan", self._on_scan, qos_profile_sensor_data)
+        self.create_subscription(PoseWithCovarianceStamped, "initialpose", self._on_guess, 1)
+
+    def _start_from(self, guess: Pose) -> None:
+        self._filter = PoseFilter(self._walls, guess, self.settings.wall_noise)
+        self._odometry: Pose | None = None
+        self._fitted_at, self._searched_at = -math.inf, -math.inf
+
+    def _on_guess(self, message: PoseWithCovarianceStamped) -> None:
+        guess = to_pose(message.pose.pose)
+        if message.header.frame_id.lstrip("/") in (MAP, "") and all(
+            abs(part) < 1e8 for part in guess
+        ):
+            self._start_from(guess)
+        else:
+            self.get_logger().error(f"Ignoring an initial pose: it must be finite, and in '{MAP}'.")
+
+    def _on_odometry(self, message: Odometry) -> None:
+        twist = planar_messages.to_twist(message.twist.twist)
+        self._trail.add(seconds(message.header.stamp), to_pose(message.pose.pose), twist)
+        self._slip = math.sqrt(max(message.twist.covariance[0], 0.0))
+
+    def _on_scan(self, message: LaserScan) -> None:
+        if not self._trail:
+            return
+        stamp, scan = seconds(message.header.stamp), planar_messages.to_scan(message)
+        odometry, estimate = self._trail.at(stamp), self._filter
+        estimate.move(
+            (self._odometry or odometry).to(odometry), self._slip * (message.scan_time or 0.05)
+        )
+        self._odometry = odometry
+        is_lost = not 0 <= stamp - self._fitted_at <= _LOST_AFTER
+        if not is_lost:
+            estimate.see(scan)
+        elif not 0 <= stamp - self._searched_at <= _LOST_AFTER:
+            self._searched_at = stamp
+            estimate.search(scan, self.settings.least_fit)
+        if estimate.agreement >= self.settings.least_fit:
+            self._fitted_at = stamp
+        elif is_lost:
+            self.get_logger().error(
+                "Lost: the scan does not fit the map here. Give an initialpose.",
+                throttle_duration_sec=5,
+            )
+            return
+        correction = estimate.pose.then(odometry.inverse())
+        self._transforms.publish(self._edge.at(to_time(stamp + _VALID_FOR), correction))
+        self._report.header.stamp = message.header.stamp
+        planar_messages.set_pose(self._report.pose.pose, estimate.pose)
+        planar_messages.set_covariance(self._report.pose, estimate.covariance[:3, :3])
+        self._poses.publish(self._report)

@@ -1,0 +1,94 @@
+"""The shared simulator, with the base's lidars, IMU, arm and survey sensors."""
+
+import cmath
+import math
+from typing import Any
+
+import numpy as np
+from sensor_msgs.msg import Imu, JointState, LaserScan
+from std_msgs.msg import Bool, Float64
+from visualization_msgs.msg import MarkerArray
+
+from roboyard_mecanum.chassis import ARM
+from roboyard_mecanum.nodes.display import standing_walls
+from roboyard_mecanum.settings import BaseSimulatorSettings
+from roboyard_mecanum.simulation import rig
+from roboyard_motion.scan_matching import Scan
+from roboyard_nodes.base import LATCHED
+from roboyard_nodes.messages import to_time
+from roboyard_nodes.planar_messages import MAP, ODOM, set_scan
+from roboyard_nodes.simulator import SimulatorNode
+
+_GRAVITY = 9.81  # m/s²
+_WALL_HEIGHT = 0.45  # m, as they are drawn
+
+
+class BaseSimulator(SimulatorNode):
+    settings_type = BaseSimulatorSettings
+    settings: BaseSimulatorSettings
+    rig: rig.BaseRig
+
+    def __init__(self, name: str = "simulator", **options: Any) -> None:
+        super().__init__(name, **options)
+        self._sensed_at, self._scans = 0.0, 0
+        self._lidars = {}
+        for topic, link in sorted(self.settings.links.items()):
+            scan = LaserScan(range_min=0.02, range_max=rig.LIDAR_RANGE, scan_time=rig.SCAN_PERIOD)
+            scan.header.frame_id = link
+            self._lidars[link] = self.create_publisher(LaserScan, topic, 1), scan
+        self._imu = Imu()
+        self._imu.header.frame_id = "imu_link"
+        self._imu.orientation_covariance[0] = -1.0
+        self._imu.angular_velocity_covariance[8] = (
+            self.settings.errors.gyro_noise**2 * self.settings.rate
+        )
+        self._imus = self.create_publisher(Imu, "imu", 10)
+        self._arm = self.create_publisher(JointState, "arm/joint_states", 1)
+        self._readings = {
+            name: self.create_publisher(Float64, f"sensors/{name}", 1)
+            for name in self.rig.environment()
+        }
+        self.create_subscription(Bool, "arm/fold", self._on_fold, 1)
+        self.create_publisher(MarkerArray, "~/world", LATCHED).publish(self._world())
+
+    def make_rig(self) -> rig.BaseRig:
+        made = rig.BaseRig(self.description, self.settings)
+        for link in self.settings.links.values():
+            made.scan(link)  # compiles, before the drives have anybody to keep waiting
+        return made
+
+    def sense(self, stamp: float) -> None:
+        time = self.rig.world.time
+        if time == self._sensed_at:
+            return
+        period, self._sensed_at, when = time - self._sensed_at, time, to_time(stamp)
+        imu, push = self._imu, self.rig.acceleration * cmath.rect(1, -self.rig.world.pose.yaw)
+        imu.header.stamp, imu.angular_velocity.z = when, float(self.rig.gyro(period))
+        felt = imu.linear_acceleration
+        felt.x, felt.y, felt.z = push.real, push.imag, _GRAVITY
+        self._imus.publish(imu)
+        if (scans := math.floor(time / rig.SCAN_PERIOD + 1e-6)) == self._scans:
+            return
+        self._scans = scans
+        for link, (publisher, message) in self._lidars.items():
+            message.header.stamp = when
+            set_scan(message, Scan(self.rig.scan(link), rig.FIRST_BEAM, rig.BEAM_STEP))
+            publisher.publish(message)
+        if scans % 2:
+            arm = JointState(name=[ARM], position=[self.rig.world.arm_angle])
+            arm.header.stamp = when
+            self._arm.publish(arm)
+            for name, value in self.rig.environment().items():
+                self._readings[name].publish(Float64(data=value))
+
+    def _on_fold(self, message: Bool) -> None:
+        self.rig.world.arm_goal = 0.0 if message.data else self.description.joint(ARM).upper
+
+    def _world(self) -> MarkerArray:
+        scene, frame = self.rig.scene, MAP
+        walls = np.vstack([scene.walls, scene.lintels])
+        if not self.settings.has_map:
+            walls, frame = scene.start.inverse().place(walls.reshape(-1, 2)).reshape(-1, 4), ODOM
+        counts = [len(scene.walls), len(scene.lintels)]
+        bottoms = np.repeat([0.0, min(scene.lintel_height, _WALL_HEIGHT)], counts)
+        return standing_walls(frame, walls, bottoms, _WALL_HEIGHT)

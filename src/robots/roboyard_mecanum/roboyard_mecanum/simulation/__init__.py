@@ -1,0 +1,1 @@
+"""The simulated base and its surroundings: the truth, which only scorers may read."""
