@@ -1,6 +1,7 @@
-"""Fitting a scan to walls, by each point's distance from the line of the wall that it should hit."""
+"""Fitting a scan to walls, by each point's distance from the line of the wall that it meets."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,11 @@ from numba import njit
 
 from roboyard_core.arrays import Array
 from roboyard_motion.planar import Pose
+from roboyard_motion.scans import to_points
 from roboyard_motion.walls import cast
 
+_LONGEST_GAP = 0.25  # m between two points of one surface
+_POINTS_PER_CORNER = 8
 _GATE = 3.0  # σ
 _BLIND = 2.0  # a direction that fewer points than this fix is left alone
 _YAW_LEVER = np.array([1.0, 1.0, 0.5])  # per m, to weigh a turn against a shift
@@ -33,6 +37,24 @@ class Fit(NamedTuple):
     information: Array
     pull: Array
     agreement: float  # the part of the points that lie on walls
+
+
+def median(scans: Sequence[Scan]) -> Scan:
+    """Of scans from one place. A beam that is mostly empty stays so."""
+    return scans[0]._replace(ranges=np.median([scan.ranges for scan in scans], axis=0))
+
+
+def as_walls(scan: Scan) -> Array:
+    """What a scan shows, for another one to be fitted to."""
+    points = to_points(*scan)
+    walls = [np.empty((0, 4))]
+    jumps = np.linalg.norm(np.diff(points, axis=0), axis=1) > _LONGEST_GAP
+    for surface in np.split(points, np.flatnonzero(jumps) + 1):
+        # Means of several points, since the noise would tilt a wall between two neighbours.
+        if (count := len(surface) // _POINTS_PER_CORNER) > 1:
+            corners = np.array([part.mean(axis=0) for part in np.array_split(surface, count)])
+            walls.append(np.hstack([corners[:-1], corners[1:]]))
+    return np.vstack(walls)
 
 
 def fit(walls: Array, scan: Scan, pose: Pose, spread: tuple[float, float], noise: float) -> Fit:

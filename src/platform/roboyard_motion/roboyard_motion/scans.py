@@ -20,7 +20,7 @@ def to_points(ranges: Array, first: float, step: float) -> Array:
 
 @njit(cache=True)
 def smooth(ranges: Array, step: float) -> Array:
-    """Average the many beams that hit one centimetre of a near surface. Far ones stay as they are."""
+    """Average the many beams that hit one centimetre of a near surface. Far ones stay."""
     smoothed = ranges.copy()
     for beam, own in enumerate(ranges):
         if not 0 < own < math.inf:

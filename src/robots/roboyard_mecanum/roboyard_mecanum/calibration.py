@@ -70,6 +70,12 @@ def fit(chassis: Chassis, turned: Array, moved: Array) -> tuple[Calibration, Arr
     return found, spreads * nominal.numbers(wheels)
 
 
+def miss(chassis: Chassis, calibration: Calibration, turned: Array, moved: Array) -> float:
+    """RMS over such moves, in m."""
+    told = turned @ np.linalg.pinv(calibration.matrix(chassis, list(chassis.wheels))).T
+    return math.sqrt(np.sum(((told - moved) * (1, 1, calibration.lever)) ** 2) / len(moved))
+
+
 def constant_twist(x: float, y: float, yaw: float) -> Array:
     """The one that leads to this pose in 1 s: the inverse of `Pose.along`."""
     half = yaw / 2

@@ -80,9 +80,13 @@ def goto(
         raise InputError("--obstacle and --obstacles are for simulation, not for --hardware.")
     if obstacles is None:
         obstacles = 0 if drums or job.hardware is not None else 2
+    if any(not 0.01 <= radius <= 5 for _, _, radius in drums):
+        raise InputError("--obstacle: a drum's radius must be from 0.01 to 5 m.")
     from roboyard_mecanum.jobs import going
+    from roboyard_motion.planar import Pose
 
-    return going.goto(job, map_file, first, last, drums, obstacles, allow_unknown, dead_wheel)
+    ends = Pose(*first), Pose(*last)
+    return going.goto(job, map_file, *ends, drums, obstacles, allow_unknown, dead_wheel)
 
 
 @robot.job

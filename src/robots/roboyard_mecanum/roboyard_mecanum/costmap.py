@@ -54,23 +54,23 @@ class Costmap:
 
     def see(self, pose: Pose, scan: Scan, beside_walls: bool = False) -> None:
         """Add what is near and not on the map, and drop what the beams now pass through."""
-        ranges = np.where(scan.ranges < SIGHT, scan.ranges, math.inf)
-        points = pose.place(to_points(ranges, scan.first, scan.step))
-        columns, rows = np.floor(self.grid.to_cells(points)).astype(np.int64).T
-        height, width = self._mapped.shape
-        cells = (rows * width + columns)[
-            (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)
-        ]
-        cells = cells[self._mapped_room.ravel()[cells] > (0.0 if beside_walls else _EXPLAINED)]
-
         x, y = pose.inverse().place(self.seen).T
         beams = np.rint((np.arctan2(y, x) - scan.first) % math.tau / scan.step).astype(int)
         # A merged scan has empty beams between full ones, so only a far point proves a place free.
         around = scan.ranges.take(beams[:, None] + np.arange(-6, 7), mode="wrap").min(axis=1)
-        is_gone = (np.hypot(x, y) < np.minimum(around - _SEEN_THROUGH, SIGHT)) & (
-            beams < len(ranges)
-        )
-        self._cells = np.union1d(self._cells[~is_gone], cells)
+        is_passed = np.hypot(x, y) < np.minimum(around - _SEEN_THROUGH, SIGHT)
+        self._cells = self._cells[~(is_passed & (beams < len(scan.ranges)))]
+        near = np.where(scan.ranges < SIGHT, scan.ranges, math.inf)
+        self.add(pose.place(to_points(near, scan.first, scan.step)), beside_walls)
+
+    def add(self, points: Array, beside_walls: bool = True) -> None:
+        """Without `beside_walls`, a point next to a wall of the map is taken for that wall."""
+        columns, rows = np.floor(self.grid.to_cells(points)).astype(np.int64).T
+        height, width = self._mapped.shape
+        is_inside = (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)
+        cells = (rows * width + columns)[is_inside]
+        is_new = self._mapped_room.ravel()[cells] > (0.0 if beside_walls else _EXPLAINED)
+        self._cells = np.union1d(self._cells, cells[is_new])
         self.seen = self.grid.to_metres(np.column_stack(np.divmod(self._cells, width)[::-1]) + 0.5)
 
     def refresh(self) -> None:

@@ -14,7 +14,7 @@ _USABLE_SPEED = 0.97  # of the wheels' limit, since the driver would cut each wh
 
 
 class Governor:
-    """`twist` is the present command, `rate` how fast it changes. `is_held_back` is by the guard."""
+    """`twist` is the present command, `rate` how fast it changes."""
 
     def __init__(
         self, chassis: Chassis, matrix: Array, limits: Limits, guard: Guard | None

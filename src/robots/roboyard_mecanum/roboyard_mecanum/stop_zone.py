@@ -22,7 +22,7 @@ class Guard:
         self.safe_part(Pose(), np.ones(3), 1.0)  # compiles
 
     def safe_part(self, pose: Pose, twist: Array, braking_time: float) -> float:
-        """The most of `twist` from which it can still stop. From all of it, that takes this long."""
+        """The most of `twist` from which it can still stop. `braking_time` is from all of it."""
         forward, left, turn = twist.tolist()
         if not (fastest := math.hypot(forward, left) + self._radius * abs(turn)):
             return 1.0
@@ -71,14 +71,15 @@ def _times_to_contact(
             later = (point - shift) * back * back
             enter_x, leave_x = _slab(point.real, later.real, half_length + added)
             enter_y, leave_y = _slab(point.imag, later.imag, half_width + added)
-            if (enter := max(enter_x, enter_y, 0.0)) <= min(leave_x, leave_y, 1.0):
+            enter = max(enter_x, enter_y, 0.0)
+            if enter <= min(leave_x, leave_y, 1.0):
                 times[count], count = (piece + enter) * span, count + 1
                 break
             point = later
     return times[:count]
 
 
-@njit(cache=True, inline="always")
+@njit(cache=True)
 def _slab(start: float, end: float, half: float) -> tuple[float, float]:
     """The parts of the way from `start` to `end` between which it lies within ±`half`."""
     if start == end:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-_USABLE_VOLTAGE = 0.9  # of the supply; the power stage keeps the rest
+USABLE_VOLTAGE = 0.9  # of the supply; the power stage keeps the rest
 _STANDSTILL = 10.0  # rad/s, below which a gear's loss fades
 
 
@@ -35,7 +35,7 @@ class Motor:
     def follow_current(self, wanted: float, speed: float, duration: float) -> float:
         """Gives the torque, less the gear's loss."""
         wanted = max(-self.current_limit, min(wanted, self.current_limit))
-        reactance, most = self.inductance / duration, _USABLE_VOLTAGE * self.supply
+        reactance, most = self.inductance / duration, USABLE_VOLTAGE * self.supply
         # L di/dt = v - R i - k ω, by a backward Euler step
         opposing = self.torque_constant * speed - reactance * self.current
         self.voltage = max(-most, min((self.resistance + reactance) * wanted + opposing, most))

@@ -66,7 +66,8 @@ class Crossing:
         least = 2 * (self._pilot.chassis.half_width + self._pilot.settings.door_clearance)
         if door.width < least and self._good_sightings >= 20:
             raise RoboyardError(
-                f"The gap is too narrow: {door.width * 1e3:.0f} mm, and {least * 1e3:.0f} are needed.",
+                f"The gap is too narrow: {door.width * 1e3:.0f} mm, and "
+                f"{least * 1e3:.0f} mm are needed.",
                 "GAP_TOO_NARROW",
             )
         return door.width >= least and (self._good_sightings >= 5 or distance > _MEASURED)

@@ -22,6 +22,7 @@ _FOLDING_TIME = 2.5  # s
 _CLEAR_OF_DOOR = 0.3  # m that it drives on before it steers or unfolds
 _OUT_OF_DOCK = 0.42  # m sideways
 _DOCK_TOLERANCE = 0.004  # m
+_HEADROOM = 0.01  # m
 _LANE = 0.15  # m that must be free on each side
 _DETOUR = 1.6  # m before and beyond an obstacle
 
@@ -127,9 +128,10 @@ class Survey:
 
 def check_doors(route: Route, chassis: Chassis, settings: PlannerSettings) -> None:
     least = 2 * (chassis.half_width + settings.door_clearance)
-    if route.doors and (route.door_width < least or route.door_height < chassis.height + 0.01):
+    lowest = chassis.height + _HEADROOM
+    if route.doors and (route.door_width < least or route.door_height < lowest):
         raise InputError(
             f"The route's doors are too narrow or too low: {route.door_width:g} x "
-            f"{route.door_height:g} m, and the robot needs {least:.3g} x {chassis.height + 0.01:.3g}.",
+            f"{route.door_height:g} m, and the robot needs {least:.3g} x {lowest:.3g} m.",
             "GAP_TOO_NARROW",
         )

@@ -36,6 +36,7 @@ _NO_SCAN = "No scan, so the stop zone holds the base. To do without, set stop_zo
 class BaseController(RobotNode):
     settings_type = BaseControllerSettings
     settings: BaseControllerSettings
+    _twists: VelocityCommands
 
     def __init__(self, name: str = "controller", **options: Any) -> None:
         super().__init__(name, **options)
@@ -77,7 +78,8 @@ class BaseController(RobotNode):
         return self.now() - self._moved_at > _IDLE_AFTER
 
     def destroy_node(self) -> None:
-        self._twists.close()
+        if hasattr(self, "_twists"):  # ROS also ends a node that failed to start
+            self._twists.close()
         super().destroy_node()
 
     @property
