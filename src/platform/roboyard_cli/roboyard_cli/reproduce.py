@@ -1,11 +1,14 @@
 """`roboyard reproduce`: a paper's claims beside our own figures."""
 
+import contextlib
 import dataclasses
+import functools
+import operator
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import typer
 
@@ -58,6 +61,8 @@ class Conditions:
 
 
 Study = Callable[[Conditions], Iterator[Row | Plot]]
+_Result = TypeVar("_Result")
+_MOST_WORKERS = 8
 _HEADER = ("claim", "paper", "ours", "target", "result")
 
 
@@ -100,8 +105,32 @@ def reproduce(
     raise typer.Exit(int(any(row.passed is False for row in rows)))
 
 
+def run_each(label: str, trial: Callable[..., _Result], cases: Sequence[tuple]) -> list[_Result]:
+    """`trial(*case)` for each case, on all CPUs. Both must be fit for `pickle`."""
+    import multiprocessing
+    from concurrent.futures import ProcessPoolExecutor
+
+    workers = min(_cpus(), len(cases), _MOST_WORKERS)
+    with console.progress(label) as show, contextlib.ExitStack() as scope:
+        calls = [functools.partial(trial, *case) for case in cases]
+        results: Iterator[_Result] = map(operator.call, calls)
+        if workers > 1:  # not forked, since DDS has threads
+            pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
+            scope.callback(pool.shutdown, cancel_futures=True)
+            results = pool.map(operator.call, calls)
+        done = []
+        for result in results:
+            done.append(result)
+            show(len(done), len(cases))
+    return done
+
+
 def data_folder() -> Path:
     """`$ROBOYARD_DATA`, or else `shared/data` beside the checkout."""
     from roboyard_bringup.share import share_folder
 
     return Path(os.environ.get("ROBOYARD_DATA") or share_folder().parent / "shared" / "data")
+
+
+def _cpus() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

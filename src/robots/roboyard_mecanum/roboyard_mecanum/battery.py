@@ -1,6 +1,6 @@
 """The base's four 12 V, 7 Ah lead-acid batteries, as two pairs in series."""
 
-CAPACITY = 14.0  # Ah
+CAPACITY, NOMINAL = 14.0, 24.0  # Ah, V
 EMPTY, FULL = 23.2, 25.4  # V at rest, assumed
 CHARGING = 26.4  # V; only a charger holds it higher
 

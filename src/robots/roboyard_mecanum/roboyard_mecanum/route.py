@@ -5,6 +5,7 @@ Its middle line starts at the map's origin, along x. A station is a distance alo
 
 import itertools
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Self
 
@@ -76,6 +77,9 @@ class Route(Settings):
 
     def dock(self, station: float) -> Pose:
         return self.pose(station, _DOCK_OFFSET - self.width / 2)
+
+    def start(self, given: Sequence[float]) -> Pose:
+        return Pose(*given) if any(given) else self.dock(0)
 
     def walls(self, sagitta: float = 0.002) -> Array:
         """The tunnel and its docks. Chords stand for the bend, to within `sagitta`."""

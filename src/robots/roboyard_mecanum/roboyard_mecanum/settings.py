@@ -17,8 +17,10 @@ _Triple = Annotated[list[_Coordinate], Field(min_length=3, max_length=3)]
 
 class PlaceSettings(Settings):
     map: str = setting("", PATH, "A Nav2 map of the place.")
-    route: str = setting("", PATH, "Or a tunnel's route; the robot then starts in its dock.")
-    start_pose: _Triple = setting([0.0, 0.0, 0.0], "m, m, rad", "Where on the map it starts.")
+    route: str = setting("", PATH, "Or a tunnel's route.")
+    start_pose: _Triple = setting(
+        [0.0, 0.0, 0.0], "m, m, rad", "Where it starts. On a route, zeros mean its dock."
+    )
 
     @property
     def has_map(self) -> bool:

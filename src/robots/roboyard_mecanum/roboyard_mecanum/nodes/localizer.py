@@ -44,7 +44,7 @@ class Localizer(RobotNode):
             return
         if settings.route:
             route = read_route(Path(settings.route))
-            self._walls, guess = route.known_walls(), route.dock(0)
+            self._walls, guess = route.known_walls(), route.start(settings.start_pose)
         else:
             self._walls = read_map(Path(settings.map)).outline(_OUTLINE_TOLERANCE)
             guess = Pose(*settings.start_pose)

@@ -59,6 +59,7 @@ def _tunnel(route: Route, settings: BaseSimulatorSettings, random: np.random.Gen
     stations = random.uniform(0, route.length, math.ceil(route.length / _SOURCE_SPACING))
     sources = [(*route.pose(s, half)[:2], random.uniform(20, 200)) for s in stations.tolist()]
     docks = [route.dock(0), route.dock(route.length)]
+    start = route.start(settings.start_pose)
     return Scene(
-        np.vstack(walls), docks[0], np.vstack(lintels), route.door_height, docks, np.array(sources)
+        np.vstack(walls), start, np.vstack(lintels), route.door_height, docks, np.array(sources)
     )
