@@ -28,13 +28,17 @@ def patient(tmp_path):
     """`patient(robot)` is a parameter file with a modest rate, and long timeouts for its buses."""
 
     def write(robot, folder=None):
-        wiring = load_stack(robot, folder=folder).settings("driver")
+        stack = load_stack(robot, folder=folder)
+        wiring = stack.settings("driver")
         driver = {"safety": {"command_timeout": 2, "silence_timeout": 2}}
         driver["rate"] = min(wiring.rate, FASTEST_RATE)
         for family, timeouts in PATIENT_BUSES.items():
             driver |= {f"{family}.{bus}": timeouts for bus in getattr(wiring, family)}
         path = tmp_path / f"patient-{robot}.yaml"
-        path.write_text(json.dumps({"driver": driver, "controller": {"state_timeout": 3}}))
+        controller = {"state_timeout": 3}
+        if stack.description.is_mobile:
+            controller = {"reference_timeout": 1, "stop_zone.scan_timeout": 2}
+        path.write_text(json.dumps({"driver": driver, "controller": controller}))
         return path
 
     return write

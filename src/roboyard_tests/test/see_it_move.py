@@ -1,11 +1,13 @@
 """python see_it_move.py ROBOT [NAMESPACE [STEP]]: moves a robot that is up, as any client would.
 
-Fails unless each joint arrives and TF then holds every link, with the loops closed.
+Fails unless each joint, or a mobile robot itself, arrives and TF then holds every link, with the
+loops closed.
 """
 
 import sys
 
 import numpy as np
+from geometry_msgs.msg import Twist
 from scipy.spatial.transform import Rotation
 from tf2_msgs.msg import TFMessage
 
@@ -26,25 +28,14 @@ def pose_in_root(link, edges):
     return pose_in_root(edges[link].header.frame_id, edges) @ pose
 
 
-def main(robot, namespace="", step="0.2"):
-    stack, edges = load_stack(robot), {}
-    with Attached(namespace) as session:
-
-        def hear(message):
-            edges.update({edge.child_frame_id: edge for edge in message.transforms})
-
-        session.node.create_subscription(TFMessage, "tf", hear, 10)
-        session.node.create_subscription(TFMessage, "tf_static", hear, LATCHED)
-        assert session.wait(lambda: session.is_following, 90), session.driver.reason
-        mover = Mover(session, stack)
-        joints = [stack.description.joint(name) for name in mover.joints]
-        scale = np.array([0.1 if joint.type == "prismatic" else 1 for joint in joints])  # m, rad
-        goal = mover.positions()[0] + float(step) * scale
-        assert (failure := mover.move_to(goal, pace=0.1)) == "", failure
-        links = {joint.child for joint in stack.description.joints.values()}
-        assert session.wait(lambda: set(edges) == links, 30), set(edges) ^ links
-        session.sleep(1)
-        np.testing.assert_allclose(mover.positions()[1] / scale, goal / scale, atol=0.02)
+def move_joints(session, stack, edges, step):
+    mover = Mover(session, stack)
+    joints = [stack.description.joint(name) for name in mover.joints]
+    scale = np.array([0.1 if joint.type == "prismatic" else 1 for joint in joints])  # m, rad
+    goal = mover.positions()[0] + step * scale
+    assert (failure := mover.move_to(goal, pace=0.1)) == "", failure
+    session.sleep(1)
+    np.testing.assert_allclose(mover.positions()[1] / scale, goal / scale, atol=0.02)
 
     for joint, position in zip(joints, goal, strict=True):
         mount, motion = Rotation.from_euler("xyz", joint.rpy), joint.axis * position
@@ -54,7 +45,35 @@ def main(robot, namespace="", step="0.2"):
         else:
             turn = mount * Rotation.from_rotvec(motion)
             np.testing.assert_allclose(shown[:3, :3], turn.as_matrix(), atol=0.02)
-    for one, other in stack.description.loops:
+
+
+def drive(session, stack, edges, step):
+    """As teleop_twist_keyboard does, with a plain Twist."""
+    commands, order = session.node.create_publisher(Twist, "cmd_vel", 10), Twist()
+    order.linear.x = 0.2
+    session.node.create_timer(0.05, lambda: commands.publish(order))
+    root = stack.description.root
+    assert session.wait(lambda: pose_in_root(root, edges)[0, 3] > step, 30), session.driver.reason
+    assert abs(pose_in_root(root, edges)[1, 3]) < 0.1 * step
+
+
+def main(robot, namespace="", step="0.2"):
+    stack, edges = load_stack(robot), {}
+    description = stack.description
+    links = {joint.child for joint in description.joints.values()}
+    links |= {description.root} if description.is_mobile else set()
+    with Attached(namespace) as session:
+
+        def hear(message):
+            edges.update({edge.child_frame_id: edge for edge in message.transforms})
+
+        session.node.create_subscription(TFMessage, "tf", hear, 10)
+        session.node.create_subscription(TFMessage, "tf_static", hear, LATCHED)
+        assert session.wait(lambda: session.is_following, 90), session.driver.reason
+        assert session.wait(lambda: set(edges) == links, 30), set(edges) ^ links
+        (drive if description.is_mobile else move_joints)(session, stack, edges, float(step))
+
+    for one, other in description.loops:
         ends = [pose_in_root(link, edges)[:3, 3] for link in (one, other)]
         np.testing.assert_allclose(*ends, atol=1e-6)
 

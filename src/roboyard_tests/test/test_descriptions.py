@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 from roboyard_bringup.share import share_folder
-from roboyard_bringup.stack import load_stack, robot_names
+from roboyard_bringup.stack import load_stack, read_node_list, robot_names
 from roboyard_motion.gazebo import bridge_entries, gazebo_urdf
 from roboyard_motion.tree import Tree
 
@@ -58,8 +58,9 @@ def test_sdformat_keeps_every_joint_and_all_that_the_plugins_name(stack, for_gaz
     (path := tmp_path / "robot.urdf").write_text(for_gazebo)
     model = ElementTree.fromstring(run("ign", "sdf", "--print", path)).find("model")
     links, joints = ({e.get("name") for e in model.findall(tag)} for tag in ("link", "joint"))
-    assert {j.name for j in stack.description.joints.values() if j.type != "fixed"} < joints
-    assert model.find("joint[parent='world']").get("type") == "fixed"
+    assert {j.name for j in stack.description.joints.values() if j.type != "fixed"} <= joints
+    mounts = [joint.get("type") for joint in model.findall("joint[parent='world']")]
+    assert mounts == ([] if stack.description.is_mobile else ["fixed"])
     assert {e.text for e in model.findall("plugin/joint_name")} == set(
         stack.settings("driver").joints
     )
@@ -68,7 +69,8 @@ def test_sdformat_keeps_every_joint_and_all_that_the_plugins_name(stack, for_gaz
     ]
     assert set(welded) <= links
     assert len(welded) == 2 * len(stack.description.loops)
-    assert "Valid" in run("ign", "sdf", "--check", share_folder() / "urdf" / "world.sdf")
+    world = read_node_list(stack.robot).get("gazebo_world", "urdf/world.sdf")
+    assert "Valid" in run("ign", "sdf", "--check", share_folder() / world)
 
 
 def test_the_loops_are_closed_where_gazebo_welds_them(stack):
@@ -81,6 +83,7 @@ def test_the_loops_are_closed_where_gazebo_welds_them(stack):
 def test_the_gazebo_driver_serves_the_controller_from_the_bridges_topics(stack, for_gazebo, domain):
     """The test stands where the bridge would, with joints that go where they are told."""
     pytest.importorskip("rclpy")
+    from geometry_msgs.msg import Twist
     from sensor_msgs.msg import JointState
     from std_msgs.msg import Float64
 
@@ -94,28 +97,35 @@ def test_the_gazebo_driver_serves_the_controller_from_the_bridges_topics(stack, 
         e["gz_topic_name"] for e in (states, *goals)
     ]
 
-    timeouts = {"safety.command_timeout": 2, "safety.silence_timeout": 2, "autostart": False}
-    with Processes(stack.only(["driver", "controller"]).with_values(**timeouts)) as session:
-        positions = dict.fromkeys(joints, 0.0)
+    values = {"safety.command_timeout": 2, "safety.silence_timeout": 2, "autostart": False}
+    values |= {"stop_zone.enabled": False} if stack.description.is_mobile else {}
+    with Processes(stack.only(["driver", "controller"]).with_values(**values)) as session:
+        told = dict.fromkeys(joints, 0.0)
         for joint, entry in zip(joints, goals, strict=True):
             session.node.create_subscription(
                 Float64,
                 entry["ros_topic_name"],
-                lambda goal, j=joint: positions.update({j: goal.data}),
+                lambda goal, j=joint: told.update({j: goal.data}),
                 1,
             )
         publisher = session.node.create_publisher(JointState, states["ros_topic_name"], 1)
         session.node.create_timer(
             0.005,
-            lambda: publisher.publish(JointState(name=joints, position=list(positions.values()))),
+            lambda: publisher.publish(JointState(name=joints, position=list(told.values()))),
         )
         assert session.wait(lambda: session.driver.reason == "Not configured.", 60)
         assert session.wait(lambda: session.trigger("driver/reset").success, 20)
         activate(session)
         assert session.wait(lambda: session.is_following, 20), session.driver.reason
+        if stack.description.is_mobile:
+            commands, order = session.node.create_publisher(Twist, "cmd_vel", 1), Twist()
+            order.linear.x = 0.2
+            session.node.create_timer(0.02, lambda: commands.publish(order))
+            assert session.wait(lambda: min(told.values()) > 1, 20), told
+            return
         goal = [0.02 if stack.description.joint(j).type == "prismatic" else 0.2 for j in joints]
         assert Mover(session, stack).move_to(np.array(goal), pace=0.1) == ""
-    assert list(positions.values()) == pytest.approx(goal, rel=0.05)
+    assert list(told.values()) == pytest.approx(goal, rel=0.05)
 
 
 def activate(session):
@@ -132,9 +142,12 @@ def activate(session):
 def test_the_rviz_layout_shows_the_robot_and_its_markers(stack):
     layout = yaml.safe_load((share_folder() / "config" / stack.robot / "view.rviz").read_text())
     manager = layout["Visualization Manager"]
-    assert manager["Global Options"]["Fixed Frame"] == stack.description.root
+    fixed_frame = "odom" if stack.description.is_mobile else stack.description.root
+    assert manager["Global Options"]["Fixed Frame"] == fixed_frame
     topics = [
-        display.get("Topic") or display.get("Description Topic") for display in manager["Displays"]
+        display.get("Topic") or display.get("Description Topic")
+        for display in manager["Displays"]
+        if display["Class"].endswith(("/MarkerArray", "/RobotModel"))
     ]
     shown = {t["Value"]: t["Durability Policy"] == "Transient Local" for t in filter(None, topics)}
     assert shown == {"robot_description": True} | {

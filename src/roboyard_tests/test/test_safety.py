@@ -1,7 +1,8 @@
 """The safety suite. Every robot in config/ gets it by being there.
 
 A new family of devices adds a line to `DEVICES` for each of its modes. The real driver node runs
-against the emulators and the physics, and the test stands in for the controller.
+against the emulators and the physics, and the test stands in for the controller. A mobile robot has
+no position limits or trajectories, and tests its effort limit and a noisy bus in its own package.
 """
 
 import json
@@ -67,8 +68,12 @@ LEVEL_ARM = (
     f'<robot name="r"><link name="base"/>{LINK.format("a", "base")}{LINK.format("b", "a")}</robot>'
 )
 
+ALL = [*robot_names(), *DEVICES]
+FIXED = [name for name in ALL if name in DEVICES or not load_stack(name).description.is_mobile]
+only_fixed = pytest.mark.parametrize("stack", FIXED, indirect=True)
 
-@pytest.fixture(scope="module", params=[*robot_names(), *DEVICES])
+
+@pytest.fixture(scope="module", params=ALL)
 def stack(request, tmp_path_factory):
     if request.param not in DEVICES:
         return load_stack(request.param)
@@ -163,22 +168,48 @@ class Robot:
         self.session.sleep(0.2)
         return self.position - position
 
+    def leap_from(self, position):
+        return {"position": position + 0.3}
+
     def assert_recovers_without_a_jump(self):
         before = self.position
         assert self.session.trigger("driver/reset").success, self.session.driver.reason
-        self.run(0.1, lambda t: {"position": before + 0.3})  # a controller that has not noticed
+        self.run(0.1, lambda t: self.leap_from(before))  # a controller that has not noticed
         assert self.session.driver.state == DriverStatus.HOLDING
         assert self.position == pytest.approx(before, abs=NO_JUMP)
         self.start_following()
         self.get_going()
 
 
+class RollingRobot(Robot):
+    """Its wheels all turn alike, and are only ever told speeds."""
+
+    @property
+    def position(self):
+        return self.truth.qpos[0]
+
+    def run(self, duration, command):
+        goals = []
+        for t in np.arange(0, duration, self.period):
+            given, before = command(t), self.pose[0]
+            self.pose[0] = given.get("position", before)
+            speed = given.get("velocity", (self.pose[0] - before) / self.period)
+            self.publish(velocity=[float(speed)] * len(self.joints))
+            self.session.step()
+            goals.append(self.goal)
+        return np.array(goals)
+
+    def leap_from(self, position):
+        return {"velocity": 0.5 * self.speed}
+
+
 @pytest.fixture
 def robot(stack):
     with running.start(stack.only(["simulator", "driver"])) as session:
-        yield Robot(session, stack)
+        yield (RollingRobot if stack.description.is_mobile else Robot)(session, stack)
 
 
+@only_fixed
 def test_the_position_limit(robot):
     robot.ramp(robot.lower + 0.1, 1.0, settle=0.5)
     robot.ramp(robot.lower + 0.03, 0.1, settle=1.5)
@@ -211,6 +242,7 @@ def test_the_speed_limit(robot, part):
     assert speed == pytest.approx(min(part, 1) * robot.speed, rel=0.015)
 
 
+@only_fixed
 @pytest.mark.parametrize("part", [0.95, 1.05], ids=["inside", "outside"])
 def test_the_effort_limit(robot, part):
     if robot.mode == Mode.CURRENT:
@@ -307,6 +339,7 @@ def test_an_emergency_stop_latches(robot):
     robot.assert_recovers_without_a_jump()
 
 
+@only_fixed
 def test_a_trajectory_completes_though_replies_are_lost_or_corrupted(stack):
     with running.start(stack.only(["simulator", "driver", "controller"])) as session:
         mover, rig, errors = Mover(session, stack), session.nodes["simulator"].rig, []

@@ -23,7 +23,7 @@ from roboyard_core.loading import load
 
 @dataclass(frozen=True)
 class Row:
-    """`passed` is None for a row that could not be run, and `ours` then says why."""
+    """`passed` is None for a row without a target, or that could not be run: `ours` says why."""
 
     claim: str
     paper: str
@@ -42,6 +42,8 @@ class Row:
     def cells(self) -> list[str]:
         ours = f"{self.ours:.3g}" if isinstance(self.ours, float) else self.ours or ""
         verdict = {True: "pass", False: "FAIL", None: "not run"}[self.passed]
+        if self.passed is None and not self.target:
+            verdict = "no target"
         return [self.claim, self.paper, ours, self.target, verdict]
 
 

@@ -85,7 +85,7 @@ def _circle_rows(seeds: Sequence[int]) -> Iterator[Row | Plot]:
             paper, ours = (
                 "{:.2f} m, {:.2f}°".format(*f) for f in (_PAPER[follower], (position, heading))
             )
-            yield Row(claim, paper, ours, "none: to compare", None)
+            yield Row(claim, paper, ours, "", None)
             continue
         metres, degrees = _PAPER[circle.DYNAMIC]
         most = metres / 10 if follower == circle.LIDAR else metres
@@ -148,7 +148,7 @@ def _sector_rows(seed: int) -> Iterator[Row]:
     power = sector.energy / sector.duration
     hours = battery.CAPACITY * battery.NOMINAL / power
     estimate = f"estimated {hours:.2f} at {power:.0f} W, with assumed electronics"
-    yield Row("Endurance, h", "3.25", estimate, "none", None)
+    yield Row("Endurance, h", "3.25", estimate, "", None)
     yield Row("Radiation survey, charging contacts", "described", "needs hardware", "none", None)
 
 
