@@ -56,7 +56,9 @@ def test_every_moving_link_has_a_physical_inertia(for_gazebo):
 
 def test_sdformat_keeps_every_joint_and_all_that_the_plugins_name(stack, for_gazebo, tmp_path):
     (path := tmp_path / "robot.urdf").write_text(for_gazebo)
-    model = ElementTree.fromstring(run("ign", "sdf", "--print", path)).find("model")
+    printed = run("ign", "sdf", "--print", path)  # which uses the prefix gz without declaring it
+    model = ElementTree.fromstring(printed.replace("<sdf ", "<sdf xmlns:gz='gz' ")).find("model")
+    assert printed.count("gz:expressed_in") == for_gazebo.count("gz:expressed_in")
     links, joints = ({e.get("name") for e in model.findall(tag)} for tag in ("link", "joint"))
     assert {j.name for j in stack.description.joints.values() if j.type != "fixed"} <= joints
     mounts = [joint.get("type") for joint in model.findall("joint[parent='world']")]

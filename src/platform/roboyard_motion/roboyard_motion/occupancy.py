@@ -4,7 +4,7 @@ import io
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from PIL import Image
@@ -49,7 +49,7 @@ class OccupancyMap:
         import shapely
 
         padded = np.pad(self.cells == OCCUPIED, 1).astype(float)
-        rings = contourpy.contour_generator(z=padded, line_type="Separate").lines(0.5)
+        rings: Any = contourpy.contour_generator(z=padded, line_type="Separate").lines(0.5)
         if not rings:
             return np.empty((0, 4))
         owners = np.repeat(np.arange(len(rings)), [len(ring) for ring in rings])

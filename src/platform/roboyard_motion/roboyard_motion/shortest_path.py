@@ -58,7 +58,7 @@ def shortest_path(
     """Rows of x and y, that keep `radius` from every blocked cell and from the map's edge."""
     places = [locate(grid, p, n, allow_unknown) for p, n in ((start, "start"), (goal, "goal"))]
     blocked = grid.blocked(allow_unknown)
-    if (verdict := no_path(blocked, *places, width=2 * radius)).code == NO_PATH:
+    if (verdict := no_path(blocked, places[0], places[1], 2 * radius)).code == NO_PATH:
         raise verdict
     blocked, clearance = np.pad(blocked, 1, constant_values=True), radius / grid.resolution
     if clearance < _HAIR:  # a point may lie on the very edge of its cell
@@ -143,7 +143,9 @@ def _between_corners(
     edges = [*ridges[(ridges >= 0).all(axis=1)]]
     for end in (len(points) - 2, len(points) - 1):
         edges += [(end, other) for other in range(len(points) - 2)]
-    clear = np.reshape([e for e in edges if is_clear(field, *points[list(e)], radius)], (-1, 2))
+    clear = np.reshape(
+        [(i, j) for i, j in edges if is_clear(field, points[i], points[j], radius)], (-1, 2)
+    )
     one, other = clear.astype(int).T
     graph = sparse.coo_matrix(
         (np.abs(points[one] - points[other]) + 1e-9, (one, other)), [len(points)] * 2

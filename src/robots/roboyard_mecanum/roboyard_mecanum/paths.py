@@ -88,7 +88,7 @@ class PathPlanner:
     def _why_not(self, costmap: Costmap, cells: Array) -> RoboyardError:
         blocked = costmap.room <= 0
         blocked[int(cells[0, 1]), int(cells[0, 0])] = False
-        return no_path(blocked, *cells, width=2 * (self._box[1] + self._clearance))
+        return no_path(blocked, cells[0], cells[1], 2 * (self._box[1] + self._clearance))
 
     def _costs(self, room: Array, pitch: float, ends: tuple[tuple[int, ...], ...]) -> Array:
         lacking = np.maximum(self._radius + _COMFORT - room, 0) / _COMFORT

@@ -37,9 +37,13 @@ class PlaceSettings(Settings):
         from roboyard_motion.occupancy import read_map
 
         if self.map:
+            import numpy as np
+
             from roboyard_motion.shortest_path import locate
 
-            locate(read_map(Path(self.map)), self.start_pose[:2], "start", allow_unknown=True)
+            locate(
+                read_map(Path(self.map)), np.array(self.start_pose[:2]), "start", allow_unknown=True
+            )
         if self.route:
             read_route(Path(self.route))
 

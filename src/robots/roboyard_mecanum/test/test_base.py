@@ -130,3 +130,12 @@ def test_all_wheels_brake_within_a_quarter_of_a_second(fault):
 
 def test_odometry_goes_on_where_the_counts_wrap():
     assert faults.jump_at_the_wrap(7) < 0.002
+
+
+def test_once_calibrated_the_odometry_is_true_to_a_centimetre(roboyard):
+    roboyard("mecanum", "calibrate", "--seed", 7)
+    with started(calibration="stored", use_gyro=False) as base:
+        base.drive((0.5, 0.3, 0.4), 3.0)
+        base.drive((0.0, 0.0, 0.0), 1.2)
+    believed = planar_messages.to_pose(base.heard["odom"].pose.pose)
+    assert believed == pytest.approx(base.rig.world.pose, abs=0.01)  # 0.06 without

@@ -93,20 +93,3 @@ def test_a_survey_logs_the_tunnel_and_ends_on_the_charger(roboyard, tmp_path):
     for row in rows:
         truth = 21 + 1.5 * math.sin(float(row["x"]) / 13) * math.cos(float(row["y"]) / 9)
         assert float(row["sensors/temperature"]) == pytest.approx(truth, abs=0.25)
-
-
-def test_a_calibration_finds_the_true_wheels_and_later_runs_use_it(roboyard):
-    pytest.importorskip("rclpy")
-    from roboyard_bringup.stack import load_stack
-    from roboyard_mecanum import calibration
-    from roboyard_mecanum.simulation.rig import BaseRig
-
-    found = roboyard("mecanum", "calibrate", "--seed", 5, "--json").value
-    stack = load_stack("mecanum", seed=5)
-    world = BaseRig(stack.description, stack.settings("simulator")).world
-    for wheel, radius in found["radii"].items():
-        roller = world.model.body(world.model.body(f"{wheel}_link").id + 1)
-        true = np.linalg.norm(roller.pos) + world.model.geom_size[roller.geomadr[0], 0]
-        assert radius == pytest.approx(true, rel=0.004)
-    assert found["miss_after"] < found["miss_before"] / 10
-    assert calibration.chosen(stack.settings("controller"), world.chassis).radii == found["radii"]

@@ -12,7 +12,7 @@ from visualization_msgs.msg import MarkerArray
 from roboyard_mecanum.chassis import ARM
 from roboyard_mecanum.nodes.display import standing_walls
 from roboyard_mecanum.settings import BaseSimulatorSettings
-from roboyard_mecanum.simulation import rig
+from roboyard_mecanum.simulation.rig import BEAM_STEP, FIRST_BEAM, LIDAR_RANGE, SCAN_PERIOD, BaseRig
 from roboyard_motion.scan_matching import Scan
 from roboyard_nodes.base import LATCHED
 from roboyard_nodes.messages import to_time
@@ -26,14 +26,14 @@ _WALL_HEIGHT = 0.45  # m, as they are drawn
 class BaseSimulator(SimulatorNode):
     settings_type = BaseSimulatorSettings
     settings: BaseSimulatorSettings
-    rig: rig.BaseRig
+    rig: BaseRig
 
     def __init__(self, name: str = "simulator", **options: Any) -> None:
         super().__init__(name, **options)
         self._sensed_at, self._scans = 0.0, 0
         self._lidars = {}
         for topic, link in sorted(self.settings.links.items()):
-            scan = LaserScan(range_min=0.02, range_max=rig.LIDAR_RANGE, scan_time=rig.SCAN_PERIOD)
+            scan = LaserScan(range_min=0.02, range_max=LIDAR_RANGE, scan_time=SCAN_PERIOD)
             scan.header.frame_id = link
             self._lidars[link] = self.create_publisher(LaserScan, topic, 1), scan
         self._imu = Imu()
@@ -51,8 +51,8 @@ class BaseSimulator(SimulatorNode):
         self.create_subscription(Bool, "arm/fold", self._on_fold, 1)
         self.create_publisher(MarkerArray, "~/world", LATCHED).publish(self._world())
 
-    def make_rig(self) -> rig.BaseRig:
-        made = rig.BaseRig(self.description, self.settings)
+    def make_rig(self) -> BaseRig:
+        made = BaseRig(self.description, self.settings)
         for link in self.settings.links.values():
             made.scan(link)  # compiles, before the drives have anybody to keep waiting
         return made
@@ -67,12 +67,12 @@ class BaseSimulator(SimulatorNode):
         felt = imu.linear_acceleration
         felt.x, felt.y, felt.z = push.real, push.imag, _GRAVITY
         self._imus.publish(imu)
-        if (scans := math.floor(time / rig.SCAN_PERIOD + 1e-6)) == self._scans:
+        if (scans := math.floor(time / SCAN_PERIOD + 1e-6)) == self._scans:
             return
         self._scans = scans
         for link, (publisher, message) in self._lidars.items():
             message.header.stamp = when
-            set_scan(message, Scan(self.rig.scan(link), rig.FIRST_BEAM, rig.BEAM_STEP))
+            set_scan(message, Scan(self.rig.scan(link), FIRST_BEAM, BEAM_STEP))
             publisher.publish(message)
         if scans % 2:
             arm = JointState(name=[ARM], position=[self.rig.world.arm_angle])

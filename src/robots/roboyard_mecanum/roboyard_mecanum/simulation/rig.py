@@ -38,7 +38,7 @@ class BaseRig:
         build, place, self._random = np.random.default_rng(settings.seed).spawn(3)
         self.buses: dict[str, Any] = {}
         self.servos: dict[str, Any] = {}
-        drives = {}
+        drives: dict[str, Any] = {}
         for name, bus in settings.canopen.items():
             self.buses[name], devices = bus.emulate()
             self.servos |= devices
