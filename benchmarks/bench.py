@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 
 from roboyard_cli import console
+from roboyard_cli.reproduce import data_folder
 
 
 def measure(*arguments: str, folder: str) -> tuple[float, float, str]:
@@ -45,6 +46,20 @@ def rows() -> Iterator[dict]:
         yield row(
             "delta in lock step, x real time", json.loads(output)["real_time_factor"], at_least=3
         )
+        survey = json.loads(measure("mecanum", "survey", "--json", folder=folder)[2])
+        yield row("mecanum survey, x real time", survey["real_time_factor"], at_least=3)
+        if (depot := data_folder() / "nav2_maps" / "depot.yaml").exists():
+            words = (
+                "mecanum",
+                "goto",
+                str(depot.absolute()),
+                "--start=2,2,0",
+                "--goal=25,12,90deg",
+            )
+            trip = json.loads(measure(*words, "--json", folder=folder)[2])
+            yield row(
+                "mecanum goto on the depot, x real time", trip["real_time_factor"], at_least=3
+            )
 
 
 if __name__ == "__main__":

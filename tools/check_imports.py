@@ -37,12 +37,8 @@ ROSDEP_KEYS = {
         )
     },
 }
-WITHOUT_ROSDEP_KEY = {
-    "canopen",
-    "contourpy",
-    "svgelements",
-    "viser",
-}  # pip installs these; see docs/ros.md
+# pip installs these; see docs/ros.md.
+WITHOUT_ROSDEP_KEY = {"canopen", "contourpy", "svgelements", "viser"}
 
 
 def contracts() -> Iterator[tuple[str, list[str], list[str]]]:
@@ -57,6 +53,7 @@ def contracts() -> Iterator[tuple[str, list[str], list[str]]]:
     ]
     shared = [f"roboyard_nodes.{name}" for name in ("driver", "gazebo_driver", "controller")]
     truth = [f"roboyard_sim.{name}" for name in ("model", "rig", "servos", "world")]
+    truth += [f"{robot.name}.simulation" for robot in ROBOTS if any(robot.glob("*/simulation*"))]
     yield "No other node imports the simulator", shared + nodes, [*truth, "mujoco"]
     libraries = ["roboyard_core", "roboyard_devices", "roboyard_motion", "roboyard_sim"]
     yield "Mathematics and protocols import without ROS", libraries, ["rclpy", "roboyard_nodes"]

@@ -13,7 +13,7 @@ import atheris
 
 OURS = ["roboyard_bringup", "roboyard_cli", "roboyard_core", "roboyard_custom", "roboyard_delta"]
 with atheris.instrument_imports(
-    include=[*OURS, "roboyard_devices", "roboyard_motion", "svgelements"]
+    include=[*OURS, "roboyard_devices", "roboyard_mecanum", "roboyard_motion", "svgelements"]
 ):
     from roboyard_bringup.stack import load_stack
     from roboyard_bringup.urdf import expand
@@ -24,10 +24,14 @@ with atheris.instrument_imports(
     from roboyard_delta.drawing import read_drawing
     from roboyard_delta.glyphs.hanzi import MakeMeAHanzi
     from roboyard_delta.kinematics import Delta
+    from roboyard_devices.canopen.device_file import read_values
     from roboyard_devices.dynamixel.bench import Bench
     from roboyard_devices.dynamixel.bus import PROTOCOLS
     from roboyard_devices.dynamixel.tables import model_named
+    from roboyard_mecanum.route import read_route
+    from roboyard_mecanum.sizing import demand, read_design
     from roboyard_motion.description import Description
+    from roboyard_motion.occupancy import read_map
     from roboyard_motion.tree import Tree
 
 
@@ -57,6 +61,10 @@ PARSERS: dict[str, Callable[[Path], object]] = {
     "calibration": lambda path: calibration.load(
         path, Delta.from_description(DELTA), Brush.from_description(DELTA)
     ),
+    "dcf": read_values,
+    "map": read_map,
+    "route": lambda path: read_route(path).known_walls(),
+    "design": lambda path: demand(read_design(path, {})),
     "recording": lambda path: recordings.read(path, ["a", "b"]),
     "numbers": lambda path: options.parse_numbers(
         path.read_text("latin-1"), "--option", [options.LENGTH, options.ANGLE]

@@ -4,13 +4,13 @@
        xmlns:gz="http://gazebosim.org/schema">
   <xacro:include filename="../shapes.xacro"/>
 
-  <!-- From the paper. The distance and the bearing, in degrees, lead to the front left wheel. -->
+  <!-- From the paper. The distance and the bearing lead to the front left wheel. -->
   <xacro:arg name="length" default="0.707"/>
   <xacro:arg name="width" default="0.35"/>
   <xacro:arg name="height" default="0.184"/>
   <xacro:arg name="mass" default="45"/>
   <xacro:arg name="wheel_distance" default="0.27406"/>
-  <xacro:arg name="wheel_bearing" default="29.5"/>
+  <xacro:arg name="wheel_bearing_deg" default="29.5"/>
   <xacro:arg name="wheel_radius" default="0.0762"/>
   <!-- Assumed. The limits are those of an RE 25 at 24 V and 3 A, through 29.7:1. -->
   <xacro:arg name="wheel_speed" default="26"/>
@@ -25,7 +25,7 @@
   <xacro:property name="height" value="$(arg height)"/>
   <xacro:property name="mass" value="$(arg mass)"/>
   <xacro:property name="distance" value="$(arg wheel_distance)"/>
-  <xacro:property name="bearing" value="$(arg wheel_bearing)"/>
+  <xacro:property name="bearing" value="$(arg wheel_bearing_deg)"/>
   <xacro:property name="r" value="$(arg wheel_radius)"/>
   <xacro:property name="lidar_x" value="$(arg lidar_x)"/>
   <xacro:property name="lidar_y" value="$(arg lidar_y)"/>
