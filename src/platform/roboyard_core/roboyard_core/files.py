@@ -152,7 +152,9 @@ def read_versioned(path: Path, kind: str, version: int) -> dict[str, Any]:
     if content.pop("format", None) != kind:
         raise InputError(f"{path} is not a {kind}: it lacks 'format: {kind}'.")
     if (found := content.pop("version", None)) != version:
-        raise InputError(f"{path} has version {found}, but this roboyard reads version {version}.")
+        raise InputError(
+            f"{path} has version {found!r}, but this roboyard reads version {version}."
+        )
     return content
 
 
