@@ -92,7 +92,7 @@ def _circle_rows(seeds: Sequence[int]) -> Iterator[Row | Plot]:
         yield Row.at_most(f"{claim}: largest error, m", position, most, f"{metres:g}")
         yield Row.at_most(f"{claim}: of the heading, degrees", heading, degrees, f"{degrees:g}")
     figure.legend(loc="outside right upper", frameon=False)
-    yield Plot(figure, "The true paths of the first robot. The last two lie on the wanted circle.")
+    yield Plot(figure, "The first robot's true paths. A later one hides those that it matches.")
 
 
 def _door_rows(seeds: Sequence[int]) -> Iterator[Row]:

@@ -37,7 +37,9 @@ class Crossing:
         nose, pace = pilot.chassis.half_length, pilot.settings.pace
         while self._look() is None:
             if stall.duration() > _SEARCH_TIME:
-                raise RoboyardError("No door is in sight: no wall ahead has a gap.", "NO_DOOR")
+                raise RoboyardError(
+                    "No door is in sight. Is it shut, or hidden by something?", "NO_DOOR"
+                )
             yield STILL
         while (door := self._look()) and (place := door.pose.to(pilot.pose)).x < nose + _BEYOND:
             to_gate = -place.x - nose - _GATE

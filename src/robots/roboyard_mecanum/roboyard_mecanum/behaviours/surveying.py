@@ -25,6 +25,7 @@ _DOCK_TOLERANCE = 0.004  # m
 _HEADROOM = 0.01  # m
 _LANE = 0.15  # m that must be free on each side
 _DETOUR = 1.6  # m before and beyond an obstacle
+_LEAD = 0.06  # m
 
 
 class Survey:
@@ -77,7 +78,7 @@ class Survey:
         pilot, route, stall = self._pilot, self._route, Stall(self._pilot)
         cruise, is_folding, self.phase = pilot.settings.pace.survey_speed, False, "drive"
         pilot.fold_arm(False)
-        speed = max(pilot.twist[0], 0.0)
+        speed, wanted = max(pilot.twist[0], 0.0), self.station
         while self.station < end - 0.1 * (door is None):
             if not is_folding and (door or end) - self.station < _FOLDING_TIME * cruise + 0.5:
                 pilot.fold_arm(is_folding := True)
@@ -97,7 +98,10 @@ class Survey:
             speed = min(fastest, speed + pilot.acceleration * pilot.elapsed, pilot.twist[0] + 0.3)
             speed = max(speed, 0.0)
             twist = (speed, 0.0, speed * route.curvature)
-            yield tracking.track(pilot.on_map(), route.pose(self.station), twist)
+            # Keeping up with a moving station holds the speed over the floor, on worn wheels too.
+            lead = wanted + speed * pilot.elapsed - self.station
+            wanted = self.station + min(max(lead, -_LEAD), _LEAD)
+            yield tracking.track(pilot.on_map(), route.pose(wanted), twist)
 
     def _look_ahead(self, furthest: float) -> float:
         """The first station at which the body would come near something; infinity if none."""
@@ -121,7 +125,7 @@ class Survey:
             if error.code != "BLOCKED":
                 raise
             raise RoboyardError(
-                f"Something blocks the tunnel after {self.station:.1f} m.", "BLOCKED"
+                f"Something blocks the tunnel at {self._obstacle:.0f} m.", "BLOCKED"
             ) from None
         self.phase, self._obstacle = "drive", math.inf
 
