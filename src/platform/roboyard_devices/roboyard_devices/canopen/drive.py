@@ -246,4 +246,5 @@ class Drive:
 
 
 def _torque(thousandths: float) -> int:
-    return int(max(-32767, min(thousandths, 32767)))  # towards zero, so that no limit is passed
+    """Towards zero, so that no limit is passed; but 499.9999999 is 500."""
+    return int(round(max(-32767, min(thousandths, 32767)), 6))
