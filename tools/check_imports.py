@@ -38,7 +38,7 @@ ROSDEP_KEYS = {
     },
 }
 # pip installs these; see docs/ros.md.
-WITHOUT_ROSDEP_KEY = {"canopen", "contourpy", "svgelements", "viser"}
+WITHOUT_ROSDEP_KEY = {"canopen", "contourpy", "daqp", "svgelements", "viser"}
 
 
 def contracts() -> Iterator[tuple[str, list[str], list[str]]]:

@@ -1,0 +1,1 @@
+"""The JET humanoid of Sim, Kim, Park, Kim, Kim and Park."""

@@ -1,0 +1,75 @@
+"""Sharing the ground's force between the feet, within what each sole can bear."""
+
+import math
+
+import numpy as np
+
+from roboyard_core.arrays import Array
+from roboyard_jet.body import Body
+from roboyard_jet.phases import support_points
+
+_EDGE = 0.01  # m that the centre of pressure keeps from the sole's edge
+_LEAST_SHARE = 0.04  # keeps a foot on the ground
+_PLAN_WEIGHT = 0.002  # m², of the planned share against the feet's moments
+_SPIN_FRICTION = 0.04  # m; the moment about the vertical that a foot bears, per load
+
+
+def nearest_on_sole(body: Body, foot: Array, overhang: float, point: complex) -> complex:
+    """Places on the floor are complex numbers here."""
+    x, y, _, yaw = foot.tolist()
+    origin, turn, sole = complex(x, y), complex(math.cos(yaw), math.sin(yaw)), body.sole
+    local, side = (point - origin) / turn, sole.half_width - _EDGE
+    ahead = min(max(local.real, sole.heel + overhang + 2 * _EDGE), sole.toe - 2 * _EDGE)
+    return origin + turn * complex(ahead, min(max(local.imag, -side), side))
+
+
+def share_out(
+    body: Body,
+    feet: Array,
+    is_down: list[bool],
+    planned: float,
+    overhang: float,
+    com: Array,
+    force: Array,
+    moment: Array,
+) -> tuple[Array, float]:
+    """Each foot's wrench about its ankle, and the left one's share.
+
+    Together they come as near as they can to `force`, and to `moment` about `com`. The feet's forces
+    are parallel, so the two act as one foot between them, even on two levels. What its sole cannot
+    give is taken from the force sideways, since the moment keeps the body upright.
+    """
+    points, load = support_points(feet, body.sole, overhang).tolist(), float(force[2])
+    places, levels = [complex(x, y) for x, y, _ in points], [z for _, _, z in points]
+    centre, height = complex(com[0], com[1]), float(com[2])
+    slant, turning = complex(force[0], force[1]) / load, complex(-moment[1], moment[0]) / load
+    # How far from its support point each foot would have to press, if it bore all.
+    left, right = (
+        centre - slant * (height - z) + turning - p for p, z in zip(places, levels, strict=True)
+    )
+    if all(is_down):
+        span = left - right
+        share = (_PLAN_WEIGHT * planned - (right * span.conjugate()).real) / (
+            _PLAN_WEIGHT + abs(span) ** 2
+        )
+        least = _LEAST_SHARE * min(10 * min(planned, 1 - planned) + 0.25, 1.0)
+        share = min(max(share, least), 1 - least)
+    else:
+        share = float(is_down[0])
+    offset, shares = share * left + (1 - share) * right, (share, 1 - share)
+    pressed = [
+        nearest_on_sole(body, f, overhang, p + offset) for f, p in zip(feet, places, strict=True)
+    ]
+    point = shares[0] * pressed[0] + shares[1] * pressed[1]
+    slant = (centre + turning - point) / (height - shares[0] * levels[0] - shares[1] * levels[1])
+    spin = float(moment[2]) / load - ((point - centre).conjugate() * slant).imag
+    spin = min(max(spin, -_SPIN_FRICTION), _SPIN_FRICTION)
+
+    wrenches = np.empty((2, 6))
+    for side, (x, y, _, _) in enumerate(feet.tolist()):
+        arm = pressed[side] - complex(x, y)
+        tipping = arm + body.legs.ankle_height * slant
+        own = (tipping.imag, -tipping.real, (arm.conjugate() * slant).imag + spin)
+        wrenches[side] = (slant.real, slant.imag, 1.0, *own)
+        wrenches[side] *= shares[side] * load
+    return wrenches, share

@@ -1,0 +1,86 @@
+"""Footsteps over a level floor. Each is taken from the pose that lies between the feet."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from roboyard_core.arrays import Array
+from roboyard_core.errors import InputError
+from roboyard_jet.joints import LEFT, RIGHT
+from roboyard_jet.phases import Phase
+from roboyard_jet.settings import GaitSettings
+from roboyard_motion.planar import Pose
+
+FURTHEST = 100.0  # m
+STARTING = STOPPING = 1.0  # s to shift the weight from rest, and to rest
+_FACING = 1.0  # m; a goal that is further is faced before it is walked to
+_BACKWARDS = 0.6  # of the step's length
+
+
+def footprint(feet: Array) -> Pose:
+    x, y, _, yaw = feet.mean(axis=0).tolist()
+    return Pose(x, y, yaw)
+
+
+def beside(foot: Array, side: int, gait: GaitSettings) -> Pose:
+    """The footprint, if the other foot stood beside this one."""
+    return Pose(foot[0], foot[1], foot[3]).then(Pose(0, (side - 0.5) * gait.width))
+
+
+def landing(pose: Pose, side: int, level: float, gait: GaitSettings) -> Array:
+    x, y, yaw = pose.then(Pose(0, (0.5 - side) * gait.width))
+    return np.array([x, y, level, yaw])
+
+
+def within_a_step(wish: Pose, side: int, gait: GaitSettings) -> Pose:
+    """As much of it as this foot can make. A foot moves and turns away from the other one only."""
+    outwards = 1 - 2 * side
+    longest = gait.step_length * (1 if wish.x > 0 else _BACKWARDS)
+    size = math.hypot(wish.x / longest, wish.y / gait.step_aside, wish.yaw / gait.step_turn)
+    x, y, yaw = (part / max(size, 1.0) for part in wish)
+    y, yaw = (outwards * max(outwards * part, 0.0) for part in (y, yaw))
+    return Pose(x, y + outwards * 0.14 * abs(yaw) * (1 + 4 * abs(x)) / 2, yaw)  # room for the heels
+
+
+def step(side: int, place: Array, gait: GaitSettings, is_first: bool) -> list[Phase]:
+    """The weight goes onto the other foot, and this one swings."""
+    shift = Phase(STARTING if is_first else gait.double_support, float(side))
+    return [shift, Phase(gait.step_time - gait.double_support, float(side), side, place, gait.lift)]
+
+
+def leading_foot(wish: Sequence[float]) -> int:
+    _, y, yaw = wish
+    return RIGHT if y + 0.3 * yaw < 0 else LEFT
+
+
+def walk(feet: Array, way: Pose, gait: GaitSettings) -> list[Phase]:
+    """To `way` from the footprint, where the feet end side by side."""
+    if not (way.distance <= FURTHEST and abs(way.yaw) <= 2 * math.tau):
+        raise InputError(f"A walk may be {FURTHEST:g} m long and turn twice round, at most.")
+    start, level = footprint(feet), float(feet[:, 2].min())
+    goals = [start.then(way)]
+    if way.distance > _FACING:
+        bearing = math.atan2(way.y, way.x)
+        goals[:0] = [start.then(Pose(*end, bearing)) for end in ((0, 0), way[:2])][
+            abs(bearing) < 0.3 :
+        ]
+    side = leading_foot(start.to(goals[0]))
+    pose, phases = beside(feet[1 - side], 1 - side, gait), list[Phase]()
+    for goal in goals:
+        tolerance = 0.002 if goal is goals[-1] else 0.15
+        while (
+            max((wish := pose.to(goal)._replace(yaw=goal.yaw - pose.yaw)).distance, abs(wish.yaw))
+            > tolerance
+        ):
+            made = within_a_step(wish, side, gait)
+            # The room for the heels is given back by the next step.
+            phases += step(side, landing(pose.then(made), side, level, gait), gait, not phases)
+            pose, side = pose.then(made), 1 - side
+    if not phases and np.abs(landing(pose, side, level, gait) - feet[side]).max() < 0.03:
+        return []
+    return [
+        *phases,
+        *step(side, landing(pose, side, level, gait), gait, not phases),
+        Phase(STOPPING),
+    ]
