@@ -25,9 +25,9 @@
     <xacro:mass kg="3.91" xyz="0 0 0.08" i="${[27.2, 6.3, 24]}"/>
     <xacro:box size="0.13 0.3 0.09" xyz="-0.01 0 0.02" colour="steel"/>
     <xacro:cylinder radius="0.045" length="0.1" xyz="0 0 0.1" colour="carbon"/>
-    <xacro:limb radius="0.06" start="${[0, -0.09, 0.02]}" end="${[0, 0.09, 0.02]}"/>
+    <xacro:limb radius="0.05" start="${[-0.01, -0.1, 0.025]}" end="${[-0.01, 0.1, 0.025]}"/>
     <!-- It sits on the hips' roll servos. -->
-    <xacro:limb radius="0.04" start="${[-0.1, -0.1, -0.1219]}" end="${[-0.1, 0.1, -0.1219]}" name="seat"/>
+    <xacro:limb radius="0.04" start="${[-0.07, -0.1, -0.1419]}" end="${[-0.07, 0.1, -0.1419]}" name="seat"/>
   </link>
   <xacro:frame name="imu_link" parent="base_link" xyz="0 0 0"/>
   <gazebo reference="imu_link">

@@ -19,7 +19,7 @@
                  lower="${-pi / 4}" upper="${pi / 4}" torque="${torque}"/>
     <link name="${side}_hip_yaw_link">
       <xacro:mass kg="1.542" xyz="-0.03 0 0.069" i="${[4.1, 6.6, 3.4]}"/>
-      <xacro:box size="0.11 0.06 0.1" xyz="-0.09 0 0" colour="carbon"/>
+      <xacro:box size="0.09 0.06 0.12" xyz="-0.085 0 -0.01" colour="carbon"/>
       <xacro:box size="0.16 0.07 0.03" xyz="-0.05 0 0.065" colour="steel"/>
     </link>
     <xacro:servo name="${side}_hip_roll" parent="${side}_hip_yaw_link" axis="1 0 0"
@@ -54,10 +54,10 @@
                  lower="${-pi / 6}" upper="${pi / 6}" torque="${torque}"/>
     <link name="${side}_ankle">
       <xacro:mass kg="1.425" xyz="-0.01 0 -0.072" i="${[3.5, 8.2, 9]}"/>
-      <xacro:cylinder radius="0.03" length="${ankle - 0.03}" xyz="0 0 ${0.01 - ankle / 2}" colour="vermilion"/>
+      <xacro:cylinder radius="0.03" length="${ankle - 0.01}" xyz="0 0 ${0.005 - ankle / 2}" colour="vermilion"/>
     </link>
     <!-- The force sensor is between these two. -->
-    <link name="${side}_sole"><xacro:block size="0.3 0.17 0.02" xyz="0.01 0 0.01" colour="carbon"/></link>
+    <link name="${side}_sole"><xacro:block size="0.3 0.17 0.01" xyz="0.01 0 0.005" colour="carbon"/></link>
     <xacro:fixed parent="${side}_ankle" child="${side}_sole" xyz="0 0 ${-ankle}"/>
     <xacro:frame name="${side}_toe" parent="${side}_sole" xyz="0.16 0 0"/>
   </xacro:macro>

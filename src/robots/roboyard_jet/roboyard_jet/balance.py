@@ -1,7 +1,7 @@
 """The controller's cycle: from readings to the servos' goals.
 
 A leg on the ground is told forces, by winding up its springs, and gives way to anything else. All
-other joints are told angles. Simpler methods leave out the later stages, to show what each is worth.
+other joints are told angles. The simpler methods tell the hips and knees angles too.
 """
 
 import math
@@ -12,184 +12,219 @@ from roboyard_core.arrays import Array
 from roboyard_jet import stance, step_adjustment
 from roboyard_jet.body import ENDS, Body
 from roboyard_jet.estimation import Estimator, Readings
-from roboyard_jet.foot_forces import share_out
+from roboyard_jet.foot_forces import share_out, without_seat
 from roboyard_jet.gait import Gait
-from roboyard_jet.joints import LEGS, NONE, UPPER
+from roboyard_jet.joint_control import Demand, JointControl
+from roboyard_jet.joints import ARMS, LEGS, NONE, UPPER
 from roboyard_jet.legs import leg_angles
 from roboyard_jet.patterns import ModelPredictive, PreviewControl, wanted_dcm
 from roboyard_jet.phases import ease
-from roboyard_jet.rigid_body import GRAVITY, from_vector, joint_torques, turn_between
-from roboyard_jet.settings import BALANCED, COMPENSATED, PLAIN, BalanceSettings
-from roboyard_jet.springs import Springs
+from roboyard_jet.rigid_body import GRAVITY, Frames, from_vector, joint_torques, turn_between
+from roboyard_jet.settings import BALANCED, COMPENSATED, LINK_FEEDBACK, BalanceSettings
 from roboyard_motion.planar import wrap
 
 _ENGAGING = 0.5  # s from holding still to full control
-_CONTACT_TIME = 0.04  # s from one kind of control to the other
-_ACCELERATION_TIME = 0.02  # s, of the filter on the reference's accelerations
+_CONTACT_TIME, _GRIPPING_TIME = 0.04, 0.3  # s from one kind of control to the other
+_LOOK_AHEAD, _HARDEST = 0.02, 10.0  # s, m/s²
 _FALLEN = 0.6  # rad from the wanted attitude
-_GRIP_TORQUE = 4.5  # N m
-# Of a leg that bears all: hip yaw, roll and pitch, knee, ankle pitch and roll.
-_STANCE_ANGLE = np.array([1.0, 1.0, 1.0, 1.0, 0.1, 0.1])
-_STANCE_RATE = np.array([0.01, 0.02, 0.02, 0.01, 0.0, 0.0])
-_STANCE_WINDUP = 1.4
-_SWING_TRUST = 0.7
+_SEATED = 0.8  # of its weight; with less on its feet at the start, it sits
 _DCM_GAIN = 1.5
+_SWING_TRUST = 0.5  # of the pelvis's tilt; a leg that made up for all would rock the trunk
+# Gains of a leg that bears all, for hip yaw, roll and pitch, knee, ankle pitch and roll.
+_STANCE_GAINS = np.array([[1.4] * 6, [1, 1, 1, 1, 0.1, 0.1], [0.01, 0.02, 0.02, 0.01, 0, 0]])
+_HOLDING_GAINS = np.array([[1.2], [0.1], [0.0]])  # of an arm
+_UP = np.array([0.0, 0.0, GRAVITY])
 
 
 class Balance:
+    """Takes over from servos that hold still. Phases go into `gait.queue`."""
+
     def __init__(
         self, body: Body, settings: BalanceSettings, readings: Readings, period: float
     ) -> None:
-        """Takes over from servos that hold still."""
         self.body, self._settings, self._period = body, settings, period
         self._is_balanced = settings.method == BALANCED
-        self.springs = Springs(body, settings.servo_lag)
+        self.joints = JointControl(body, settings.servo_lag, period)
         self.estimate = estimate = Estimator(body, readings)
         estimate.update(readings, period, stands_free=False)
-        hips = estimate.position + estimate.rotation[:, 2] * body.legs.hip[2]
-        lean = -math.asin(estimate.rotation[2, 0])
-        posture = np.array([hips[2], lean, *readings.links[UPPER]])
-        feet, com = np.array([estimate.sole(0), estimate.sole(1)]), estimate.com[:2]
-        is_seated = self._is_balanced and estimate.loads.sum() < 0.75 * body.weight
-        self.gait = Gait(body.sole, feet, posture, com, bool(is_seated))
+        hips, com = body.hips(estimate.frames), estimate.com[:2]
+        posture = np.array([hips[2], -math.asin(estimate.rotation[2, 0]), *readings.links[UPPER]])
+        is_seated = self._is_balanced and bool(estimate.loads.sum() < _SEATED * body.weight)
+        self.gait = Gait(body.sole, estimate.soles.copy(), posture, com, is_seated)
         kind = ModelPredictive if settings.pattern == "mpc" else PreviewControl
         self.pattern = kind(settings.com_height, period)
         self.pattern.restart(com, com, com)
 
-        self._hips, self._held, self._age = hips[:2].copy(), readings.motors, 0.0
-        self._contact, self._holding = np.ones(2), NONE
-        self.reference = self._assemble(rounds=8)
-        self._centres, self._speeds = (
-            self.reference.frames.centres,
-            np.zeros((len(body.link_names), 3)),
-        )
-        self._accelerations = np.zeros_like(self._speeds)
+        self._hips, self._held, self._age = np.tile(hips[:2], (3, 1)), readings.motors, 0.0
+        self._contact, self._grip, self._pull = np.ones(2), np.zeros(2), np.zeros(3)
+        self.reference, *_ = self._look_ahead(rounds=8)
 
     @property
     def has_fallen(self) -> bool:
-        return bool(
-            self.estimate.rotation[:, 2] @ self.reference.frames.rotations[0, :, 2]
-            < math.cos(_FALLEN)
-        )
+        upright = self.estimate.rotation[:, 2] @ self.reference.frames.rotations[0, :, 2]
+        return bool(upright < math.cos(_FALLEN))
+
+    @property
+    def dcm(self) -> Array:
+        return (self.estimate.com + self.estimate.com_velocity / self.pattern.omega)[:2]
 
     def step(self, readings: Readings) -> Array:
         gait, estimate, period = self.gait, self.estimate, self._period
         self._age += period
-        estimate.update(readings, period, self._is_balanced and not gait.phase.seated)
-        gait.advance(period, estimate.loads * self._is_balanced, map(estimate.sole, (0, 1)))
-        self._contact += np.clip(
-            np.array(gait.is_down) - self._contact, -period / _CONTACT_TIME, period / _CONTACT_TIME
+        estimate.update(readings, period, self._settings.needs_sensors and not gait.phase.seated)
+        held = gait.phase.holding
+        gait.advance(period, *((estimate.loads, estimate.soles) if self._is_balanced else ()))
+        if held not in (NONE, gait.phase.holding):
+            gait.resume_from(stance.in_posture(ARMS[held]), readings.links[ARMS[held]])
+        self._contact = _towards(self._contact, gait.is_down, period / _CONTACT_TIME)
+        self._grip = _towards(
+            self._grip, [gait.phase.holding == s for s in (0, 1)], period / _GRIPPING_TIME
         )
+        self._pull += (gait.phase.pull - self._pull) * (period / _GRIPPING_TIME)
         self._plan_com()
-        before, self.reference = self.reference.q, self._assemble(rounds=2)
-        rates = np.clip((self.reference.q - before) / period, -self.body.speeds, self.body.speeds)
-        goals = self._goals(readings, rates)
+
+        self.reference, soon, later = self._look_ahead(rounds=2)
+        rates = (soon.q - self.reference.q) / _LOOK_AHEAD
+        bend = self.reference.frames.centres - 2 * soon.frames.centres + later.frames.centres
+        accelerations = np.minimum(np.maximum(bend / _LOOK_AHEAD**2, -_HARDEST), _HARDEST)
+        goals = self._goals(readings, rates, accelerations)
         return self._held + ease(self._age / _ENGAGING) * (goals - self._held)
 
-    def _assemble(self, rounds: int) -> stance.Stance:
-        gait, body = self.gait, self.body
-        com = self.pattern.state[0] - self.estimate.offset[:2]
-        return stance.assemble(
-            body.links, body.legs, gait.targets, com, gait.posture, self._hips, rounds
-        )
-
-    def _dcm(self) -> Array:
-        return (self.estimate.com + self.estimate.com_velocity / self.pattern.omega)[:2]
-
     def _plan_com(self) -> None:
-        gait, pattern, omega = self.gait, self.pattern, self.pattern.omega
-        is_adjusted = self._is_balanced and step_adjustment.adjust(
-            self.body, gait, self._dcm(), omega, self._period
+        gait, pattern, omega, com = (
+            self.gait,
+            self.pattern,
+            self.pattern.omega,
+            self.estimate.com[:2],
         )
+        if gait.phase.seated:  # the seat says where the body is
+            hips = self.body.hips(self.estimate.frames)
+            self._hips[:] = hips[:2]
+            gait.rest_at(com, hips[2])
+            pattern.restart(com, com, com)
+            return
         times, zmps = gait.knots()
-        if is_adjusted:
-            pattern.restart(pattern.state[0], wanted_dcm(times, zmps, omega), zmps[0])
-        measured = self.estimate.com[:2] if self._is_balanced else None
-        pattern.advance(times, zmps, gait.targets[:, 3].mean(), measured)
+        if self._is_balanced:
+            error = self.dcm - pattern.dcm
+            if step_adjustment.adjust(self.body, gait, error, omega, self._period):
+                before, (times, zmps) = wanted_dcm(times, zmps, omega), gait.knots()
+                shift = wanted_dcm(times, zmps, omega) - before
+                pattern.restart(pattern.state[0], pattern.dcm + shift, pattern.zmp)
+        yaw = (gait.targets[0, 3] + gait.targets[1, 3]) / 2
+        pattern.advance(times, zmps, yaw, com if self._is_balanced else None)
 
-    def _link_accelerations(self) -> Array:
-        """Of the reference, and relative to its centre of mass; and that one's, upwards."""
-        gain = self._period / _ACCELERATION_TIME
-        speeds = (self.reference.frames.centres - self._centres) / _ACCELERATION_TIME
-        self._centres = self._centres + speeds * self._period
-        accelerations = (speeds - self._speeds) / _ACCELERATION_TIME
-        self._speeds = self._speeds + gain * (speeds - self._speeds)
-        return np.clip(accelerations, -8.0, 8.0)
+    def _look_ahead(self, rounds: int) -> list[stance.Stance]:
+        """The reference now and twice later, whose differences hold none of the sensors' noise."""
+        stances, links, legs = [], self.body.links, self.body.legs
+        rounds *= not self.gait.phase.seated
+        for i, hips in enumerate(self._hips):
+            feet, posture = self.gait.ahead(time := i * _LOOK_AHEAD)
+            com = (1, time, time**2 / 2) @ self.pattern.state - self.estimate.offset[:2]
+            stances.append(stance.assemble(links, legs, feet, com, posture, hips, rounds))
+        return stances
 
-    def _wanted_torques(self) -> tuple[Array, float]:
-        """And the left foot's share of the load."""
-        body, gait, pattern, estimate = self.body, self.gait, self.pattern, self.estimate
-        frames, feet, zmp = self.reference.frames, gait.targets, pattern.zmp
-        com, masses = frames.com, body.links.masses
-        accelerations = self._link_accelerations()
-        common = masses @ accelerations / body.mass
-        accelerations -= common
-        spin = (frames.centres - com).T @ (masses[:, None] * accelerations)
-        moment = np.array(
-            [spin[1, 2] - spin[2, 1], spin[2, 0] - spin[0, 2], spin[0, 1] - spin[1, 0]]
+    def _goals(self, readings: Readings, rates: Array, accelerations: Array) -> Array:
+        method, joints, estimate, reference = (
+            self._settings.method,
+            self.joints,
+            self.estimate,
+            self.reference,
+        )
+        if not self._is_balanced:
+            frames = reference.frames
+            planned, *_ = self._torques(
+                frames, frames.com, self.gait.targets, self.pattern.zmp, accelerations
+            )
+            simple = Demand(reference.q, rates, planned, joints.free)
+            goals = joints.without_feedback(simple, method == COMPENSATED)
+            if not self._settings.needs_sensors:
+                return goals
+
+        zmp = self.pattern.zmp + (1 + _DCM_GAIN) * (self.dcm - self.pattern.dcm)
+        torques, share, accelerations = self._torques(
+            estimate.frames, estimate.com, estimate.soles, zmp, accelerations
+        )
+        felt = joint_torques(
+            self.body.links, estimate.frames, accelerations, ENDS, estimate.wrenches
+        )
+        joints.observe(readings, felt)
+        demand = self._by_force(
+            Demand(reference.q.copy(), rates, torques, joints.free.copy()), share
         )
         if self._is_balanced:
-            frames, com = estimate.frames, estimate.com
-            feet = np.array([estimate.sole(0), estimate.sole(1)])
-            zmp = zmp + (1 + _DCM_GAIN) * (self._dcm() - pattern.dcm)
-        common[:2] = pattern.omega**2 * (com[:2] - zmp)
-        force = body.mass * (common + (0, 0, GRAVITY))
+            return joints.with_feedback(demand, readings, estimate.rates)
 
-        wrenches = np.zeros((4, 6))
+        on_ground, by_force = np.zeros((2, len(rates)))
+        for leg, contact in zip(LEGS, self._contact.tolist(), strict=True):
+            on_ground[leg], by_force[leg][4:] = contact, contact * self._settings.steady_ankles
+        simple = simple._replace(
+            torques=planned + on_ground * joints.reject(on_ground * (felt - planned))
+        )
+        mixed = Demand(*(a + by_force * (b - a) for a, b in zip(simple, demand, strict=True)))
+        fed_back = joints.with_feedback(mixed, readings, estimate.rates)
+        return fed_back if method == LINK_FEEDBACK else goals + by_force * (fed_back - goals)
+
+    def _torques(
+        self, frames: Frames, com: Array, feet: Array, zmp: Array, accelerations: Array
+    ) -> tuple[Array, float, Array]:
+        """For this ZMP, as far as the feet allow; the left one's share; the links' accelerations."""
+        body, gait, masses = self.body, self.gait, self.body.links.masses
+        common = masses @ accelerations / body.mass
+        relative = accelerations - common
+        (_, xy, xz), (yx, _, yz), (zx, zy, _) = (
+            (frames.centres - com).T @ (masses[:, None] * relative)
+        ).tolist()
+        common[:2] = self.pattern.omega**2 * (com[:2] - zmp) * (not gait.phase.seated)
+        force, moment = body.mass * (common + _UP), np.array([yz - zy, zx - xz, xy - yx])
+        if self._settings.needs_sensors:
+            force -= self.estimate.wrenches[2:, :3].sum(axis=0)
+            moment -= self.estimate.moment_about(com, range(2, 4))
+        borne = force
+        if gait.phase.seated:
+            borne, moment = without_seat(body, frames, feet, com, force, moment)
+
+        wrenches, most = np.zeros((4, 6)), gait.may_bear * self._contact**2
         wrenches[:2], share = share_out(
-            body, feet, gait.is_down, gait.share, gait.phase.overhang, com, force, moment
+            body, feet, most, gait.share, gait.phase.overhang, com, borne, moment
         )
-        common = wrenches[:, :3].sum(axis=0) / body.mass - (0, 0, GRAVITY)
-        self._accelerations = accelerations + common
-        return joint_torques(body.links, frames, self._accelerations, ENDS, wrenches), share
+        accelerations = relative + common + (wrenches[0, :3] + wrenches[1, :3] - borne) / body.mass
+        if self._grip.any():
+            for side, link in enumerate(("l_gripper", "r_gripper")):
+                arm = body.pose(frames, link)[1] - frames.origins[ENDS[2 + side]]
+                wrenches[2 + side] = self._grip[side] * np.r_[self._pull, np.cross(arm, self._pull)]
+        return (
+            joint_torques(body.links, frames, accelerations, ENDS, wrenches),
+            share,
+            accelerations,
+        )
 
-    def _goals(self, readings: Readings, rates: Array) -> Array:
-        method, springs, estimate, period = (
-            self._settings.method,
-            self.springs,
-            self.estimate,
-            self._period,
-        )
-        if method == PLAIN:
-            return self.reference.q + self._settings.servo_lag * rates
-        torques, share = self._wanted_torques()
-        wanted, lead = springs.compensate(torques, rates, period)
-        if method == COMPENSATED:
-            return self.reference.q + wanted + lead
+    def _by_force(self, demand: Demand, share: float) -> Demand:
+        """Limbs that touch something give up their angles, as far as that fixes them."""
+        for side, borne in enumerate((share, 1 - share)):
+            leg, gains = LEGS[side], _STANCE_GAINS * [[1], [0.1 + 0.9 * borne], [borne]]
+            demand.angles[leg] = self._leg_angles(side)
+            demand.gains[:, leg] += self._contact[side] * (gains - demand.gains[:, leg])
+            if grip := self._grip[side]:
+                demand.gains[:, ARMS[side]] += grip * (_HOLDING_GAINS - demand.gains[:, ARMS[side]])
+        return demand
 
-        windup, body = readings.motors - readings.links, self.body
-        felt = joint_torques(
-            body.links, estimate.frames, self._accelerations, ENDS, estimate.wrenches
-        )
-        springs.learn(windup, felt, period)
-        errors, gains = self.reference.q - readings.links, np.array(springs.free)
-        for side, leg in enumerate(LEGS):
-            contact, borne = self._contact[side], (share, 1 - share)[side]
-            if self._is_balanced:
-                errors[leg] = self._leg_targets(side) - readings.links[leg]
-                gains[:, leg] *= 1 - contact
-                gains[0, leg] += contact * _STANCE_WINDUP
-                gains[1, leg] += contact * (0.1 + 0.9 * borne) * _STANCE_ANGLE
-                gains[2, leg] += contact * borne * _STANCE_RATE
-            else:
-                felt[leg] += contact * (torques[leg] - felt[leg])
-        springs.observe(windup, felt, period)
-        feedback = (
-            gains[0] * (wanted - windup) + gains[1] * errors + gains[2] * (rates - estimate.rates)
-        )
-        return readings.motors + feedback + lead
-
-    def _leg_targets(self, side: int) -> Array:
+    def _leg_angles(self, side: int) -> Array:
         """On the ground, the leg rights the pelvis from where its foot is. In the air, it places
         the foot from where the pelvis is.
         """
-        estimate, wanted, contact = self.estimate, self.reference.frames, self._contact[side]
-        foot, sole = self.gait.targets[side], estimate.sole(side)
-        sole[3] = foot[3] + wrap(sole[3] - foot[3])
-        tilt = turn_between(wanted.rotations[0], estimate.rotation)
-        rotation = from_vector(tilt * (1 - contact) * _SWING_TRUST) @ wanted.rotations[0]
-        drop = self.body.legs.hip[2]
-        hips = estimate.position + drop * estimate.rotation[:, 2]
-        hips[2] += contact * (wanted.origins[0, 2] + drop * wanted.rotations[0, 2, 2] - hips[2])
-        position = hips - drop * rotation[:, 2]
-        return leg_angles(self.body.legs, side, rotation, position, foot + contact * (sole - foot))
+        body, estimate, contact = self.body, self.estimate, self._contact[side]
+        foot, rotation = self.gait.targets[side], self.reference.frames.rotations[0]
+        miss = estimate.soles[side] - foot
+        miss[3] = wrap(miss[3])
+        if contact < 1:
+            tilt = turn_between(rotation, estimate.rotation)
+            rotation = from_vector(tilt * (1 - contact) * _SWING_TRUST) @ rotation
+        hips = body.hips(estimate.frames)
+        hips[2] += contact * (body.hips(self.reference.frames)[2] - hips[2])
+        position = hips - body.legs.hip[2] * rotation[:, 2]
+        return leg_angles(body.legs, side, rotation, position, foot + contact * miss)
+
+
+def _towards(values: Array, goals: list[bool], step: float) -> Array:
+    pairs = zip(values.tolist(), goals, strict=True)
+    return np.array([min(max(goal, value - step), value + step) for value, goal in pairs], float)

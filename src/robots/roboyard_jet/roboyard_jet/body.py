@@ -72,6 +72,9 @@ class Body:
         length, width, _ = description.numbers(f"{sole}/geometry/box", "size").tolist()
         middle = float(description.numbers(f"{sole}/origin", "xyz")[0])
         self.sole = Sole(middle - length / 2, middle + length / 2, width / 2)
+        seat = f"link[@name='{description.root}']/collision[@name='seat']"
+        self.seat = description.numbers(f"{seat}/origin", "xyz")  # the axis that it sits on
+        self.seat_radius = float(description.numbers(f"{seat}/geometry/cylinder", "radius")[0])
 
     def frames(
         self, q: Array, rotation: Array | None = None, position: Array | None = None
@@ -89,6 +92,10 @@ class Body:
         body, pose = self._places[link]
         rotation = frames.rotations[body]
         return rotation @ pose[:3, :3], frames.origins[body] + rotation @ pose[:3, 3]
+
+    def hips(self, frames: Frames) -> Array:
+        """The point between them."""
+        return frames.origins[0] + frames.rotations[0, :, 2] * self.legs.hip[2]
 
     def static_torques(self, frames: Frames, wrenches: Array) -> Array:
         """At rest, with a wrench on each of `ENDS`."""

@@ -18,9 +18,10 @@ from roboyard_jet.rigid_body import (
     yaw_of,
 )
 
-_ATTITUDE_TIME = 0.25  # s, over which the IMU's own orientation corrects its gyro
+_ATTITUDE_TIME = 0.5  # s, over which the IMU's own orientation corrects its gyro
 _RATE_TIME = 0.008  # s, of the filter on the links' speeds
-_COM_BANDWIDTH = 45.0  # rad/s
+_HAND_TIME = 0.05  # s, of that on the hands' forces
+_COM_BANDWIDTH = 22.0  # rad/s
 _OFFSET_TIME, _LARGEST_SURPRISE = 0.7, 0.01  # s, m; a push must not pass for a shifted mass
 _LOADED = 15.0  # N
 
@@ -40,6 +41,7 @@ class Estimator:
     """In `odom`, whose origin is on the floor between the feet at the start.
 
     `wrenches` are in that frame, about the origins of `ENDS`, and without the hands' own weight.
+    `soles` has rows of x, y, z and yaw.
     `com` has the model's error taken out, as far as the feet's forces show it.
     """
 
@@ -66,12 +68,6 @@ class Estimator:
     def loads(self) -> Array:
         return self.wrenches[:2, 2]
 
-    def sole(self, side: int) -> Array:
-        """Its x, y, z and yaw, of which the yaw is within half a turn."""
-        rotation = self.frames.rotations[FEET[side]]
-        x, y, z = (self.frames.origins[FEET[side]] + rotation @ self._below).tolist()
-        return np.array([x, y, z, yaw_of(rotation)])
-
     def update(self, readings: Readings, period: float, stands_free: bool) -> None:
         self._age += period
         rates = (readings.links - self.q) / period
@@ -87,7 +83,8 @@ class Estimator:
         self.frames = Frames(
             local.rotations, local.origins + shift, local.centres + shift, local.com + shift
         )
-        self._gather_wrenches(readings)
+        self.soles = np.array([self._sole(foot) for foot in FEET.tolist()])
+        self._gather_wrenches(readings, period)
         self._follow_com(period, stands_free)
 
     def _step(self, before: Frames, now: Frames, readings: Readings) -> Array:
@@ -104,8 +101,12 @@ class Estimator:
             total += weight
         return step / total
 
-    def _gather_wrenches(self, readings: Readings) -> None:
-        frames, local = self.frames, readings.wrenches.copy()
+    def _sole(self, foot: int) -> list[float]:
+        rotation = self.frames.rotations[foot]
+        return [*(self.frames.origins[foot] + rotation @ self._below).tolist(), yaw_of(rotation)]
+
+    def _gather_wrenches(self, readings: Readings, period: float) -> None:
+        frames, local, hands = self.frames, readings.wrenches.copy(), self.wrenches[2:]
         local[:2, 3] -= self._below[2] * local[:2, 1]
         local[:2, 4] += self._below[2] * local[:2, 0]
         self.wrenches = (
@@ -115,6 +116,7 @@ class Estimator:
             weight = GRAVITY * self._body.links.masses[hand : hand + 2].sum()
             x, y, _ = (frames.centres[hand] - frames.origins[hand]).tolist()
             wrench[2:5] += (weight, weight * y, -weight * x)
+        self.wrenches[2:] = hands + (self.wrenches[2:] - hands) * period / _HAND_TIME
 
     def moment_about(self, point: Array, ends: range) -> Array:
         arms, moment = self.frames.origins[ENDS] - point, np.zeros(3)

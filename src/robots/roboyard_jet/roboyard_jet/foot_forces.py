@@ -7,10 +7,12 @@ import numpy as np
 from roboyard_core.arrays import Array
 from roboyard_jet.body import Body
 from roboyard_jet.phases import support_points
+from roboyard_jet.rigid_body import Frames, cross
 
 _EDGE = 0.01  # m that the centre of pressure keeps from the sole's edge
-_LEAST_SHARE = 0.04  # keeps a foot on the ground
+_LEAST_SHARE = 0.03  # keeps a foot on the ground
 _PLAN_WEIGHT = 0.002  # m², of the planned share against the feet's moments
+_ON_THE_HEELS = 0.04  # m behind the soles' middle that the feet press, while it sits
 _SPIN_FRICTION = 0.04  # m; the moment about the vertical that a foot bears, per load
 
 
@@ -23,20 +25,34 @@ def nearest_on_sole(body: Body, foot: Array, overhang: float, point: complex) ->
     return origin + turn * complex(ahead, min(max(local.imag, -side), side))
 
 
+def without_seat(
+    body: Body, frames: Frames, feet: Array, com: Array, force: Array, moment: Array
+) -> tuple[Array, Array]:
+    """The feet's part of a force and its moment about `com`, when the seat bears the rest."""
+    seat = frames.origins[0] + frames.rotations[0] @ body.seat
+    middle = support_points(feet, body.sole, 0.0).mean(axis=0)
+    back = (seat - middle)[:2]
+    roll, pitch, _ = moment + cross(com - middle, force)
+    behind = np.array([-pitch, roll]) @ back / force[2] / np.hypot(*back)
+    part = min(max((behind - _ON_THE_HEELS) / (np.hypot(*back) - _ON_THE_HEELS), 0.0), 0.8)
+    carried = np.array([0.0, 0.0, part * force[2]])
+    return force - carried, moment - cross(seat - com, carried)
+
+
 def share_out(
     body: Body,
     feet: Array,
-    is_down: list[bool],
+    most: Array,
     planned: float,
     overhang: float,
     com: Array,
     force: Array,
     moment: Array,
 ) -> tuple[Array, float]:
-    """Each foot's wrench about its ankle, and the left one's share.
+    """Each foot's wrench about its ankle, and the left one's share. `most` bounds both shares.
 
-    Together they come as near as they can to `force`, and to `moment` about `com`. The feet's forces
-    are parallel, so the two act as one foot between them, even on two levels. What its sole cannot
+    Together they come as near as they can to `force`, and to `moment` about `com`. Their forces are
+    parallel, so the two act as one foot between them, even on two levels. What its sole cannot
     give is taken from the force sideways, since the moment keeps the body upright.
     """
     points, load = support_points(feet, body.sole, overhang).tolist(), float(force[2])
@@ -47,15 +63,12 @@ def share_out(
     left, right = (
         centre - slant * (height - z) + turning - p for p, z in zip(places, levels, strict=True)
     )
-    if all(is_down):
-        span = left - right
-        share = (_PLAN_WEIGHT * planned - (right * span.conjugate()).real) / (
-            _PLAN_WEIGHT + abs(span) ** 2
-        )
-        least = _LEAST_SHARE * min(10 * min(planned, 1 - planned) + 0.25, 1.0)
-        share = min(max(share, least), 1 - least)
-    else:
-        share = float(is_down[0])
+    span, (most_left, most_right) = left - right, most.tolist()
+    share = (_PLAN_WEIGHT * planned - (right * span.conjugate()).real) / (
+        _PLAN_WEIGHT + abs(span) ** 2
+    )
+    share = min(max(share, _LEAST_SHARE), 1 - _LEAST_SHARE)
+    share = min(max(share, 1 - most_right), most_left)
     offset, shares = share * left + (1 - share) * right, (share, 1 - share)
     pressed = [
         nearest_on_sole(body, f, overhang, p + offset) for f, p in zip(feet, places, strict=True)

@@ -13,7 +13,8 @@ from roboyard_jet.settings import GaitSettings
 from roboyard_motion.planar import Pose
 
 FURTHEST = 100.0  # m
-STARTING = STOPPING = 1.0  # s to shift the weight from rest, and to rest
+STARTING = STOPPING = 0.8  # s to shift the weight from rest, and to rest
+NOTICE = 0.4  # s before a first step; the ZMP must lead the other way first
 _FACING = 1.0  # m; a goal that is further is faced before it is walked to
 _BACKWARDS = 0.6  # of the step's length
 
@@ -46,7 +47,8 @@ def within_a_step(wish: Pose, side: int, gait: GaitSettings) -> Pose:
 def step(side: int, place: Array, gait: GaitSettings, is_first: bool) -> list[Phase]:
     """The weight goes onto the other foot, and this one swings."""
     shift = Phase(STARTING if is_first else gait.double_support, float(side))
-    return [shift, Phase(gait.step_time - gait.double_support, float(side), side, place, gait.lift)]
+    swing = Phase(gait.step_time - gait.double_support, float(side), side, place, gait.lift)
+    return [Phase(NOTICE), shift, swing][not is_first :]
 
 
 def leading_foot(wish: Sequence[float]) -> int:

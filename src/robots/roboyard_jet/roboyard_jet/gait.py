@@ -1,21 +1,23 @@
 """Going through phases: where the feet, the posture and the ZMP should be just now."""
 
 import collections
-from collections.abc import Iterable
 
 import numpy as np
 
 from roboyard_core.arrays import Array
 from roboyard_jet.body import Sole
-from roboyard_jet.joints import NONE
+from roboyard_jet.joints import LEFT, NONE, RIGHT
 from roboyard_jet.patterns import HORIZON
-from roboyard_jet.phases import Phase, ease
+from roboyard_jet.phases import Phase
+from roboyard_jet.stance import HEIGHT
 from roboyard_motion.planar import wrap
 
 _TOUCH = 30.0  # N
 _EARLIEST_TOUCH = 0.55  # of a swing
 _PROBING, _DEEPEST_PROBE = 0.08, 0.05  # m/s and m, for a floor that is lower than planned
-_SINKING = 0.003  # m below the planned floor, so that the foot meets it in motion
+_RELIEVING = 0.15  # s
+_SETTLING = 0.15  # s
+_SWERVING = 22.0  # rad/s
 _STOPPING = 0.8  # s to bring the weight between the feet
 
 
@@ -29,6 +31,7 @@ class Gait:
         self._sole, self.feet, self.targets = sole, feet, feet.copy()
         self.posture = self._first_posture = posture
         self._first_zmp, self._first_share = zmp, 0.5
+        self._seated_zmp, self._seated_height = zmp, posture[HEIGHT]
         self.queue: collections.deque[Phase] = collections.deque()
         self.is_down, self.finished = [True, True], 0
         self._begin(Phase(1.0, seated=seated))
@@ -45,6 +48,14 @@ class Gait:
     def remaining(self) -> float:
         """Of the present phase, in s."""
         return (1 - self.progress) * self.phase.duration / self.pace
+
+    @property
+    def may_bear(self) -> Array:
+        """The most of the weight on each foot. One that is about to lift is relieved first."""
+        most = np.array(self.is_down, float)
+        if self.queue and self.phase.swing == NONE and (swing := self.queue[0].swing) != NONE:
+            most[swing] = min(self.remaining / _RELIEVING, 1.0) ** 2
+        return most
 
     def knots(self) -> tuple[Array, Array]:
         """The wanted ZMP from now on: times, and rows of x and y."""
@@ -63,25 +74,37 @@ class Gait:
                 break
         return np.array(times), np.array(zmps)
 
-    def advance(self, period: float, loads: Array, soles: Iterable[Array]) -> None:
+    def ahead(self, time: float) -> tuple[Array, Array]:
+        """The feet's targets and the posture, `time` from now."""
+        phase, targets = self.phase, self.feet.copy()
+        progress = min(self.progress + self.pace * time / phase.duration, 1.0)
+        if not all(self.is_down):
+            foot = phase.foot(self.feet[phase.swing], progress) + (1, time) @ self._swerve
+            foot[2] -= self._probe
+            foot[2] -= _PROBING * time * (self.progress == 1)
+            targets[phase.swing] = foot
+        posture = phase.posture(self._first_posture, progress).copy()
+        if phase.seated:
+            posture[HEIGHT] = self._seated_height
+        return targets, posture
+
+    def advance(
+        self, period: float, loads: Array | None = None, soles: Array | None = None
+    ) -> None:
+        """Without the measured `loads` and `soles`, a foot lands when and where it was meant to."""
         phase, swing = self.phase, self.phase.swing
         self.progress = min(self.progress + self.pace * period / phase.duration, 1.0)
-        self.posture = phase.posture(self._first_posture, self.progress)
-        if not all(self.is_down):
-            self._probe += _PROBING * period * (self.progress == 1)
-            target = phase.foot(self.feet[swing], self.progress) + self._smoothed(period)
-            target[2] -= self._probe + _SINKING * ease(2 * self.progress - 1)
-            self.targets[swing] = target
-            has_touched = self.progress > _EARLIEST_TOUCH and loads[swing] > _TOUCH
-            if has_touched or self._probe > _DEEPEST_PROBE:
-                sole = list(soles)[swing]
-                sole[3] = target[3] + wrap(sole[3] - target[3])
-                self.feet[swing] = self.targets[swing] = sole
-                self.is_down[swing] = True
+        if loads is not None and soles is not None:
+            self._feel(period, loads, soles)
+        elif swing != NONE and self.progress == 1:
+            self.feet[swing], self.is_down[swing] = phase.landing, True
+        self.targets, self.posture = self.ahead(0.0)
         if self.progress == 1 and all(self.is_down) and self.queue:
             for later in self.queue:
                 later.landing = later.landing + self.detour
             self._first_zmp, self._first_share = phase.zmp(self.feet, self._sole)[:2], phase.share
+            if phase.seated:
+                self._first_zmp = self._seated_zmp
             self.finished += 1
             self._begin(self.queue.popleft())
 
@@ -100,6 +123,11 @@ class Gait:
             kept.append(Phase(_STOPPING, overhang=last.overhang))
         self.queue = collections.deque(kept[1:])
 
+    def rest_at(self, zmp: Array, height: float) -> None:
+        """While it sits. What follows starts from here."""
+        self._seated_zmp, self._seated_height = zmp, height
+        self.posture[HEIGHT] = height
+
     def resume_from(self, joints: slice, angles: Array) -> None:
         """For joints of the posture that have given way to something."""
         self._first_posture[joints] = self.posture[joints] = angles
@@ -111,11 +139,22 @@ class Gait:
         if phase.swing != NONE:
             self.is_down[phase.swing] = False
 
-    def _smoothed(self, period: float) -> Array:
-        """The detour, as the foot can follow it."""
-        rate, (place, speed) = 22.0, self._swerve
-        speed += (
-            period * rate * (rate * (self.detour * min(5 * self.progress, 1) - place) - 2 * speed)
-        )
+    def _feel(self, period: float, loads: Array, soles: Array) -> None:
+        if not all(self.is_down):
+            swing = self.phase.swing
+            self._probe += _PROBING * period * (self.progress == 1)
+            self._follow_detour(period)
+            has_touched = self.progress > _EARLIEST_TOUCH and loads[swing] > _TOUCH
+            if has_touched or self._probe > _DEEPEST_PROBE:
+                self.feet[swing], self.is_down[swing] = self.targets[swing], True
+        for side in (LEFT, RIGHT):
+            if self.is_down[side]:  # it may settle, or slip
+                miss = soles[side] - self.feet[side]
+                miss[3] = wrap(miss[3])
+                self.feet[side] += miss * period / _SETTLING
+
+    def _follow_detour(self, period: float) -> None:
+        (place, speed), rate = self._swerve, _SWERVING
+        wanted = self.detour * min(5 * self.progress, 1.0)  # not before the foot is off the floor
+        speed += period * rate * (rate * (wanted - place) - 2 * speed)
         place += period * speed
-        return place

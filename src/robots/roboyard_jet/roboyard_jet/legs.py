@@ -8,7 +8,7 @@ from numba import njit
 
 from roboyard_core.arrays import Array
 
-_LEAST_BEND = 0.15  # rad; a straight knee could not lift the body
+_LEAST_BEND = 0.3  # rad; a straight knee could not lift the body
 
 
 class Legs(NamedTuple):

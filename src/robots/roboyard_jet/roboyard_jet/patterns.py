@@ -16,7 +16,8 @@ from roboyard_jet.rigid_body import GRAVITY
 
 HORIZON = 1.6  # s
 _SAMPLES = 16
-_LEEWAY = 0.07, 0.015  # m along and across the foot; the rest of the sole is the balance's
+_LEEWAY = 0.07, 0.035  # m along and across the foot; the rest of the sole is the balance's
+_RECOVERABLE = 0.6 * np.array(_LEEWAY)
 _ZMP_WEIGHT, _RIPPLE_WEIGHT, _SMOOTH_WEIGHT, _END_WEIGHT = 1.0, 1.0, 1.0, 10.0
 _REPLANNING = 3.0  # 1/s
 
@@ -110,11 +111,14 @@ class ModelPredictive(Pattern):
         self._no_rows = np.empty((0, _SAMPLES))
 
     def advance(self, times: Array, zmps: Array, yaw: float, com: Array | None) -> None:
-        if com is not None:
-            step = _REPLANNING * self._period
-            self.restart(self.state[0] + step * (com - self.state[0]), self.dcm, self.zmp)
         origin, cos, sin = self.state[0], math.cos(yaw), math.sin(yaw)
         turn = np.array([[cos, -sin], [sin, cos]])
+        if com is not None:
+            origin = origin + _REPLANNING * self._period * (com - origin)
+        # A plan that has changed suddenly may be beyond its leeway. The balance then catches up.
+        dcm = wanted_dcm(times, zmps, self.omega)
+        dcm += turn @ np.clip((self.dcm - dcm) @ turn, -_RECOVERABLE, _RECOVERABLE)
+        self.restart(origin, dcm, self.zmp)
         now = np.array([(0, 0), self.state[1], self.zmp - origin]) @ turn
         wanted = (_sample(self._times, times, zmps) - origin) @ turn
         final = (wanted_dcm(times, zmps, self.omega, HORIZON) - origin) @ turn

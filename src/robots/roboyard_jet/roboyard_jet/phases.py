@@ -47,8 +47,8 @@ class Phase:
             up, down = ease(progress / 0.56), ease((progress - 0.72) / 0.28)
             foot[2] = start[2] + (rise + self.lift) * up - self.lift * down
             return foot
-        foot = start + ease((progress - 0.04) / 0.9) * (self.landing - start)
-        foot[2] += self.lift * (4 * progress * (1 - progress)) ** 2
+        foot = start + ease(progress / 0.95) * (self.landing - start)
+        foot[2] += self.lift * (4 * progress * (1 - progress)) ** 2.5
         return foot
 
 

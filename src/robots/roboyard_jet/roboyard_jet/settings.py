@@ -38,11 +38,20 @@ class BalanceSettings(Settings):
         "",
         "`plain`, `compensated`, `link_feedback` or `balanced`. Each adds to the last.",
     )
+    steady_ankles: bool = setting(
+        True,
+        "",
+        "The ankles balance by force in any method. If not, the first two need no sensor.",
+    )
     pattern: Literal["mpc", "preview"] = setting("mpc", "", "`mpc` or `preview`.")
     com_height: float = setting(0.8, "m", "Of the cart-table model.", ge=0.5, le=1)
     servo_lag: float = setting(
         0.03, "s", "From a goal to the motor, delays included.", ge=0.005, le=0.1
     )
+
+    @property
+    def needs_sensors(self) -> bool:
+        return self.steady_ankles or self.method in (LINK_FEEDBACK, BALANCED)
 
 
 class _AllJoints(JointSettings):

@@ -5,18 +5,22 @@ rows of x, y, z and yaw. The pelvis faces the way between them, and does not rol
 """
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
 from roboyard_core.arrays import Array
+from roboyard_jet.body import Body
 from roboyard_jet.joints import STANDBY, UPPER
 from roboyard_jet.legs import Legs, leg_angles, longest
 from roboyard_jet.rigid_body import Frames, Links, forward, from_yaw_and_pitch
+from roboyard_jet.settings import GaitSettings
 
 HEIGHT, LEAN = 0, 1
 SHIFT = UPPER.start - 2  # from a joint's place in a posture to its place among all
+SEAT_BEHIND = 0.34  # m from the ankles back to where it sits, assumed
 _SPARE, _SOFTNESS = 0.004, 0.004  # m, of a leg's length
 _FOLLOWING = 0.78  # the part of a shift of the pelvis that the centre of mass makes too
 
@@ -62,3 +66,45 @@ def assemble(
         if turn < rounds:
             hips += (com[:2] - frames.com[:2]) / _FOLLOWING
     return Stance(q, frames)
+
+
+def balanced(body: Body, feet: Array, com: Array, posture: Array) -> Stance:
+    return assemble(body.links, body.legs, feet, com[:2].copy(), posture, com[:2].copy(), 9)
+
+
+def seated(body: Body, feet: Array, axis: Array, posture: Array) -> Stance:
+    """The pelvis leans about the `axis` that it sits on, whatever the posture's height."""
+    rotation = from_yaw_and_pitch(feet[:, 3].mean(), posture[LEAN])
+    x, y, z = axis + rotation @ ((0, 0, body.legs.hip[2]) - body.seat)
+    hips = np.array([x, y])
+    return assemble(body.links, body.legs, feet, hips, np.r_[z, posture[1:]], hips, 0)
+
+
+@dataclass
+class Situation:
+    """What a motion starts from. `posture` is the wanted one, and `stance` the measured."""
+
+    feet: Array
+    posture: Array
+    stance: Stance
+    is_seated: bool = False
+
+    def seat_axis(self, body: Body) -> Array:
+        return self.stance.frames.origins[0] + self.stance.frames.rotations[0] @ body.seat
+
+    def moved(self, body: Body, posture: Array) -> Stance:
+        """In another posture, with the same support."""
+        if self.is_seated:
+            return seated(body, self.feet, self.seat_axis(body), posture)
+        return balanced(body, self.feet, self.stance.frames.com, posture)
+
+
+def at_the_start(body: Body, gait: GaitSettings, seat: float = 0.0) -> Situation:
+    """In the standby posture at the origin: standing, or on a `seat` of this height."""
+    feet, posture = np.outer((0.5, -0.5), (0, gait.width, 0, 0)), standby(gait.hip_height)
+    if seat:
+        stance = seated(body, feet, np.array([-SEAT_BEHIND, 0, seat + body.seat_radius]), posture)
+        posture[HEIGHT] = body.hips(stance.frames)[2]
+    else:
+        stance = balanced(body, feet, np.array([(body.sole.heel + body.sole.toe) / 2, 0]), posture)
+    return Situation(feet, posture, stance, bool(seat))

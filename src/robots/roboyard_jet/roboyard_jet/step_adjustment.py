@@ -21,21 +21,25 @@ _REACH = 0.38, 0.19, 0.42  # m from the other foot: ahead or behind, and least a
 _WAITING = 0.03  # m that the DCM may lag before a shift of weight waits for it
 
 
-def adjust(body: Body, gait: Gait, dcm: Array, omega: float, period: float) -> bool:
-    """Sets the gait's `pace` and `detour`. False if the plan holds as it is."""
+def adjust(body: Body, gait: Gait, error: Array, omega: float, period: float) -> bool:
+    """Sets the gait's `pace` and `detour` for this error of the DCM. True if they changed."""
     phase, pace, detour = gait.phase, gait.pace, gait.detour
+    if pace == 1 and math.hypot(*error) < _TOLERATED:
+        return False
     times, zmps = gait.knots()
-    error = complex(*(dcm - wanted_dcm(times, zmps, omega)))
     if phase.swing == NONE:
         way = complex(*(zmps[1] - zmps[0]))
-        lag = -(error * way.conjugate()).real / abs(way) if way and phase.share in (0, 1) else 0.0
+        lag = (
+            -(complex(*error) * way.conjugate()).real / abs(way)
+            if way and phase.share in (0, 1)
+            else 0.0
+        )
         gait.pace = min(max(2 - lag / _WAITING, 0.1), 1.0)
         return gait.pace != pace
-    is_calm = abs(error) < _TOLERATED and pace == 1
-    if is_calm or phase.overhang or gait.is_down[phase.swing] or gait.remaining < _LATEST:
+    if phase.overhang or gait.is_down[phase.swing] or gait.remaining < _LATEST:
         return False
 
-    stance, now = gait.feet[1 - phase.swing], complex(*dcm)
+    stance, now = gait.feet[1 - phase.swing], complex(*(wanted_dcm(times, zmps, omega) + error))
     moved = complex(detour[0], detour[1])
     goal = complex(*wanted_dcm(times, zmps, omega, times[1])) - _LEVERAGE * moved
     planned, options = complex(phase.landing[0], phase.landing[1]), []

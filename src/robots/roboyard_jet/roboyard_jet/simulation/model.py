@@ -21,8 +21,9 @@ RAIL_RADIUS, RAIL_LENGTH = 0.0225, 0.5  # m
 OBJECT_SIZE, OBJECT_MASS = np.array([0.045, 0.045, 0.14]), 0.5  # m, kg
 _DAMPING, _NOMINAL = 5.0, 900.0  # N m s/rad at N m/rad; a stiffer gear has as much for its mass
 _GEOM = mujoco.mjtGeom
-# Two parts collide if they are of different limbs. Each arm's root lies in the trunk.
+# Two parts collide if they are of different limbs.
 _SCENERY, _TRUNK, _LIMBS = 1, 2, {"l_hip": 4, "r_hip": 8, "l_shoulder": 16, "r_shoulder": 32}
+_ALL = 63
 
 
 def build(
@@ -48,13 +49,11 @@ def build(
             (bit for name, bit in _LIMBS.items() if any(j.name.startswith(name) for j in chain)),
             _TRUNK,
         )
-        others = 63 & ~limb & ~(_TRUNK if "hip" in part.name or "shoulder" in part.name else 0)
-        for shape in link.findall("collision"):
-            part.add_geom(contype=limb, conaffinity=others, mass=0, **_geometry(shape), **contact)
+        shapes = [_geometry(shape) for shape in link.findall("collision")]
+        for shape in _runners(shapes[0]) if part.name.endswith("_sole") else shapes:
+            part.add_geom(contype=limb, conaffinity=_ALL & ~limb, mass=0, **shape, **contact)
     for side in "lr":
-        for link in ("hip_pitch_link", "shoulder_yaw_link"):
-            for trunk in (description.root, "torso"):
-                spec.add_exclude(bodyname1=f"{side}_{link}", bodyname2=trunk)
+        spec.add_exclude(bodyname1=f"{side}_hip_pitch_link", bodyname2=description.root)
     for link in SENSED:
         spec.body(link).add_site(name=link)
         for kind in (mujoco.mjtSensor.mjSENS_FORCE, mujoco.mjtSensor.mjSENS_TORQUE):
@@ -89,8 +88,15 @@ def _geometry(shape: Element) -> dict:
     return place | {"type": _GEOM.mjGEOM_CAPSULE, "size": [radius, length / 2, 0]}
 
 
+def _runners(sole: dict) -> list[dict]:
+    """A sole's long edges. As one box it would, over a stair's edge, now and then lose contact."""
+    length, width, radius = sole["size"]
+    shape = {"type": _GEOM.mjGEOM_CAPSULE, "size": [radius, length - radius, 0], "zaxis": [1, 0, 0]}
+    return [shape | {"pos": sole["pos"] + (0, side * (width - radius), 0)} for side in (1, -1)]
+
+
 def _add_scenery(spec: mujoco.MjSpec, settings: JetSimulatorSettings, contact: dict) -> None:
-    solid = {"contype": _SCENERY, "conaffinity": 63, "group": SCENERY_GROUP} | contact
+    solid = {"contype": _SCENERY, "conaffinity": _ALL, "group": SCENERY_GROUP} | contact
     world = spec.worldbody
     world.add_geom(name="floor", type=_GEOM.mjGEOM_PLANE, size=[0, 0, 1], **solid)
     for name, corners in sorted(settings.boxes.items()):

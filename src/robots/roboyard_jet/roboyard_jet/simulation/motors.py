@@ -9,6 +9,7 @@ from roboyard_core.arrays import Array
 
 _STALL = 8.0  # times the rating, from the data sheet's speed at that and without load
 _ROTOR = 0.0186  # kg m² per N m of rating, assumed: 0.83 for the H54-200
+_SPEED_LOOP = 0.006  # s, its time constant
 _DRAG = 0.15  # of the rating, assumed: what it takes to turn one that has no power
 
 
@@ -43,7 +44,7 @@ def drive(
         most = min(strongest, _STALL * rating * (1 - back_emf))
         least = max(-strongest, _STALL * rating * (-1 - back_emf))
         inertia = _ROTOR * rating
-        torque = min(max(loads[i] + inertia * (wanted - speed) / (4 * step), least), most)
+        torque = min(max(loads[i] + inertia * (wanted - speed) / _SPEED_LOOP, least), most)
         motors.speeds[i] = speed = speed + (torque - loads[i]) / inertia * step
         motors.torques[i] = torque if orders[2, i] else 0.0
         motors.angles[i] += speed * step
