@@ -32,7 +32,7 @@ _DCM_GAIN = 1.5
 _SWING_TRUST = 0.5  # of the pelvis's tilt; a leg that made up for all would rock the trunk
 # Gains of a leg that bears all, for hip yaw, roll and pitch, knee, ankle pitch and roll.
 _STANCE_GAINS = np.array([[1.4] * 6, [1, 1, 1, 1, 0.1, 0.1], [0.01, 0.02, 0.02, 0.01, 0, 0]])
-_HOLDING_GAINS = np.array([[1.2], [0.1], [0.0]])  # of an arm
+_HOLDING_GAINS = np.array([[1.2], [0.02], [0.0]])  # of an arm
 _UP = np.array([0.0, 0.0, GRAVITY])
 
 
@@ -167,7 +167,7 @@ class Balance:
     def _torques(
         self, frames: Frames, com: Array, feet: Array, zmp: Array, accelerations: Array
     ) -> tuple[Array, float, Array]:
-        """For this ZMP, as far as the feet allow; the left one's share; the links' accelerations."""
+        """As near to this ZMP as may be; the left foot's share; the links' accelerations."""
         body, gait, masses = self.body, self.gait, self.body.links.masses
         common = masses @ accelerations / body.mass
         relative = accelerations - common

@@ -27,7 +27,7 @@ _LONGEST_STEP = 0.12  # rad
 _COSTS = np.array([60.0, 15.0, 3.0, 12.0, *[1.0] * 7])
 _SCALES = np.array([0.25, *[1.0] * 10])
 _DAMPING, _HOMESICKNESS = 2e-4, 2e-5
-_LEANS, _LOWEST = (-0.1, 0.7), 0.55  # rad; m from the floor to the hips
+_LEANS, _HEIGHTS = (-0.1, 0.7), (0.55, 0.81)  # rad; m from the floor to the hips
 
 
 class Target(NamedTuple):
@@ -55,7 +55,7 @@ def solve(
     floor = body.pose(place(posture).frames, "l_sole")[1][2]
     home = np.array([posture[HEIGHT], 0.0, *STANDBY[UPPER]])
     names = [f"{name} is at its limit" for name in 2 * NAMES]
-    names += ["it may not lean further"] * 2 + ["it may not crouch lower"]
+    names += ["it may not lean further"] * 2 + ["it may not crouch lower", "its knees are straight"]
     names += [f"{pair} would collide" for pair in collisions.names]
 
     def evaluate(trial: Array) -> tuple[Array, Array]:
@@ -66,7 +66,7 @@ def solve(
             miss = np.r_[
                 miss, _TURN * Rotation.from_matrix(rotation @ target.rotation.T).as_rotvec()
             ]
-        own = trial[LEAN] - _LEANS[0], _LEANS[1] - trial[LEAN], trial[HEIGHT] - floor - _LOWEST
+        own = np.r_[trial[LEAN] - _LEANS, trial[HEIGHT] - floor - _HEIGHTS] * (1, -1, 1, -1)
         gaps = np.where(collisions.may_touch, 1.0, collisions.gaps(now.frames) - _CLEARANCE)
         return miss, np.r_[now.q - body.lower - _MARGIN, body.upper - now.q - _MARGIN, own, gaps]
 
