@@ -28,7 +28,7 @@ _CONTACT_TIME, _GRIPPING_TIME = 0.04, 0.3  # s from one kind of control to the o
 _LOOK_AHEAD, _HARDEST = 0.02, 10.0  # s, m/s²
 _FALLEN = 0.6  # rad from the wanted attitude
 _SEATED = 0.8  # of its weight; with less on its feet at the start, it sits
-_DCM_GAIN = 1.5
+_DCM_GAIN = 2.5
 _SWING_TRUST = 0.5  # of the pelvis's tilt; a leg that made up for all would rock the trunk
 # Gains of a leg that bears all, for hip yaw, roll and pitch, knee, ankle pitch and roll.
 _STANCE_GAINS = np.array([[1.4] * 6, [1, 1, 1, 1, 0.1, 0.1], [0.01, 0.02, 0.02, 0.01, 0, 0]])

@@ -21,7 +21,7 @@ from roboyard_jet.rigid_body import (
 _ATTITUDE_TIME = 0.5  # s, over which the IMU's own orientation corrects its gyro
 _RATE_TIME = 0.008  # s, of the filter on the links' speeds
 _HAND_TIME = 0.05  # s, of that on the hands' forces
-_COM_BANDWIDTH = 22.0  # rad/s
+_COM_BANDWIDTH = 40.0  # rad/s
 _OFFSET_TIME, _LARGEST_SURPRISE = 0.7, 0.01  # s, m; a push must not pass for a shifted mass
 _LOADED = 15.0  # N
 

@@ -53,7 +53,7 @@ def step(side: int, place: Array, gait: GaitSettings, is_first: bool) -> list[Ph
 
 def leading_foot(wish: Sequence[float]) -> int:
     _, y, yaw = wish
-    return RIGHT if y + 0.3 * yaw < 0 else LEFT
+    return RIGHT if y + 0.3 * yaw < -0.005 else LEFT
 
 
 def walk(feet: Array, way: Pose, gait: GaitSettings) -> list[Phase]:

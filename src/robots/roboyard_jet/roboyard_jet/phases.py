@@ -8,7 +8,7 @@ from roboyard_core.arrays import Array
 from roboyard_jet.body import Sole
 from roboyard_jet.joints import NONE
 
-_INSET = 0.025  # m towards the other foot; it leaves room for a push outwards, where no step helps
+_INSET = 0.04  # m towards the other foot; it leaves room for a push outwards, where no step helps
 _STAIR = 0.04  # m; a foot that lands this much higher rises before it moves on
 
 

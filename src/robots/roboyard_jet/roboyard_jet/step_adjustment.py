@@ -13,8 +13,9 @@ from roboyard_jet.joints import NONE
 from roboyard_jet.patterns import wanted_dcm
 
 _TOLERATED = 0.025  # m of the DCM at landing, which two feet catch with ease
-_PACES = [1.1**power for power in range(-10, 11)]
+_PACES = [1.1**power for power in range(-10, 8)]
 _PACE_COST, _PACE_RATE = 0.001, 14.0  # m² per squared logarithm; its change in 1/s
+_UNCAUGHT_COST = 400.0  # of what no step catches, as an error now: the ankle may yet, in time
 _LATEST = 0.12  # s before landing; then the place is fixed
 _LEVERAGE = 0.6  # the part of a detour by which the DCM at landing may be further
 _REACH = 0.38, 0.19, 0.42  # m from the other foot: ahead or behind, and least and most aside
@@ -49,7 +50,7 @@ def adjust(body: Body, gait: Gait, error: Array, omega: float, period: float) ->
         miss = zmp + (now - zmp) * growth - goal
         needed = miss * max(1 - _TOLERATED / (abs(miss) + 1e-9), 0.0) / _LEVERAGE
         possible = _within_reach(stance, phase.swing, planned + needed) - planned if needed else 0j
-        cost = abs(possible) ** 2 + 20 * abs(needed - possible) ** 2
+        cost = abs(possible) ** 2 + _UNCAUGHT_COST * abs((needed - possible) / growth) ** 2
         options.append((cost + _PACE_COST * (abs(math.log(trial)) + 0.02) ** 2, trial, possible))
     _, best, moved = min(options, key=lambda option: option[0])
     step = _PACE_RATE * period
