@@ -1,0 +1,1 @@
+"""Camera models, calibration, markers, and real and simulated cameras."""

@@ -1,0 +1,1 @@
+"""The camera nodes, and their client."""

@@ -1,0 +1,38 @@
+"""Reading users' photos, and encoding ours."""
+
+import io
+import warnings
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from roboyard_core.arrays import Array
+from roboyard_core.errors import InputError
+from roboyard_core.files import MEGABYTE, read_bytes
+
+MAX_BYTES = 100 * MEGABYTE
+MAX_PIXELS = 80_000_000
+SUFFIXES = (".bmp", ".jpeg", ".jpg", ".pgm", ".png", ".ppm", ".tif", ".tiff", ".webp")
+
+
+def read_grey(path: Path) -> Array:
+    """8 bits, as the sensor had it: the EXIF orientation says only how the camera was held."""
+    data = read_bytes(path, MAX_BYTES)
+    try:
+        with warnings.catch_warnings(action="ignore"), Image.open(io.BytesIO(data)) as image:
+            if image.width * image.height > MAX_PIXELS:
+                raise InputError(f"{path} has over {MAX_PIXELS // 10**6} million pixels.")
+            if not image.mode.startswith(("I", "F")):
+                return np.array(image.convert("L"))
+            deep = np.asarray(image, np.float32)  # often 10 or 12 bits in 16
+    except (OSError, ValueError, SyntaxError, Image.DecompressionBombError):
+        raise InputError(f"{path} is not a whole PNG, JPEG, TIFF, BMP or PGM picture.") from None
+    return np.round(deep.clip(0) * (255 / max(deep.max(), 1e-9))).astype(np.uint8)
+
+
+def to_png(picture: Array) -> bytes:
+    """From grey or RGB."""
+    file = io.BytesIO()
+    Image.fromarray(picture).save(file, "PNG")
+    return file.getvalue()

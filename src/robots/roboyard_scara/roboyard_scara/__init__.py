@@ -1,0 +1,1 @@
+"""A SCARA that places a point with uncalibrated cameras."""

@@ -1,0 +1,136 @@
+"""The `place` and `solve` jobs."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from roboyard_bringup.stack import HARDWARE, Stack
+from roboyard_cli.job import Job, Outcome
+from roboyard_core.errors import InputError
+from roboyard_scara import approach, estimation, kept_cameras, placing, results
+from roboyard_scara.kinematics import JOINTS, Scara, UnreachableError
+from roboyard_scara.log import read_log
+from roboyard_scara.pixel_study import paper_error
+from roboyard_scara.placement import OutOfToleranceError, check_tolerance
+from roboyard_scara.settings import STORED, PlannerSettings
+from roboyard_vision.capture import check_source
+
+
+def place(
+    job: Job,
+    point: Sequence[float] | None,
+    given: Sequence[float] | None,
+    occlusion: str,
+    choices: dict[str, Any],
+) -> Outcome:
+    """`choices` override the planner's parameters."""
+    stack = job.stack.with_values(**choices)
+    settings: PlannerSettings = stack.settings("planner")
+    arm = Scara.from_description(stack.description)
+    hidden = approach.hidden_steps(occlusion, settings.approach.steps)
+    target = None if point is None else np.array(point)
+    pixels = None if given is None else estimation.target_pixels(given, settings.camera_sizes)
+    _check_before_moving(stack, arm, target)
+
+    bag = job.folder / "run.mcap"
+    run = placing.place(stack, target, pixels, hidden, bag, job.live_view)
+    outcome = Outcome("", notes=run.notes, error=run.error, interrupted=run.interrupted)
+    where = "on hardware" if stack.backend == HARDWARE else "in simulation"
+    seen = int(np.isfinite(run.log.pixels).any(axis=(1, 2)).sum())
+    lines = [
+        f"{'Stopped' if run.error else 'Placed the tool'} {where} after {run.duration:.1f} s, by "
+        f"{settings.estimator} from {seen} of {len(run.log.joints)} samples."
+    ]
+    outcome.figures = {
+        "placed": not run.error,
+        "estimator": settings.estimator,
+        "target_pixels": [u if np.isfinite(u) else None for u in run.target_pixels.ravel().tolist()],
+        "samples": seen,
+        "hidden": len(run.log.joints) - seen,
+        "surveyed": run.surveyed,
+        "duration": run.duration,
+    }
+    if run.estimate:
+        lines.append(results.describe(run.estimate, run.joints))
+        outcome.figures |= results.figures_of(run.estimate, run.joints)
+        if settings.calibration == STORED:
+            outcome.files["cameras"] = kept_cameras.stored_path(settings.unit)
+    if run.miss is not None:
+        distance, error = float(np.linalg.norm(run.miss)), float(paper_error(run.miss))
+        lines.append(
+            f"True miss: {distance * 1e3:.3f} mm, which is {error * 1e3:.3f} mm by the paper's metric."
+        )
+        outcome.figures |= {"miss": distance, "paper_error": error}
+    outcome.summary = "\n".join(lines)
+    points = arm.position(run.log.joints)
+    outcome.files |= {
+        "log": run.log.write(job.folder / "log.csv"),
+        "report": results.write_report(
+            job.folder / "report.html",
+            *(outcome, run.log, points, run.target_pixels, run.estimate, run.pictures, bag),
+        ),
+        "bag": bag,
+    }
+    return outcome
+
+
+def solve(
+    job: Job,
+    path: Path,
+    given: Sequence[float],
+    size: tuple[int, int],
+    calibration: Path | None,
+    choices: dict[str, Any],
+) -> Outcome:
+    settings: PlannerSettings = job.stack.with_values(**choices).settings("planner")
+    arm = Scara.from_description(job.stack.description)
+    log, notes = read_log(path, arm, size)
+    target = estimation.target_pixels(given, dict.fromkeys(log.cameras, size))
+    kept = kept_cameras.load(calibration) if calibration else {}
+    if calibration and (unknown := [name for name in log.cameras if name not in kept]):
+        notes.append(f"{calibration} knows nothing of {', '.join(unknown)}.")
+    sizes = np.tile(size, (len(log.cameras), 1))
+    samples = estimation.Samples(log.cameras, arm.position(log.joints), log.pixels, sizes)
+    estimate = estimation.locate(samples, target, settings, kept)
+    try:
+        joints = arm.solve_ik(estimate.point, log.joints[-1], either_elbow=True)
+    except UnreachableError as error:
+        raise InputError(str(error)) from None
+    if joints[1] * log.joints[-1, 1] < 0:
+        notes.append("The elbow must bend to the other side than at the end of the log.")
+
+    outcome = Outcome("", notes=notes + estimate.notes)
+    try:
+        check_tolerance(estimate, settings)
+    except OutOfToleranceError as error:
+        outcome.error = str(error)
+    accepted = None if outcome.error else joints
+    outcome.summary = results.describe(estimate, accepted)
+    outcome.figures = {"estimator": settings.estimator} | results.figures_of(estimate, accepted)
+    kept_cameras.save(cameras := job.folder / "cameras.yaml", estimate.pinholes)
+    report = job.folder / "report.html"
+    results.write_report(report, outcome, log, samples.points, target, estimate)
+    outcome.files = {"cameras": cameras, "report": report}
+    return outcome
+
+
+def _check_before_moving(stack: Stack, arm: Scara, target: np.ndarray | None) -> None:
+    settings: PlannerSettings = stack.settings("planner")
+    kept_cameras.load_chosen(settings)
+    if len(settings.cameras) < 2:
+        raise InputError("Too few cameras: cameras.sensors has 1 in service, and a target needs 2.")
+    if stack.backend == HARDWARE:
+        for name, camera in settings.cameras.items():
+            try:
+                check_source(camera.source)
+            except InputError as error:
+                raise InputError(f"cameras.sensors.{name}.source: {error}") from None
+    if target is not None:
+        start = stack.settings("simulator").start
+        try:
+            arm.solve_ik(target, np.array([start.get(joint, 0.0) for joint in JOINTS]))
+        except UnreachableError as error:
+            hint = " Coordinates are in m, or end in mm." * bool(np.abs(target).max() > 5)
+            raise InputError(f"{error}{hint}") from None
