@@ -1,9 +1,10 @@
 """Reading a table of numbers, as people and spreadsheets save it."""
 
 import csv
+import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from roboyard_core.files import decode, read_bytes
 
 _LINES_BEFORE_HEADER = 20
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_GAPS = ("", "-", "–", "—", "nan", "-nan", "na", "n/a", "#n/a", "null", "none")
 _PLAIN = str.maketrans(",−", ".-")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
@@ -25,40 +27,33 @@ def read_table(path: Path, names: Sequence[str], limit: int) -> tuple[list[str],
     of another name is left out if it holds no number. Commas, semicolons or tabs part the columns,
     and a comma inside a number is its decimal mark.
     """
-    data = read_bytes(path, limit)
-    try:
-        text = decode(data, path)
-    except InputError:
-        text = decode(data, path, "cp1252")  # what spreadsheets on Windows write
-    lines = text.split("\n")
-    start, delimiter, header = _find_header(lines, names[0], path)
-    if repeated := [name for name in header if header.count(name) > 1]:
-        raise InputError(f"{path} has two columns named '{repeated[0]}'.")
-
-    table = {
-        number: cells
-        for number, line in enumerate(lines[start + 1 :], start + 2)
-        if (cells := _cells(line, delimiter)) and not cells[0].startswith("# ")
-    }
+    wanted = f"a column '{names[0]}' and others"
+    above, header, table = _read_cells(path, limit, lambda found: names[0] in found, wanted)
     kept = [
         column
         for column, name in enumerate(header)
         if name in names
         or any(map(_is_number, (c for row in table.values() for c in row[column:][:1])))
     ]
-    rows, marks = [], set()
     for number, cells in table.items():
-        where = f"{path}, line {number}"
-        if not kept[-1] < len(cells) <= len(header):
-            raise InputError(f"{where}: {len(cells)} values for {len(header)} columns.")
-        cells = [cells[column] for column in kept]
-        if wrong := [cell for cell in cells if not _is_number(cell)]:
-            raise InputError(f"{where}: '{wrong[0]:.30}' is not a number.")
-        marks |= {mark for mark in ".," for cell in cells if mark in cell}
-        if len(marks) > 1:
-            raise InputError(f"{where}: decimals have both points and commas.")
-        rows.append([float(cell.translate(_PLAIN)) for cell in cells])
-    return lines[:start], [header[column] for column in kept], np.reshape(rows, (-1, len(kept)))
+        if len(cells) <= kept[-1]:
+            raise InputError(f"{path}, line {number}: {len(cells)} values for {len(header)} columns.")
+    return above, [header[column] for column in kept], _numbers(path, header, table, kept, ())
+
+
+def read_columns(
+    path: Path, is_wanted: Callable[[str], object], limit: int, example: str
+) -> tuple[list[str], list[int], dict[str, Array]]:
+    """The lines above the header, each row's line number, and the wanted columns by name.
+
+    As `read_table`, for columns known by a pattern. A gap, blank or such as `NaN`, gives NaN.
+    """
+    above, header, table = _read_cells(
+        path, limit, lambda found: sum(map(bool, map(is_wanted, found))) > 1, f"columns like {example}"
+    )
+    kept = [column for column, name in enumerate(header) if is_wanted(name)]
+    rows = _numbers(path, header, table, kept, _GAPS)
+    return above, list(table), {header[column]: rows[:, i] for i, column in enumerate(kept)}
 
 
 def as_text(cell: str) -> str:
@@ -66,13 +61,46 @@ def as_text(cell: str) -> str:
     return f"'{cell}" if cell.startswith(_FORMULA_STARTS) else cell
 
 
-def _find_header(lines: list[str], key: str, path: Path) -> tuple[int, str, list[str]]:
-    for index, line in enumerate(lines[:_LINES_BEFORE_HEADER]):
-        for delimiter in "\t;,":
-            names = [cell.lower().removeprefix("'") for cell in _cells(line, delimiter)]
-            if key in names and len(names) > 1:
-                return index, delimiter, names
-    raise InputError(f"{path} has no header with a column '{key}' and others.")
+def _read_cells(
+    path: Path, limit: int, is_header: Callable[[list[str]], bool], wanted: str
+) -> tuple[list[str], list[str], dict[int, list[str]]]:
+    """The lines above the header, its names, and the cells of each line below it."""
+    data = read_bytes(path, limit)
+    try:
+        text = decode(data, path)
+    except InputError:
+        text = decode(data, path, "cp1252")  # what spreadsheets on Windows write
+    lines = text.split("\n")
+    for (start, line), delimiter in itertools.product(enumerate(lines[:_LINES_BEFORE_HEADER]), "\t;,"):
+        header = [cell.lower().removeprefix("'") for cell in _cells(line, delimiter)]
+        if len(header) > 1 and is_header(header):
+            if repeated := [name for name in header if header.count(name) > 1]:
+                raise InputError(f"{path} has two columns named '{repeated[0]}'.")
+            table = {
+                number: cells
+                for number, line in enumerate(lines[start + 1 :], start + 2)
+                if (cells := _cells(line, delimiter)) and not cells[0].startswith("# ")
+            }
+            return lines[:start], header, table
+    raise InputError(f"{path} has no header with {wanted}.")
+
+
+def _numbers(
+    path: Path, header: list[str], table: dict[int, list[str]], kept: list[int], gaps: Sequence[str]
+) -> Array:
+    rows, marks = [], set()
+    for number, cells in table.items():
+        where = f"{path}, line {number}"
+        if len(cells) > len(header):
+            raise InputError(f"{where}: {len(cells)} values for {len(header)} columns.")
+        cells = ["".join(cells[column:][:1]) for column in kept]
+        if wrong := [cell for cell in cells if not (_is_number(cell) or cell.lower() in gaps)]:
+            raise InputError(f"{where}: '{wrong[0]:.30}' is not a number.")
+        marks |= {mark for mark in ".," for cell in cells if mark in cell}
+        if len(marks) > 1:
+            raise InputError(f"{where}: decimals have both points and commas.")
+        rows.append([math.nan if c.lower() in gaps else float(c.translate(_PLAIN)) for c in cells])
+    return np.reshape(rows, (-1, len(kept)))
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
