@@ -32,7 +32,7 @@ controller:
 
 cameras:
   ros__parameters:
-    publish_rate: 2.0  # for people to watch; the planner triggers the pictures that it needs
+    publish_rate: 1.0  # for people to watch; the planner triggers the pictures that it needs
     sensors:
       camera1: {source: /dev/video0}
       camera2: {source: /dev/video2}

@@ -95,7 +95,7 @@
                  travel="360" effort="5" speed="6" friction="0.2"/>
   <link name="flange">
     <xacro:cylinder radius="0.02" length="0.01" xyz="0 0 0.005" colour="vermilion"/>
-    <xacro:cylinder radius="0.00075" length="${abs(tool_z)}" xyz="${tool_x} ${tool_y} ${tool_z / 2}"
+    <xacro:cylinder radius="0.00075" length="${fabs(tool_z)}" xyz="${tool_x} ${tool_y} ${tool_z / 2}"
                     colour="carbon"/>
     <xacro:box_inertia mass="0.2" x="0.04" y="0.04" z="0.02"/>
   </link>

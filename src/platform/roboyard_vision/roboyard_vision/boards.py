@@ -50,16 +50,16 @@ class Chessboard(Board):
             return None
         shrink = max(max(grey.shape) / _SEARCHED_SIDE, 1)
         small = cv2.resize(grey, None, fx=1 / shrink, fy=1 / shrink, interpolation=cv2.INTER_AREA)
-        # With LARGER the whole board is found, and a wrong size cannot match a part of it.
-        flags = cv2.CALIB_CB_LARGER | cv2.CALIB_CB_EXHAUSTIVE
-        found, corners, layout = cv2.findChessboardCornersSBWithMeta(small, self._size, flags)
-        if found:
+        flags = cv2.CALIB_CB_ADAPTIVE_THRESH | cv2.CALIB_CB_NORMALIZE_IMAGE | cv2.CALIB_CB_FAST_CHECK
+        found, corners = cv2.findChessboardCorners(small, self._size, flags=flags)
+        columns, rows = self._size
+        if not found:
+            # This one copes better with blur. LARGER keeps it from taking a part for the whole.
+            flags = cv2.CALIB_CB_LARGER | cv2.CALIB_CB_EXHAUSTIVE
+            found, corners, layout = cv2.findChessboardCornersSBWithMeta(small, self._size, flags)
+            if not found or sorted(layout.shape) != sorted(self._size):
+                return None
             rows, columns = layout.shape
-        else:  # the older detector copes better with strong distortion
-            found, corners = cv2.findChessboardCorners(small, self._size)
-            columns, rows = self._size
-        if not found or sorted((columns, rows)) != sorted(self._size):
-            return None
         pixels = ((np.reshape(corners, (-1, 2)) + 0.5) * shrink - 0.5).astype(np.float32)
         # A window that reaches the next corner would be drawn towards it.
         reach = max(round(KDTree(pixels).query(pixels, 2)[0][:, 1].min() / 3), 2)

@@ -37,11 +37,7 @@ def rms_of(residuals: Array) -> float:
 
 
 def calibrate(views: Sequence[View], width: int, height: int, fisheye: bool = False) -> Calibration:
-    if len(views) < FEWEST_VIEWS:
-        raise InputError(
-            f"Only {len(views)} of the photos show the board, and calibration needs "
-            f"{FEWEST_VIEWS}. Take ten or more, tilted in several directions."
-        )
+    """Needs `FEWEST_VIEWS`."""
     fits = []
     for solver in _solvers(views, (width, height), fisheye):
         with contextlib.suppress(cv2.error):

@@ -111,10 +111,11 @@ def _find_boards(
     if not views:
         raise InputError(f"Found no {board} in any photo: {_some(without)}. {board.hint}")
     if without:
-        notes.append(f"Found no {board} in {', '.join(map(str, without))}.")
+        hint = f" {board.hint}" * (len(without) > len(views))
+        notes.append(f"Found no {board} in {', '.join(map(str, without))}.{hint}")
     if len(views) < calibration.FEWEST_VIEWS:
-        for note in notes:
-            console.note(f"note: {note}")
+        count = f"Too few photos show the board: {len(views)}. It takes 3, and better ten or more."
+        raise InputError("\n".join([*notes, count]))
     ((shape, _),) = collections.Counter(shapes.values()).most_common(1)
     if odd := [path for path in shapes if shapes[path] != shape]:
         raise InputError(

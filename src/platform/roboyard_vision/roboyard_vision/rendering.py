@@ -22,29 +22,49 @@ _LIGHT = np.array([-0.3, -0.5, 0.8]) / np.linalg.norm([-0.3, -0.5, 0.8])  # towa
 _TILE = 16  # px
 _RAYS_AT_EDGES, _RAYS_AT_MARKERS = 2, 8  # along a pixel's side
 _EDGE = 6.0  # grey levels from one pixel to the next
+_STILL = 5e-6  # m; a solid that has moved less is not drawn again
 _GRID = 8  # px between the rays that are solved for; the others are interpolated
 
 
-def render(lens: Lens, pose: Array, solids: Sequence[Solid]) -> Array:
-    """Grey levels as floats, for a camera whose optical frame is at `pose`."""
-    rays, tiles = _rays_of(lens)
-    solids = [solid for solid in solids if (solid.size > 0).all()]
-    # Each solid is one of unit radius, in a frame of its own that is stretched to its size.
-    frames = np.reshape([s.pose * [*s.size / 2, 1] for s in solids], (-1, 4, 4))
-    frames = np.linalg.inv(pose) @ frames
-    corners = CORNERS @ frames[:, :3, :3].swapaxes(1, 2) + frames[:, None, :3, 3]
-    ahead = corners[..., 2] > 1e-6
-    seen_at = corners[..., :2] / np.where(ahead, corners[..., 2], 1)[..., None]
-    whole = ahead.all(axis=1)[:, None]
-    low, high = np.where(whole, seen_at.min(1), -np.inf), np.where(whole, seen_at.max(1), np.inf)
-    touches = (low <= tiles[:, :, None, 1]) & (high >= tiles[:, :, None, 0])
-    table = np.column_stack(
-        [
-            np.linalg.inv(frames)[:, :3].reshape(-1, 12),
-            np.reshape([(solid.kind, solid.shade) for solid in solids], (-1, 2)),
-        ]
-    )
-    return _trace(rays, touches.all(axis=3) & ahead.any(axis=1), table, _LIGHT @ pose[:3, :3])
+class Renderer:
+    """From one picture to the next, it casts rays only where something has moved."""
+
+    def __init__(self, lens: Lens) -> None:
+        self._rays, self._tiles = _rays_of(lens)
+        self._rough, self._picture = np.zeros((2, lens.height, lens.width), np.float32)
+        self._shown = self._touches = self._pose = np.empty(0)
+
+    def render(self, pose: Array, solids: Sequence[Solid]) -> Array:
+        """Grey levels as floats, for a camera whose optical frame is at `pose`."""
+        solids = [solid for solid in solids if (solid.size > 0).all()]
+        looks = np.reshape([(solid.kind, solid.shade) for solid in solids], (-1, 2))
+        # Each solid is one of unit radius, in a frame of its own that is stretched to its size.
+        frames = np.reshape([s.pose * [*s.size / 2, 1] for s in solids], (-1, 4, 4))
+        frames = np.linalg.inv(pose) @ frames
+        shown, touches = np.hstack([frames.reshape(-1, 16), looks]), self._tiles_touched(frames)
+        stale = np.ones(touches.shape[:2], bool)
+        if shown.shape == self._shown.shape and np.array_equal(pose, self._pose):
+            moved = (np.abs(shown - self._shown) > _STILL).any(axis=1)
+            stale = (touches | self._touches)[..., moved].any(axis=2)
+            shown[~moved] = self._shown[~moved]  # or a slow enough motion would never show
+        self._shown, self._touches, self._pose = shown, touches, pose.copy()
+        table = np.hstack([np.linalg.inv(frames)[:, :3].reshape(-1, 12), looks])
+        light = _LIGHT @ pose[:3, :3]
+        _trace(self._rays, stale, touches, table, light, self._rough, self._picture)
+        return self._picture.copy()
+
+    def _tiles_touched(self, frames: Array) -> Array:
+        """Whether each solid's box may show in each tile: by row, column and solid."""
+        corners = CORNERS @ frames[:, :3, :3].swapaxes(1, 2) + frames[:, None, :3, 3]
+        ahead = corners[..., 2] > 1e-6
+        seen = corners[..., :2] / np.where(ahead, corners[..., 2], 1)[..., None]
+        whole = ahead.all(axis=1)[:, None]
+        low, high = np.where(whole, seen.min(1), -np.inf), np.where(whole, seen.max(1), np.inf)
+        across, down = (
+            (low[:, i] <= self._tiles[..., 1, i, None]) & (high[:, i] >= self._tiles[..., 0, i, None])
+            for i in range(2)
+        )
+        return across & down & ahead.any(axis=1)
 
 
 @functools.lru_cache(maxsize=8)
@@ -64,38 +84,36 @@ def _rays_of(lens: Lens) -> tuple[Array, Array]:
 
 
 @numba.njit(cache=True, error_model="numpy")
-def _trace(rays: Array, touches: Array, table: Array, light: Array) -> Array:
+def _trace(
+    rays: Array, stale: Array, touches: Array, table: Array, light: Array, rough: Array, fine: Array
+) -> None:
     """A ray through the middle of each pixel; then more through those that lie on an edge."""
-    height, width = rays.shape[0] - 1, rays.shape[1] - 1
-    rough, picture = np.empty((height, width), np.float32), np.empty((height, width), np.float32)
+    height, width = rough.shape
     near = np.empty(len(table), np.int64)
     for refining in (False, True):
-        for tile in range(touches.shape[0] * touches.shape[1]):
-            row, column = divmod(tile, touches.shape[1])
+        for tile in range(stale.size):
+            row, column = divmod(tile, stale.shape[1])
+            if not stale[row, column]:
+                continue
             count = 0
             for solid in range(len(table)):
                 near[count] = solid
                 count += touches[row, column, solid]
             for v in range(row * _TILE, min(row * _TILE + _TILE, height)):
                 for u in range(column * _TILE, min(column * _TILE + _TILE, width)):
-                    side = _rays_needed(rough, v, u) if refining else 1
-                    if side == 0:
-                        picture[v, u] = rough[v, u]
-                        continue
-                    total = 0.0
+                    side, total = _rays_needed(rough, v, u) if refining else 1, 0.0
                     for i in range(side):
                         for j in range(side):
                             a, b = (i + 0.5) / side, (j + 0.5) / side
                             x, y = _between(rays, v, u, 0, a, b), _between(rays, v, u, 1, a, b)
                             total += _grey(x, y, near, count, table, light)
-                    if refining:
-                        picture[v, u] = total / side**2
-                    else:
+                    if side:
+                        fine[v, u] = total / (side * side)
+                    if not refining:
                         rough[v, u] = total
-    return picture
 
 
-@numba.njit(inline="always")
+@numba.njit(error_model="numpy", forceinline=True)
 def _rays_needed(rough: Array, v: int, u: int) -> int:
     up, down = rough[max(v - 1, 0), u], rough[min(v + 1, rough.shape[0] - 1), u]
     left, right = rough[v, max(u - 1, 0)], rough[v, min(u + 1, rough.shape[1] - 1)]
@@ -105,13 +123,13 @@ def _rays_needed(rough: Array, v: int, u: int) -> int:
     return _RAYS_AT_MARKERS if most == REFLECTIVE else _RAYS_AT_EDGES
 
 
-@numba.njit(inline="always")
+@numba.njit(error_model="numpy", forceinline=True)
 def _between(rays: Array, v: int, u: int, axis: int, down: float, right: float) -> float:
     corner = rays[v, u, axis]
     return corner + down * (rays[v + 1, u, axis] - corner) + right * (rays[v, u + 1, axis] - corner)
 
 
-@numba.njit(inline="always")
+@numba.njit(error_model="numpy", forceinline=True)
 def _grey(x: float, y: float, near: Array, count: int, table: Array, light: Array) -> float:
     """What the ray through (x, y, 1) meets first."""
     nearest, met, normal = np.inf, -1, (0.0, 0.0, 0.0)
@@ -141,7 +159,7 @@ def _grey(x: float, y: float, near: Array, count: int, table: Array, light: Arra
 _Vector = tuple[float, float, float]
 
 
-@numba.njit(error_model="numpy")
+@numba.njit(error_model="numpy", forceinline=True)
 def _enter(kind: float, start: _Vector, along: _Vector) -> tuple[float, _Vector]:
     """How far along a ray enters a solid of unit radius, or -1, and the normal there.
 

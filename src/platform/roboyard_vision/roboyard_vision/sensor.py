@@ -7,11 +7,9 @@ import numpy as np
 
 from roboyard_core.arrays import Array
 from roboyard_vision.lens import Lens
-from roboyard_vision.rendering import render
+from roboyard_vision.rendering import Renderer
 from roboyard_vision.settings import SimulatedOptics
 from roboyard_vision.solids import Solid
-
-_STILL = 5e-6  # m or rad; a scene that has moved less is not rendered again
 
 
 class SimulatedSensor:
@@ -23,17 +21,14 @@ class SimulatedSensor:
         # Drawing every frame's noise afresh would cost more than rendering it.
         count = 2 * self.lens.width * self.lens.height
         self._noise = self._optics.noise * random.standard_normal(count, np.float32)
-        self._scene, self._picture = np.empty(0), np.empty(0)
+        self._renderer = Renderer(lens)
 
     def expose(self, solids: Sequence[Solid]) -> Array:
         """A frame of 8-bit grey."""
-        scene = np.concatenate([self.pose, *(part for s in solids for part in s)], axis=None)
-        if scene.shape != self._scene.shape or np.abs(scene - self._scene).max() > _STILL:
-            sharp = render(self.lens, self.pose, solids)
-            self._scene, self._picture = scene, cv2.GaussianBlur(sharp, (0, 0), self._optics.blur)
+        picture = cv2.GaussianBlur(self._renderer.render(self.pose, solids), (0, 0), self._optics.blur)
         shift = np.column_stack([np.eye(2), self._random.normal(0, self._optics.jitter, 2)])
         size = (self.lens.width, self.lens.height)
-        frame = cv2.warpAffine(self._picture, shift, size, borderMode=cv2.BORDER_REPLICATE)
+        frame = cv2.warpAffine(picture, shift, size, borderMode=cv2.BORDER_REPLICATE)
         start = self._random.integers(frame.size)
         frame += self._noise[start : start + frame.size].reshape(frame.shape)
         return cv2.convertScaleAbs(np.maximum(frame, 0, out=frame))

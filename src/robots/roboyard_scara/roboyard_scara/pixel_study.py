@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from roboyard_bringup.stack import Stack
 from roboyard_core.arrays import Array
 from roboyard_scara import approach, estimation
-from roboyard_scara.estimation import Samples
+from roboyard_scara.estimation import Estimate, Samples
 from roboyard_scara.settings import PINHOLE_6, EstimationSettings
 from roboyard_scara.simulation import pixels_of
 
@@ -27,6 +28,14 @@ class Trials:
     misses: Array
     bounds: Array
     residuals: Array  # the worst camera's
+
+    @staticmethod
+    def row(miss: Array, estimate: Estimate) -> list[float]:
+        return [*miss, estimate.miss_bound, max(camera.residual for camera in estimate.cameras)]
+
+    @classmethod
+    def from_rows(cls, rows: Array) -> Self:
+        return cls(rows[:, :3], rows[:, 3], rows[:, 4])
 
     @property
     def mean_error(self) -> float:
@@ -74,10 +83,6 @@ class PixelScene:
                 if choice.focal_length not in screened:
                     screened[choice.focal_length] = estimation.screen_all(samples, choice, {})
                 found = estimation.locate_with(screened[choice.focal_length], samples, target, choice)
-                residual = max(camera.residual for camera in found.cameras)
-                rows.append([*(found.point - TARGET), found.miss_bound, residual])
-        tables = np.reshape(rows, (trials, len(choices), 5)).swapaxes(0, 1)
-        return {
-            name: Trials(table[:, :3], table[:, 3], table[:, 4])
-            for name, table in zip(estimators, tables, strict=True)
-        }
+                rows.append(Trials.row(found.point - TARGET, found))
+        tables = np.reshape(rows, (trials, len(choices), -1)).swapaxes(0, 1)
+        return dict(zip(estimators, map(Trials.from_rows, tables), strict=True))

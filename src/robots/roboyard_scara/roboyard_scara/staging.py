@@ -25,7 +25,7 @@ class Stage:
     def __init__(self, session: Session, stack: Stack) -> None:
         self._session, self._stack = session, stack
         self._settings: PlannerSettings = stack.settings("planner")
-        self._cameras = CameraClient(session.node, list(self._settings.cameras))
+        self._cameras = CameraClient(session.node, list(self._settings.cameras), session.now)
         self._props = session.node.create_publisher(MarkerArray, PROPS, LATCHED)
         self._hidden, self._are_up = range(0), False
         self._screens: list[Solid] = []
@@ -78,7 +78,8 @@ class Stage:
     def look(self, frames: int) -> list[list[Array]]:
         taken: list[tuple[list[list[Array]], str]] = []
         self._cameras.look(frames, _PATIENCE, lambda *result: taken.append(result))
-        self._session.wait(lambda: bool(taken))
+        while not self._session.wait(lambda: bool(taken), 0.1):
+            self._cameras.poll()
         pictures, failure = taken[0]
         if failure:
             raise RoboyardError(failure)

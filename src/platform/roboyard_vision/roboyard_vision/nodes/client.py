@@ -18,18 +18,21 @@ OnPictures = Callable[[list[list[Array]], str], None]
 
 
 class CameraClient:
-    """Takes pictures from each `NAME/image_raw`. Any driver will do, if it stamps them truly."""
+    """Takes pictures from each `NAME/image_raw`. Any driver will do, if it stamps them truly.
 
-    def __init__(self, node: Node, names: Sequence[str]) -> None:
-        self._clock = node.get_clock()
+    `now` gives the robot's time in s. The owner calls `poll` several times a second.
+    """
+
+    def __init__(self, node: Node, names: Sequence[str], now: Callable[[], float]) -> None:
+        self._now = now
         self._pictures: dict[str, list[Array]] = {name: [] for name in names}
         self._on_done: OnPictures | None = None
-        self._frames, self._since, self._heard_at, self._patience = 0, 0.0, 0.0, 0.0
+        self._frames = 0
+        self._since = self._asked_at = self._heard_at = self._patience = 0.0
         self._trigger = node.create_publisher(UInt16, TRIGGER, 1)
         for name in names:
             take = functools.partial(self._on_image, name)
             node.create_subscription(Image, f"{name}/image_raw", take, _QUEUE)
-        node.create_timer(_ASK_AGAIN, self._watch)
 
     def look(self, frames: int, patience: float, on_done: OnPictures) -> None:
         """`on_done` gets so many grey pictures from each camera, all exposed from now on.
@@ -39,13 +42,23 @@ class CameraClient:
         self._pictures = {name: [] for name in self._pictures}
         self._frames, self._patience, self._on_done = frames, patience, on_done
         self._since = self._heard_at = self._now()
-        self._trigger.publish(UInt16(data=frames))
+        self._ask()
 
     def cancel(self) -> None:
         self._finish("Stopped.")
 
-    def _now(self) -> float:
-        return self._clock.now().nanoseconds * 1e-9
+    def poll(self) -> None:
+        if not self._on_done:
+            return
+        if (now := self._now()) > self._heard_at + self._patience:
+            topics = ", ".join(f"{name}/image_raw" for name in self._lacking())
+            self._finish(f"No fresh picture on {topics} for {self._patience:g} s.")
+        elif now > max(self._heard_at, self._asked_at) + _ASK_AGAIN:
+            self._ask()
+
+    def _ask(self) -> None:
+        self._asked_at = self._now()
+        self._trigger.publish(UInt16(data=max(self._lacking().values())))
 
     def _lacking(self) -> dict[str, int]:
         counts = {name: self._frames - len(taken) for name, taken in self._pictures.items()}
@@ -63,14 +76,6 @@ class CameraClient:
         self._heard_at = self._now()
         if not self._lacking():
             self._finish("")
-
-    def _watch(self) -> None:
-        silence = self._now() - self._heard_at
-        if self._on_done and silence > self._patience:
-            topics = ", ".join(f"{name}/image_raw" for name in self._lacking())
-            self._finish(f"No fresh picture on {topics} for {self._patience:g} s.")
-        elif self._on_done and silence > _ASK_AGAIN:
-            self._trigger.publish(UInt16(data=max(self._lacking().values())))
 
     def _finish(self, failure: str) -> None:
         on_done, self._on_done = self._on_done, None

@@ -58,7 +58,7 @@ class Planner(RobotNode):
         self._arm = Scara.from_description(self.description)
         self._speed = self.settings.approach.pace * self.description.limits(JOINTS)[:, 2]
         self._robot = JointClient(self, JOINTS)
-        self._cameras = CameraClient(self, list(self.settings.cameras))
+        self._cameras = CameraClient(self, list(self.settings.cameras), self.now)
         self._patience = max(_FIRST_PICTURE, self.settings.camera_timeout)
         self._task: _Task | None = None
         self._closing = False
@@ -66,7 +66,7 @@ class Planner(RobotNode):
         self.create_subscription(JointState, "joint_states", self._on_state, 1, raw=True)
         self._server = GoalServer(self, PlacePoint, "place_point", self._on_goal, self._on_cancel)
         self._plans = self.create_publisher(MarkerArray, "~/plan", LATCHED)
-        self.create_timer(_POLL_PERIOD, self._start_when_ready)
+        self.create_timer(_POLL_PERIOD, self._poll)
 
     def wind_down(self) -> None:
         self._closing = True
@@ -100,14 +100,14 @@ class Planner(RobotNode):
             self._task.stopping = True
             self._robot.stop()
 
-    def _start_when_ready(self) -> None:
+    def _poll(self) -> None:
         if (task := self._task) is None:
             return
-        if task.stopping:
+        if task.started and task.stopping:
             self._cameras.cancel()
-        if task.started:
-            return
-        if task.stopping:
+        elif task.started:
+            self._cameras.poll()
+        elif task.stopping:
             self._finish(task, Code.CANCELED, "Canceled before anything moved.")
         elif not (obstacle := self._robot.obstacle()):
             task.started = True

@@ -1,0 +1,44 @@
+"""Placements through the whole stack: rendered pictures, emulated drives and model errors."""
+
+import multiprocessing
+import os
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+
+from roboyard_bringup.stack import load_stack
+from roboyard_cli import console
+from roboyard_core.errors import RoboyardError
+from roboyard_scara import approach, placing
+from roboyard_scara.pixel_study import TARGET, Trials
+from roboyard_scara.settings import NONE
+
+_MOST_WORKERS = 8
+
+
+def run(occlusions: Sequence[str], seeds: Sequence[int]) -> dict[str, Trials]:
+    """A fresh robot for each trial, which has no cameras from an earlier one."""
+    cases = [(occlusion, seed) for occlusion in occlusions for seed in seeds]
+    workers, rows = min(len(os.sched_getaffinity(0)), _MOST_WORKERS), []
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
+    try:
+        with console.progress("Placing") as show:
+            for row in pool.map(trial, *zip(*cases, strict=True)):
+                rows.append(row)
+                show(len(rows), len(cases))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    tables = np.reshape(rows, (len(occlusions), len(seeds), -1))
+    return dict(zip(occlusions, map(Trials.from_rows, tables), strict=True))
+
+
+def trial(occlusion: str, seed: int) -> list[float]:
+    stack = load_stack("scara", seed=seed).with_values(calibration=NONE)
+    hidden = approach.hidden_steps(occlusion, stack.settings("planner").approach.steps)
+    placed = placing.place(stack, TARGET, hidden=hidden)
+    if placed.miss is None or placed.estimate is None:
+        raise RoboyardError(f"With seed {seed} and occlusion {occlusion}: {placed.error}")
+    if np.isfinite(placed.log.pixels[hidden.start : hidden.stop]).any():
+        raise RoboyardError(f"With seed {seed}, the screens did not hide {occlusion}.")
+    return Trials.row(placed.miss, placed.estimate)
