@@ -14,7 +14,7 @@ from roboyard_scara.settings import PAPER, PINHOLE_6, WEIGHTED, EstimationSettin
 from roboyard_scara.triangulation import Crossing, project, triangulate
 
 _INCONSISTENT = 40.0  # χ² of the target's pixels
-_MIRROR_MATTERS = 1.0  # px, at the target
+_MIRROR_MATTERS = 2.0  # px, at the target
 _SOFTENING = 1e-6  # m², in the weights
 _DRAWS = np.random.default_rng(0).standard_normal((4000, 3))
 
@@ -150,17 +150,21 @@ def sight(
     projections = [camera.projection for camera in cameras.values()]
     pixels = np.array([target[name] for name in cameras])
     near = triangulate(projections, pixels).point
-    doubts = [(expect(each, near) if far else each.predict(near))[1] for each in cameras.values()]
-    crossing = triangulate(projections, pixels, [each + noise**2 * np.eye(2) for each in doubts])
-    disagree = not crossing.misfit < _INCONSISTENT
+    doubts, flat, worst = [], "", 0.0
     for name, camera in cameras.items():
+        pixel, doubt = expect(camera, near) if far else camera.predict(near)
         if mirrors and (mirrored := mirrors[name].mirrored):
-            apart = np.hypot(*(mirrored.predict(near)[0] - camera.predict(near)[0]))
-            if apart > _MIRROR_MATTERS or disagree:
-                raise InputError(
-                    f"The samples of {name} lie in one plane, and the target does not. That leaves "
-                    "open on which side of it the target is: add samples off that plane."
-                )
+            # Doubled, since wrong mirror images draw `near` towards the plane.
+            apart = mirrored.predict(near)[0] - pixel
+            doubt, flat, worst = doubt + 4 * np.outer(apart, apart), name, max(worst, np.hypot(*apart))
+        doubts.append(doubt + noise**2 * np.eye(2))
+    crossing = triangulate(projections, pixels, doubts)
+    disagree = not crossing.misfit < _INCONSISTENT
+    if flat and (worst > _MIRROR_MATTERS or disagree):
+        raise InputError(
+            f"The samples of {flat} lie in one plane, and the target does not. That leaves open "
+            "on which side of it the target is: add samples off that plane."
+        )
     if disagree:
         gap = np.abs([project(each, near) for each in projections] - pixels).max()
         raise InputError(

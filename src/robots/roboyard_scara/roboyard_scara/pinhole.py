@@ -31,6 +31,9 @@ class Prior(NamedTuple):
         """From the longest lens to a view about 75° wide, within two σ."""
         return cls(0.5 / width, 0.5 / width)
 
+    def cost(self, inverse_focal: float) -> float:
+        return ((inverse_focal - self.mean) / self.sigma) ** 2
+
 
 @dataclass(frozen=True)
 class Pinhole:
@@ -116,16 +119,24 @@ def fit(points: Array, pixels: Array, start: Pinhole, prior: Prior) -> Fit:
     freedom = pixels.size - UNKNOWNS + _NOISE_WEIGHT
     # Where the samples say nothing of a turn or of the scale, this keeps them finite.
     belief = np.diag([1, 1, 1, 1, 0, 0, prior.sigma**-2])
-    for steps_left in reversed(range(_MOST_STEPS)):
-        fitted, slopes = camera.linearise(points)
+    fitted, slopes = camera.linearise(points)
+    for _ in range(_MOST_STEPS):
         residuals, jacobian = pixels - fitted, slopes.reshape(-1, UNKNOWNS)
         # Less 2, for the variance of Student's t.
         variance = (np.sum(residuals**2) + _NOISE_WEIGHT * USUAL_NOISE**2) / (freedom - 2)
         covariance = np.linalg.inv(jacobian.T @ jacobian / variance + belief)
+        best = Fit(dataclasses.replace(camera, covariance=covariance), residuals, slopes, variance)
         pull = jacobian.T @ residuals.ravel() / variance
         pull[6] += (prior.mean - camera.inverse_focal) / prior.sigma**2
         step = covariance @ pull
-        if step @ pull < _CLOSE or not steps_left:
+        step /= max(1, 3 * np.abs(step[:4]).max())
+        cost = np.sum(residuals**2) / variance + prior.cost(camera.inverse_focal)
+        while step @ pull > _CLOSE:
+            camera = best.camera.stepped(step)
+            fitted, slopes = camera.linearise(points)
+            if np.sum((pixels - fitted) ** 2) / variance + prior.cost(camera.inverse_focal) < cost:
+                break
+            step /= 2
+        else:
             break
-        camera = camera.stepped(step / max(1, 3 * np.abs(step[:4]).max()))
-    return Fit(dataclasses.replace(camera, covariance=covariance), residuals, slopes, variance)
+    return best

@@ -68,6 +68,8 @@ def screen(
         return Screened(rows, fault=fault)
     bumped = kept is not None and _differ(kept, free)
     prior = _focal_prior(kept) if kept and not bumped else None
+    if kept and not bumped:  # it also tells which of two mirror images is the camera
+        fits = [max(fits, key=lambda each: np.sum(each.camera.rotation * kept.rotation))]
     if focal_length:
         prior = Prior(1 / focal_length, _FOCAL_DOUBT / 3 / focal_length)
         if _contradicts(free, prior):
