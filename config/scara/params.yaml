@@ -67,6 +67,10 @@ cameras:
         distortion: [-0.2, 0.0, 0.0, 0.0, 0.0]
         jitter: 0.25
 
+planner:
+  ros__parameters:
+    focal_length: 2000.0  # assumed; only pinhole-6 uses it
+
 # How the simulated robot differs from the model that the planner has.
 simulator:
   ros__parameters:

@@ -37,7 +37,9 @@ def read_table(path: Path, names: Sequence[str], limit: int) -> tuple[list[str],
     ]
     for number, cells in table.items():
         if len(cells) <= kept[-1]:
-            raise InputError(f"{path}, line {number}: {len(cells)} values for {len(header)} columns.")
+            raise InputError(
+                f"{path}, line {number}: {len(cells)} values for {len(header)} columns."
+            )
     return above, [header[column] for column in kept], _numbers(path, header, table, kept, ())
 
 
@@ -49,7 +51,10 @@ def read_columns(
     As `read_table`, for columns known by a pattern. A gap, blank or such as `NaN`, gives NaN.
     """
     above, header, table = _read_cells(
-        path, limit, lambda found: sum(map(bool, map(is_wanted, found))) > 1, f"columns like {example}"
+        path,
+        limit,
+        lambda found: sum(map(bool, map(is_wanted, found))) > 1,
+        f"columns like {example}",
     )
     kept = [column for column, name in enumerate(header) if is_wanted(name)]
     rows = _numbers(path, header, table, kept, _GAPS)
@@ -71,7 +76,9 @@ def _read_cells(
     except InputError:
         text = decode(data, path, "cp1252")  # what spreadsheets on Windows write
     lines = text.split("\n")
-    for (start, line), delimiter in itertools.product(enumerate(lines[:_LINES_BEFORE_HEADER]), "\t;,"):
+    for (start, line), delimiter in itertools.product(
+        enumerate(lines[:_LINES_BEFORE_HEADER]), "\t;,"
+    ):
         header = [cell.lower().removeprefix("'") for cell in _cells(line, delimiter)]
         if len(header) > 1 and is_header(header):
             if repeated := [name for name in header if header.count(name) > 1]:

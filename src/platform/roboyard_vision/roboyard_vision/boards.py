@@ -50,7 +50,9 @@ class Chessboard(Board):
             return None
         shrink = max(max(grey.shape) / _SEARCHED_SIDE, 1)
         small = cv2.resize(grey, None, fx=1 / shrink, fy=1 / shrink, interpolation=cv2.INTER_AREA)
-        flags = cv2.CALIB_CB_ADAPTIVE_THRESH | cv2.CALIB_CB_NORMALIZE_IMAGE | cv2.CALIB_CB_FAST_CHECK
+        flags = (
+            cv2.CALIB_CB_ADAPTIVE_THRESH | cv2.CALIB_CB_NORMALIZE_IMAGE | cv2.CALIB_CB_FAST_CHECK
+        )
         found, corners = cv2.findChessboardCorners(small, self._size, flags=flags)
         columns, rows = self._size
         if not found:

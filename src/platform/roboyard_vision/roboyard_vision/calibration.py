@@ -56,7 +56,9 @@ def calibrate(views: Sequence[View], width: int, height: int, fisheye: bool = Fa
 
 def _solvers(views: Sequence[View], size: tuple[int, int], fisheye: bool) -> Iterator[Any]:
     kind = np.float64 if fisheye else np.float32
-    points, pixels = ([rows[None].astype(kind) for rows in side] for side in zip(*views, strict=True))
+    points, pixels = (
+        [rows[None].astype(kind) for rows in side] for side in zip(*views, strict=True)
+    )
     if not fisheye:
         yield lambda: cv2.calibrateCamera(points, pixels, size, None, None, criteria=_CONVERGED)
         return

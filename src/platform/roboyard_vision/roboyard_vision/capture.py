@@ -31,7 +31,9 @@ class Capture:
         self.is_live = self._path.is_char_device()
         os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")  # it is we who say what is wrong
         cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
-        self._video = cv2.VideoCapture(str(self._path), cv2.CAP_V4L2 if self.is_live else cv2.CAP_ANY)
+        self._video = cv2.VideoCapture(
+            str(self._path), cv2.CAP_V4L2 if self.is_live else cv2.CAP_ANY
+        )
         if not self._video.isOpened():
             causes = "a V4L2 camera. Is it in use?" if self.is_live else "a video."
             raise InputError(f"Cannot open {source} as {causes}")

@@ -61,7 +61,8 @@ class Renderer:
         whole = ahead.all(axis=1)[:, None]
         low, high = np.where(whole, seen.min(1), -np.inf), np.where(whole, seen.max(1), np.inf)
         across, down = (
-            (low[:, i] <= self._tiles[..., 1, i, None]) & (high[:, i] >= self._tiles[..., 0, i, None])
+            (low[:, i] <= self._tiles[..., 1, i, None])
+            & (high[:, i] >= self._tiles[..., 0, i, None])
             for i in range(2)
         )
         return across & down & ahead.any(axis=1)
@@ -72,7 +73,9 @@ def _rays_of(lens: Lens) -> tuple[Array, Array]:
     """x and y at z = 1 for the corners of the pixels, and their least and most in each tile."""
     u, v = (np.arange(-1, side // _GRID + 2) * _GRID - 0.5 for side in (lens.width, lens.height))
     coarse = lens.rays(np.stack(np.meshgrid(u, v), axis=-1))[..., :2].astype(np.float32)
-    places = (np.arange(side + 1, dtype=np.float32) / _GRID + 1 for side in (lens.width, lens.height))
+    places = (
+        np.arange(side + 1, dtype=np.float32) / _GRID + 1 for side in (lens.width, lens.height)
+    )
     across, down = np.meshgrid(*places)
     rays = cv2.remap(coarse, across, down, cv2.INTER_LINEAR)
     blocks = [

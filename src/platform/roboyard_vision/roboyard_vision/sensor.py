@@ -25,7 +25,9 @@ class SimulatedSensor:
 
     def expose(self, solids: Sequence[Solid]) -> Array:
         """A frame of 8-bit grey."""
-        picture = cv2.GaussianBlur(self._renderer.render(self.pose, solids), (0, 0), self._optics.blur)
+        picture = cv2.GaussianBlur(
+            self._renderer.render(self.pose, solids), (0, 0), self._optics.blur
+        )
         shift = np.column_stack([np.eye(2), self._random.normal(0, self._optics.jitter, 2)])
         size = (self.lens.width, self.lens.height)
         frame = cv2.warpAffine(picture, shift, size, borderMode=cv2.BORDER_REPLICATE)

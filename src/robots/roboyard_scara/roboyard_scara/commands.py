@@ -31,7 +31,7 @@ Tolerance = Annotated[
     Option(metavar="LENGTH", help="Refuse if the 95% bound of the miss is larger. Default: 5mm."),
 ]
 FocalLength = Annotated[
-    float | None, Option(metavar="PIXELS", help="Of every camera, for pinhole-6.")
+    float | None, Option(metavar="PIXELS", help="Of every camera. It selects pinhole-6.")
 ]
 TargetNoise = Annotated[
     float | None, Option(metavar="PIXELS", help="σ of each of --target-pixels. Default: 0.25.")
@@ -66,6 +66,8 @@ def place(
         raise InputError("--target places a simulated marker. On hardware, give --target-pixels.")
     if job.hardware is not None and occlusion is not None:
         raise InputError("--occlusion puts up simulated screens, so it cannot go with --hardware.")
+    if target is not None and target_noise is not None:
+        raise InputError("--target-noise goes with --target-pixels; a marker's is measured.")
     point = None if target is None else parse_numbers(target, "--target", [LENGTH] * 3)
     pixels = None if target_pixels is None else parse_pixels(target_pixels)
     choices = _choices(estimator, tolerance, focal_length, target_noise, calibration=calibration)

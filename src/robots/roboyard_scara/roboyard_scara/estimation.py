@@ -11,7 +11,7 @@ from roboyard_scara import orthographic
 from roboyard_scara.pinhole import Pinhole
 from roboyard_scara.screening import Screened, expect, screen
 from roboyard_scara.settings import PAPER, PINHOLE_6, WEIGHTED, EstimationSettings
-from roboyard_scara.triangulation import Crossing, project, triangulate
+from roboyard_scara.triangulation import NOT_LOCATED, Crossing, project, triangulate
 
 _INCONSISTENT = 40.0  # χ² of the target's pixels
 _MIRROR_MATTERS = 2.0  # px, at the target
@@ -50,6 +50,16 @@ class Estimate:
     cameras: list[CameraResult]
     notes: list[str]
     pinholes: dict[str, Pinhole] = field(default_factory=dict)  # to keep, whatever the estimator
+
+    def refusal(self, tolerance: float) -> str:
+        """Why it is not good enough; empty if it is."""
+        if self.miss_bound <= tolerance:
+            return ""
+        return (
+            f"Refused: the miss may be {self.miss_bound * 1e3:.2f} mm (95% bound), and the "
+            f"tolerance is {tolerance * 1e3:g} mm. Let the cameras see the tool nearer to the "
+            "target, set them further apart, or raise --tolerance."
+        )
 
 
 def locate(
@@ -99,7 +109,9 @@ def locate_with(
         if name not in cameras:
             results.append(CameraResult(name, False, each.bumped, len(each.rows)))
             continue
-        errors = samples.pixels[each.rows, i] - project(projections[name], samples.points[each.rows])
+        errors = samples.pixels[each.rows, i] - project(
+            projections[name], samples.points[each.rows]
+        )
         residual = float(np.sqrt(2 * np.mean(errors**2)))  # equation (8)
         inverse = 0.0 if without_perspective else cameras[name].inverse_focal
         focal = 1 / inverse if inverse > 0 else 0.0
@@ -132,7 +144,7 @@ def usable(
     ]
     if len(cameras) < 2:
         count = f"Too few cameras are usable: {len(cameras)}, and a target needs 2."
-        raise InputError("\n".join([*causes, count]))
+        raise InputError("\n".join([*causes, count]), NOT_LOCATED)
     return cameras, [f"{cause} It is left out." for cause in causes] + notes
 
 
@@ -156,21 +168,27 @@ def sight(
         if mirrors and (mirrored := mirrors[name].mirrored):
             # Doubled, since wrong mirror images draw `near` towards the plane.
             apart = mirrored.predict(near)[0] - pixel
-            doubt, flat, worst = doubt + 4 * np.outer(apart, apart), name, max(worst, np.hypot(*apart))
+            doubt, flat, worst = (
+                doubt + 4 * np.outer(apart, apart),
+                name,
+                max(worst, np.hypot(*apart)),
+            )
         doubts.append(doubt + noise**2 * np.eye(2))
     crossing = triangulate(projections, pixels, doubts)
     disagree = not crossing.misfit < _INCONSISTENT
     if flat and (worst > _MIRROR_MATTERS or disagree):
         raise InputError(
             f"The samples of {flat} lie in one plane, and the target does not. That leaves open "
-            "on which side of it the target is: add samples off that plane."
+            "on which side of it the target is: add samples off that plane.",
+            NOT_LOCATED,
         )
     if disagree:
         gap = np.abs([project(each, near) for each in projections] - pixels).max()
         raise InputError(
             f"The target's pixels do not show one point: they disagree by {gap:.1f} px. Are they "
             f"in the order {', '.join(target)}, and were they taken since the cameras last moved? "
-            "If they are only rough, raise --target-noise."
+            "If they are only rough, raise --target-noise.",
+            NOT_LOCATED,
         )
     return crossing
 

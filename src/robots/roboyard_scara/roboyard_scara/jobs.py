@@ -8,13 +8,13 @@ import numpy as np
 
 from roboyard_bringup.stack import HARDWARE, Stack
 from roboyard_cli.job import Job, Outcome
+from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
 from roboyard_scara import approach, estimation, kept_cameras, placing, results
-from roboyard_scara.kinematics import JOINTS, Scara, UnreachableError
+from roboyard_scara.kinematics import JOINTS, Scara
 from roboyard_scara.log import read_log
 from roboyard_scara.pixel_study import paper_error
-from roboyard_scara.placement import OutOfToleranceError, check_tolerance
-from roboyard_scara.settings import STORED, PlannerSettings
+from roboyard_scara.settings import PINHOLE_6, STORED, PlannerSettings
 from roboyard_vision.capture import check_source
 
 
@@ -26,7 +26,7 @@ def place(
     choices: dict[str, Any],
 ) -> Outcome:
     """`choices` override the planner's parameters."""
-    stack = job.stack.with_values(**choices)
+    stack = _chosen(job.stack, choices)
     settings: PlannerSettings = stack.settings("planner")
     arm = Scara.from_description(stack.description)
     hidden = approach.hidden_steps(occlusion, settings.approach.steps)
@@ -36,7 +36,8 @@ def place(
 
     bag = job.folder / "run.mcap"
     run = placing.place(stack, target, pixels, hidden, bag, job.live_view)
-    outcome = Outcome("", notes=run.notes, error=run.error, interrupted=run.interrupted)
+    notes = run.notes + _assumptions(settings)
+    outcome = Outcome("", notes=notes, error=run.error, interrupted=run.interrupted)
     where = "on hardware" if stack.backend == HARDWARE else "in simulation"
     seen = int(np.isfinite(run.log.pixels).any(axis=(1, 2)).sum())
     lines = [
@@ -46,12 +47,16 @@ def place(
     outcome.figures = {
         "placed": not run.error,
         "estimator": settings.estimator,
-        "target_pixels": [u if np.isfinite(u) else None for u in run.target_pixels.ravel().tolist()],
+        "target_pixels": [
+            u if np.isfinite(u) else None for u in run.target_pixels.ravel().tolist()
+        ],
         "samples": seen,
         "hidden": len(run.log.joints) - seen,
         "surveyed": run.surveyed,
         "duration": run.duration,
     }
+    if run.error:
+        outcome.figures["code"] = run.code
     if run.estimate:
         lines.append(results.describe(run.estimate, run.joints))
         outcome.figures |= results.figures_of(run.estimate, run.joints)
@@ -60,7 +65,7 @@ def place(
     if run.miss is not None:
         distance, error = float(np.linalg.norm(run.miss)), float(paper_error(run.miss))
         lines.append(
-            f"True miss: {distance * 1e3:.3f} mm, which is {error * 1e3:.3f} mm by the paper's metric."
+            f"True miss: {distance * 1e3:.3f} mm, or {error * 1e3:.3f} mm by the paper's metric."
         )
         outcome.figures |= {"miss": distance, "paper_error": error}
     outcome.summary = "\n".join(lines)
@@ -84,7 +89,7 @@ def solve(
     calibration: Path | None,
     choices: dict[str, Any],
 ) -> Outcome:
-    settings: PlannerSettings = job.stack.with_values(**choices).settings("planner")
+    settings: PlannerSettings = _chosen(job.stack, choices).settings("planner")
     arm = Scara.from_description(job.stack.description)
     log, notes = read_log(path, arm, size)
     target = estimation.target_pixels(given, dict.fromkeys(log.cameras, size))
@@ -94,21 +99,17 @@ def solve(
     sizes = np.tile(size, (len(log.cameras), 1))
     samples = estimation.Samples(log.cameras, arm.position(log.joints), log.pixels, sizes)
     estimate = estimation.locate(samples, target, settings, kept)
-    try:
-        joints = arm.solve_ik(estimate.point, log.joints[-1], either_elbow=True)
-    except UnreachableError as error:
-        raise InputError(str(error)) from None
+    joints = arm.solve_ik(estimate.point, log.joints[-1], either_elbow=True)
     if joints[1] * log.joints[-1, 1] < 0:
         notes.append("The elbow must bend to the other side than at the end of the log.")
 
-    outcome = Outcome("", notes=notes + estimate.notes)
-    try:
-        check_tolerance(estimate, settings)
-    except OutOfToleranceError as error:
-        outcome.error = str(error)
+    notes += estimate.notes + _assumptions(settings)
+    outcome = Outcome("", notes=notes, error=estimate.refusal(settings.tolerance))
     accepted = None if outcome.error else joints
     outcome.summary = results.describe(estimate, accepted)
     outcome.figures = {"estimator": settings.estimator} | results.figures_of(estimate, accepted)
+    if outcome.error:
+        outcome.figures["code"] = "OUT_OF_TOLERANCE"
     kept_cameras.save(cameras := job.folder / "cameras.yaml", estimate.pinholes)
     report = job.folder / "report.html"
     results.write_report(report, outcome, log, samples.points, target, estimate)
@@ -116,7 +117,21 @@ def solve(
     return outcome
 
 
-def _check_before_moving(stack: Stack, arm: Scara, target: np.ndarray | None) -> None:
+def _chosen(stack: Stack, choices: dict[str, Any]) -> Stack:
+    if "focal_length" not in choices:
+        return stack.with_values(**choices)
+    stack = stack.with_values(**{"estimator": PINHOLE_6} | choices)
+    if stack.settings("planner").estimator != PINHOLE_6:
+        raise InputError(f"--focal-length is for {PINHOLE_6}; the other estimators fit their own.")
+    return stack
+
+
+def _assumptions(settings: PlannerSettings) -> list[str]:
+    known = f"Every camera's focal length is taken to be {settings.focal_length:g} px."
+    return [known] if settings.estimator == PINHOLE_6 else []
+
+
+def _check_before_moving(stack: Stack, arm: Scara, target: Array | None) -> None:
     settings: PlannerSettings = stack.settings("planner")
     kept_cameras.load_chosen(settings)
     if len(settings.cameras) < 2:
@@ -131,6 +146,6 @@ def _check_before_moving(stack: Stack, arm: Scara, target: np.ndarray | None) ->
         start = stack.settings("simulator").start
         try:
             arm.solve_ik(target, np.array([start.get(joint, 0.0) for joint in JOINTS]))
-        except UnreachableError as error:
+        except InputError as error:
             hint = " Coordinates are in m, or end in mm." * bool(np.abs(target).max() > 5)
-            raise InputError(f"{error}{hint}") from None
+            raise InputError(f"{error}{hint}", error.code) from None

@@ -9,16 +9,12 @@ from typing import Self
 import numpy as np
 
 from roboyard_core.arrays import Array
-from roboyard_core.errors import InputError, RoboyardError
+from roboyard_core.errors import InputError
 from roboyard_motion.description import Description
 
 JOINTS = ["shoulder", "elbow", "slide", "wrist"]
 TOOL = "tool"
 _CLOSE = 1e-7  # m
-
-
-class UnreachableError(RoboyardError):
-    pass
 
 
 @dataclass(frozen=True)
@@ -37,7 +33,9 @@ class Scara:
             raise InputError("urdf: both arms must have a positive length.")
         chain = description.chain(TOOL)
         top = sum(joint.xyz[2] for joint in chain)
-        return cls(inner, outer, top, complex(*chain[-1].xyz[:2]), *description.limits(JOINTS).T[:2])
+        return cls(
+            inner, outer, top, complex(*chain[-1].xyz[:2]), *description.limits(JOINTS).T[:2]
+        )
 
     def position(self, joints: Array) -> Array:
         """For one row of joints, or many."""
@@ -72,8 +70,10 @@ class Scara:
             cause = f"the slide reaches heights from {lowest:.4f} to {self.top:.4f} m"
         elif abs(reached - radius) > _CLOSE:
             side = "at most" if reached < radius else "no nearer than"
-            cause = f"it is {radius:.4f} m from the shoulder, and the arm gets {side} {reached:.4f} m"
+            cause = (
+                f"it is {radius:.4f} m from the shoulder, and the arm gets {side} {reached:.4f} m"
+            )
         else:
             cause = "the shoulder does not turn that far"
         where = ", ".join(f"{value:.4f}" for value in point)
-        raise UnreachableError(f"The target at ({where}) m is unreachable: {cause}.")
+        raise InputError(f"The target at ({where}) m is unreachable: {cause}.", "UNREACHABLE")

@@ -70,7 +70,9 @@ def read_log(path: Path, arm: Scara, size: tuple[int, int]) -> tuple[Log, list[s
     cameras, pixels = _pixels(path, lines, columns, size)
     whole = np.isfinite(joints).all(axis=1)
     skipped = np.array(lines)[~whole]
-    notes = [f"{len(skipped)} row(s) lack a joint's reading, from line {n} on." for n in skipped[:1]]
+    notes = [
+        f"{len(skipped)} row(s) lack a joint's reading, from line {n} on." for n in skipped[:1]
+    ]
     return Log(cameras, joints[whole], pixels[whole]), notes
 
 

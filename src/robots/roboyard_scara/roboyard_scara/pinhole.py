@@ -61,7 +61,9 @@ class Pinhole:
         g = self.inverse_focal
         depth, zero, one = 1 + g * z, np.zeros_like(z), np.ones_like(z)
         seen = (np.array([x, y]) + self.offset[:, None]) / depth
-        of_numerator = np.array([[zero, z, -y, x, one, zero, zero], [-z, zero, x, y, zero, one, zero]])
+        of_numerator = np.array(
+            [[zero, z, -y, x, one, zero, zero], [-z, zero, x, y, zero, one, zero]]
+        )
         of_depth = np.array([g * y, -g * x, zero, g * z, zero, zero, z])
         slopes = (of_numerator - seen[:, None] * of_depth) / depth
         return seen.T + self.principal, slopes.transpose(2, 0, 1)

@@ -67,7 +67,9 @@ class PixelScene:
         self, estimators: Sequence[str], occlusion: str, noise: float, trials: int, seed: int
     ) -> dict[str, Trials]:
         """Each estimator gets the same noisy pixels, and no earlier placement to learn from."""
-        hidden = np.isin(range(len(self.points)), approach.hidden_steps(occlusion, len(self.points)))
+        hidden = np.isin(
+            range(len(self.points)), approach.hidden_steps(occlusion, len(self.points))
+        )
         focal = next(iter(self._cameras.simulated.values())).focal_length
         choices = [
             EstimationSettings(estimator=name, focal_length=focal * (name == PINHOLE_6))
@@ -82,7 +84,9 @@ class PixelScene:
             for choice in choices:
                 if choice.focal_length not in screened:
                     screened[choice.focal_length] = estimation.screen_all(samples, choice, {})
-                found = estimation.locate_with(screened[choice.focal_length], samples, target, choice)
+                found = estimation.locate_with(
+                    screened[choice.focal_length], samples, target, choice
+                )
                 rows.append(Trials.row(found.point - TARGET, found))
         tables = np.reshape(rows, (trials, len(choices), -1)).swapaxes(0, 1)
         return dict(zip(estimators, map(Trials.from_rows, tables), strict=True))

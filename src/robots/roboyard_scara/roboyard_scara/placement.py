@@ -13,8 +13,9 @@ from roboyard_scara.estimation import Estimate, Samples
 from roboyard_scara.kinematics import Scara
 from roboyard_scara.pinhole import Pinhole
 from roboyard_scara.screening import Screened, agrees
-from roboyard_scara.settings import PAPER, WEIGHTED, EstimationSettings, PlannerSettings
+from roboyard_scara.settings import PAPER, WEIGHTED, PlannerSettings
 from roboyard_scara.tracking import Tracker, fixed_markers
+from roboyard_scara.triangulation import NOT_LOCATED, Crossing
 
 BEFORE = -1  # the number of each stop that precedes the approach
 
@@ -31,19 +32,6 @@ class Sighting(NamedTuple):
 
     joints: Array
     markers: Sequence[Array]
-
-
-class OutOfToleranceError(RoboyardError):
-    pass
-
-
-def check_tolerance(estimate: Estimate, settings: EstimationSettings) -> None:
-    if estimate.miss_bound > settings.tolerance:
-        raise OutOfToleranceError(
-            f"Refused: the miss may be {estimate.miss_bound * 1e3:.2f} mm (95% bound), and the "
-            f"tolerance is {settings.tolerance * 1e3:g} mm. Let the cameras see the tool nearer to "
-            "the target, set them further apart, or raise --tolerance."
-        )
 
 
 class Placement:
@@ -69,7 +57,8 @@ class Placement:
         if len(seeing := [m for m in seen.markers if len(m)]) < 2:
             raise InputError(
                 f"Too few cameras see the tool's marker: {len(seeing)}, and 2 are needed. Jog the "
-                "tool into view, or check planner.marker with `roboyard camera snapshot`."
+                "tool into view, or check planner.marker with `roboyard camera snapshot`.",
+                NOT_LOCATED,
             )
         trackers = self._recognise(seen) or (yield from self._survey(seen))
         self._check_reach(trackers, seen.joints)
@@ -82,7 +71,9 @@ class Placement:
         seen = yield Stop(len(offsets), self._decide(trackers))
 
         # If the view is clear at the target, a sample there is worth one more small move.
-        if self._settings.estimator not in (PAPER, WEIGHTED) and self._add_sample(trackers, seen, 2):
+        if self._settings.estimator not in (PAPER, WEIGHTED) and self._add_sample(
+            trackers, seen, 2
+        ):
             yield Stop(len(offsets), self._decide(trackers))
 
     def _recognise(self, seen: Sighting) -> dict[str, Tracker]:
@@ -90,7 +81,9 @@ class Placement:
         here, trackers, confirmed = self._arm.position(seen.joints), {}, 0
         for name, markers in zip(self._names, seen.markers, strict=True):
             camera = self._kept.get(name)
-            is_tool = np.array([bool(camera and agrees(camera, here, m[:2])) for m in markers], bool)
+            is_tool = np.array(
+                [bool(camera and agrees(camera, here, m[:2])) for m in markers], bool
+            )
             if len(markers) and is_tool.sum() != 1:
                 return {}
             if camera:
@@ -119,8 +112,8 @@ class Placement:
             if each.camera
         }
 
-    def _aim(self, trackers: Mapping[str, Tracker]) -> estimation.Crossing:
-        """What each camera now gets wrong about the tool, it is taken to get wrong at the target."""
+    def _aim(self, trackers: Mapping[str, Tracker]) -> Crossing:
+        """Each camera is taken to be as wrong about the target as it now is about the tool."""
         seeing = [name for name in trackers if np.isfinite(self._target[name]).all()]
         cameras = {name: trackers[name].camera for name in seeing}
         pixels = self._target | {name: self._target[name] - trackers[name].error for name in seeing}
@@ -159,7 +152,8 @@ class Placement:
         ]
         self.estimate, self.joints = dataclasses.replace(estimate, cameras=cameras), None
         self.joints = self._arm.solve_ik(estimate.point, self.sample_joints[-1])
-        check_tolerance(estimate, self._settings)
+        if refusal := estimate.refusal(self._settings.tolerance):
+            raise RoboyardError(refusal, "OUT_OF_TOLERANCE")
         return self.joints
 
     def _samples(self, joints: Array, pixels: Array) -> Samples:

@@ -27,6 +27,7 @@ class Run:
     surveyed: bool
     notes: list[str]
     error: str
+    code: str  # as `PlacePoint` names it
     interrupted: bool
     duration: float  # s, on the robot's clock
     pictures: list[Array]  # each camera's, at the end
@@ -46,7 +47,7 @@ def place(
     with running.start(stack, bag, view) as session, console.progress(label) as show:
         from roboyard_interfaces.action import PlacePoint
 
-        from roboyard_scara.nodes.messages import to_estimate, to_log
+        from roboyard_scara.nodes.messages import code_name, to_estimate, to_log
         from roboyard_scara.staging import Stage
 
         stage, noise = Stage(session, stack), 0.0
@@ -76,6 +77,7 @@ def place(
             result.surveyed,
             list(result.notes),
             result.error_msg,
+            code_name(result),
             session.interrupted,
             duration,
             stage.last_look(),

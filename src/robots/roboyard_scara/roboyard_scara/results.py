@@ -30,7 +30,7 @@ def figures_of(estimate: Estimate, joints: Array | None) -> dict[str, Any]:
 
 def describe(estimate: Estimate, joints: Array | None) -> str:
     x, y, z = estimate.point * 1e3
-    lines = [f"The target is at ({x:.3f}, {y:.3f}, {z:.3f}) mm."]
+    lines = [f"By the arm's own kinematics, the target is at ({x:.3f}, {y:.3f}, {z:.3f}) mm."]
     if joints is not None:
         (shoulder, elbow, _, wrist), slide = np.degrees(joints), joints[2] * 1e3
         lines.append(

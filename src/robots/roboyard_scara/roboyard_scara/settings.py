@@ -38,8 +38,8 @@ class EstimationSettings(Settings):
 
     @model_validator(mode="after")
     def _check_focal_length(self) -> Self:
-        if (self.estimator == PINHOLE_6) != bool(self.focal_length >= 1):
-            raise ValueError(f"{PINHOLE_6} needs a focal length in pixels, and no other takes one")
+        if self.estimator == PINHOLE_6 and self.focal_length < 1:
+            raise ValueError(f"{PINHOLE_6} needs the focal length, in pixels")
         return self
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
 
+NOT_LOCATED = "NOT_LOCATED"  # the code of an error that leaves the target open
 _STEPS = 4
 _LEAST_PARALLAX = np.radians(1)
 
@@ -41,7 +42,8 @@ def triangulate(
     if np.abs(rays @ rays.T).min() > np.cos(_LEAST_PARALLAX):
         raise InputError(
             "The cameras all look along one line, which leaves the target's depth open. Set them "
-            "30° or more apart."
+            "30° or more apart.",
+            NOT_LOCATED,
         )
     depths = np.ones(len(matrices))
     for _ in range(_STEPS):

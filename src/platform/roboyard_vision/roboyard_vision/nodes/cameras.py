@@ -15,8 +15,9 @@ class Cameras(CamerasNode):
     """A thread for each camera reads all its frames, so that none grows old in a buffer."""
 
     def __init__(self, name: str = "cameras", **options: Any) -> None:
-        super().__init__(name, **options)
         self._ending = threading.Event()
+        self._threads: list[threading.Thread] = []
+        super().__init__(name, **options)
         self._threads = [
             threading.Thread(target=self._serve, args=(name, self._open(name)), daemon=True)
             for name in self.outlets

@@ -72,7 +72,9 @@ def to_matrix(position: Point | Vector3, turn: Quaternion) -> Array:
 
 def to_marker(solid: Solid, frame: str) -> Marker:
     x, y, z, w = Rotation.from_matrix(solid.pose[:3, :3]).as_quat().tolist()
-    position, size = (dict(zip("xyz", v.tolist(), strict=True)) for v in (solid.pose[:3, 3], solid.size))
+    position, size = (
+        dict(zip("xyz", v.tolist(), strict=True)) for v in (solid.pose[:3, 3], solid.size)
+    )
     return Marker(
         header=Header(frame_id=frame),
         type=solid.kind,

@@ -33,6 +33,11 @@ def to_result(placement: Placement) -> PlacePoint.Result:
     return result
 
 
+def code_name(result: PlacePoint.Result) -> str:
+    names = (name for name in dir(PlacePoint.Result) if name.isupper())
+    return next(name for name in names if getattr(result, name) == result.error_code)
+
+
 def to_log(result: PlacePoint.Result, cameras: list[str]) -> Log:
     joints = np.reshape(result.sample_joints, (-1, len(JOINTS)))
     return Log(cameras, joints, np.reshape(result.sample_pixels, (-1, len(cameras), 2)))

@@ -23,15 +23,14 @@ from roboyard_nodes.joint_client import JointClient
 from roboyard_nodes.messages import in_joint_order
 from roboyard_scara import kept_cameras
 from roboyard_scara.estimation import target_pixels
-from roboyard_scara.kinematics import JOINTS, Scara, UnreachableError
+from roboyard_scara.kinematics import JOINTS, Scara
 from roboyard_scara.nodes.messages import to_result
-from roboyard_scara.placement import OutOfToleranceError, Placement, Sighting, Stop
+from roboyard_scara.placement import Placement, Sighting, Stop
 from roboyard_scara.settings import STORED, PlannerSettings
 from roboyard_vision.markers import average_markers, find_markers
 from roboyard_vision.nodes.client import CameraClient
 
 Code = PlacePoint.Result
-_CODES = {UnreachableError: Code.UNREACHABLE, OutOfToleranceError: Code.OUT_OF_TOLERANCE}
 _CHOICES = ("target_noise", "tolerance", "focal_length", "estimator")
 _READY_TIMEOUT = 10.0  # s that a goal waits for a robot that is still starting
 _FIRST_PICTURE = 20.0  # s; a camera may be starting too
@@ -117,7 +116,9 @@ class Planner(RobotNode):
 
     def _go_to(self, task: _Task, stop: Stop) -> None:
         approach = self.settings.approach
-        task.handle.publish_feedback(PlacePoint.Feedback(step=stop.number, step_count=approach.steps))
+        task.handle.publish_feedback(
+            PlacePoint.Feedback(step=stop.number, step_count=approach.steps)
+        )
         if stop.joints is None:
             self._on_arrived(task, "")
         elif obstacle := self._robot.obstacle():
@@ -154,7 +155,7 @@ class Planner(RobotNode):
         except StopIteration:
             self._finish(task, Code.NONE)
         except RoboyardError as error:
-            self._finish(task, _CODES.get(type(error), Code.NOT_LOCATED), str(error))
+            self._finish(task, getattr(Code, error.code, Code.NOT_LOCATED), str(error))
         else:
             self._go_to(task, stop)
 
