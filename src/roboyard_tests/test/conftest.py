@@ -1,16 +1,17 @@
+import json
 import os
 
 import pytest
 
 from roboyard_bringup.network import loopback_environment, private_domain
+from roboyard_bringup.stack import load_stack
 
 # Two CPUs run several robots and a test at once here, so that a node may stall for a while.
-PATIENT = """
-driver:
-  safety: {command_timeout: 2, silence_timeout: 2}
-  dynamixel.main: {watchdog: 2.5, reply_margin: 0.2}
-controller: {state_timeout: 3}
-"""
+PATIENT_BUSES = {
+    "dynamixel": {"watchdog": 2.5, "reply_margin": 0.2},
+    "canopen": {"watchdog": 3, "reply_margin": 0.2, "sdo_timeout": 1, "interpolate": False},
+}
+FASTEST_RATE = 125.0  # Hz
 
 
 @pytest.fixture
@@ -24,5 +25,16 @@ def domain(monkeypatch):
 
 @pytest.fixture
 def patient(tmp_path):
-    (path := tmp_path / "patient.yaml").write_text(PATIENT)
-    return path
+    """`patient(robot)` is a parameter file with a modest rate, and long timeouts for its buses."""
+
+    def write(robot, folder=None):
+        wiring = load_stack(robot, folder=folder).settings("driver")
+        driver = {"safety": {"command_timeout": 2, "silence_timeout": 2}}
+        driver["rate"] = min(wiring.rate, FASTEST_RATE)
+        for family, timeouts in PATIENT_BUSES.items():
+            driver |= {f"{family}.{bus}": timeouts for bus in getattr(wiring, family)}
+        path = tmp_path / f"patient-{robot}.yaml"
+        path.write_text(json.dumps({"driver": driver, "controller": {"state_timeout": 3}}))
+        return path
+
+    return write

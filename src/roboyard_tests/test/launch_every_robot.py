@@ -21,7 +21,7 @@ from roboyard_bringup.stack import robot_names
 )
 def generate_test_description(robot, use_sim_time):
     arguments = {"namespace": "lab", "use_sim_time": use_sim_time}
-    arguments["params_file"] = os.environ.get("ROBOYARD_TEST_PARAMS", "")
+    arguments["params_file"] = os.environ.get(f"PARAMS_OF_{robot}", "")
     launch_file = str(share_folder() / "launch" / f"{robot}.launch.py")
     script = Path(__file__).with_name("see_it_move.py")
     client = ExecuteProcess(cmd=[sys.executable, str(script), robot, "lab"], output="screen")

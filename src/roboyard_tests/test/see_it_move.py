@@ -37,18 +37,23 @@ def main(robot, namespace="", step="0.2"):
         session.node.create_subscription(TFMessage, "tf_static", hear, LATCHED)
         assert session.wait(lambda: session.is_following, 90), session.driver.reason
         mover = Mover(session, stack)
-        goal = mover.positions()[0] + float(step)
+        joints = [stack.description.joint(name) for name in mover.joints]
+        scale = np.array([0.1 if joint.type == "prismatic" else 1 for joint in joints])  # m, rad
+        goal = mover.positions()[0] + float(step) * scale
         assert (failure := mover.move_to(goal, pace=0.1)) == "", failure
         links = {joint.child for joint in stack.description.joints.values()}
         assert session.wait(lambda: set(edges) == links, 30), set(edges) ^ links
         session.sleep(1)
-        np.testing.assert_allclose(mover.positions()[1], goal, atol=0.02)
+        np.testing.assert_allclose(mover.positions()[1] / scale, goal / scale, atol=0.02)
 
-    for name, angle in zip(mover.joints, goal, strict=True):
-        joint = stack.description.joint(name)
-        turn = Rotation.from_euler("xyz", joint.rpy) * Rotation.from_rotvec(joint.axis * angle)
+    for joint, position in zip(joints, goal, strict=True):
+        mount, motion = Rotation.from_euler("xyz", joint.rpy), joint.axis * position
         shown = pose_in_root(joint.child, {joint.child: edges[joint.child]})
-        np.testing.assert_allclose(shown[:3, :3], turn.as_matrix(), atol=0.02)
+        if joint.type == "prismatic":
+            np.testing.assert_allclose(shown[:3, 3], joint.xyz + mount.apply(motion), atol=0.002)
+        else:
+            turn = mount * Rotation.from_rotvec(motion)
+            np.testing.assert_allclose(shown[:3, :3], turn.as_matrix(), atol=0.02)
     for one, other in stack.description.loops:
         ends = [pose_in_root(link, edges)[:3, 3] for link in (one, other)]
         np.testing.assert_allclose(*ends, atol=1e-6)

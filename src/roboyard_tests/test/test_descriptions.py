@@ -113,8 +113,9 @@ def test_the_gazebo_driver_serves_the_controller_from_the_bridges_topics(stack, 
         assert session.wait(lambda: session.trigger("driver/reset").success, 20)
         activate(session)
         assert session.wait(lambda: session.is_following, 20), session.driver.reason
-        assert Mover(session, stack).move_to(np.full(len(joints), 0.2), pace=0.1) == ""
-    assert list(positions.values()) == pytest.approx([0.2] * len(joints), abs=0.01)
+        goal = [0.02 if stack.description.joint(j).type == "prismatic" else 0.2 for j in joints]
+        assert Mover(session, stack).move_to(np.array(goal), pace=0.1) == ""
+    assert list(positions.values()) == pytest.approx(goal, rel=0.05)
 
 
 def activate(session):

@@ -1,6 +1,5 @@
 """`emulate epos4` on a pty: against canopen's own CiA 402 client, and under our tools."""
 
-import json
 import time
 
 import canopen
@@ -73,15 +72,11 @@ def test_scan_and_check_find_factory_drives_and_say_what_is_wrong(serve, roboyar
     assert "as it left the factory" in roboyard("check", port, "--rate", 20, status=1).stdout
 
 
-def test_a_users_robot_runs_on_them(serve, roboyard, tmp_path):
+def test_a_users_robot_runs_on_them(serve, roboyard, patient, tmp_path):
     pytest.importorskip("rclpy")
     folder, urdf = tmp_path / "arm", share_folder() / "urdf" / "custom" / "arm.urdf.xacro"
     roboyard("new", "arm", "--urdf", urdf, "--devices", "epos4", "--out", folder)
-    bus = {"watchdog": 3, "reply_margin": 0.2, "sdo_timeout": 1, "interpolate": False}
-    driver = {"canopen.main": bus, "safety": {"command_timeout": 2, "silence_timeout": 2}}
-    (params := tmp_path / "patient.yaml").write_text(json.dumps({"driver": driver}))
-
-    options = ("--robot", folder, "--params", params)
+    options = ("--robot", folder, "--params", patient("custom", folder))
     port = serve("--nodes", "1,2,3,4,5")
     roboyard("check", port, "--rate", 20, *options)
     for way in (port, f"slcan:{port}"):  # ours, and python-can's

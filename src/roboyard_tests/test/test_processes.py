@@ -56,14 +56,14 @@ def test_every_robots_launch_file_under_launch_testing(domain, background, patie
     if not all(map(importlib.util.find_spec, ("launch_testing", "launch_ros"))):
         pytest.skip("launch_testing is not installed; the twin test through `up` runs instead")
     program = [sys.executable, "-c", "from launch_testing.launch_test import main; main()"]
-    environment = domain | {"ROBOYARD_TEST_PARAMS": str(patient)}
+    environment = domain | {f"PARAMS_OF_{robot}": str(patient(robot)) for robot in robot_names()}
     assert_succeeds(background(HERE / "launch_every_robot.py", program=program, env=environment))
 
 
 @needs_ros
 @pytest.mark.parametrize("robot", robot_names())
 def test_every_robot_comes_up_on_loopback_moves_and_ends(robot, domain, background, patient):
-    up = wait_until_up(background(robot, "up", "--params", patient))
+    up = wait_until_up(background(robot, "up", "--params", patient(robot)))
     assert_succeeds(background(robot, program=SEE_IT_MOVE))
     links = [
         path.readlink().name
@@ -79,7 +79,7 @@ def test_every_robot_comes_up_on_loopback_moves_and_ends(robot, domain, backgrou
 def test_two_robots_in_two_namespaces_share_nothing(domain, background, patient, roboyard):
     from roboyard_cli import running
 
-    options = ("custom", "up", "--params", patient, "--namespace")
+    options = ("custom", "up", "--params", patient("custom"), "--namespace")
     ups = [background(*options, name) for name in ("left", "right")]
     for up in ups:
         wait_until_up(up)
@@ -165,7 +165,7 @@ def test_driver_and_planner_work_from_separate_hosts(
         variables = [f"{name}={profile}" for name in domain if name.endswith("_PROFILES_FILE")]
         return [*two_hosts[number - 1], "env", *variables, sys.executable]
 
-    up = ("-m", "roboyard_cli", "delta", "up", "--network", "--params", patient, "--nodes")
+    up = ("-m", "roboyard_cli", "delta", "up", "--network", "--params", patient("delta"), "--nodes")
     robot = background(*up, "simulator,driver,controller", program=host(1))
     planner = background(*up, "planner", program=host(2))
     for process in (robot, planner):

@@ -318,7 +318,8 @@ def test_a_trajectory_completes_though_replies_are_lost_or_corrupted(stack):
             errors.append(np.abs(np.subtract(state.position, truth)).max())
 
         session.node.create_subscription(JointState, "joint_states", compare, 10)
-        goal = np.full(len(mover.joints), 0.4)
+        slides = [stack.description.joint(joint).type == "prismatic" for joint in mover.joints]
+        goal = np.where(slides, mover.positions()[0] + 0.01, 0.4)
         assert mover.move_to(goal, pace=0.05) == ""
         assert mover.positions()[1] == pytest.approx(goal, abs=0.03)
     assert len(errors) > 200

@@ -105,7 +105,7 @@ def test_jog_steps_the_chosen_joints_and_stops_at_a_limit(roboyard):
 
 def test_a_robot_that_is_up_is_recorded(roboyard, domain, background, patient, tmp_path):
     pytest.importorskip("rclpy")
-    background("custom", "up", "--params", patient).stdout.readline()
+    background("custom", "up", "--params", patient("custom")).stdout.readline()
     recorder = background("record", "up.csv", "--robot", "custom")
     assert "Recording" in recorder.stderr.readline()
     time.sleep(1)

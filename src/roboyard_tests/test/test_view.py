@@ -66,7 +66,7 @@ def test_a_job_is_seen_moving_and_the_stop_button_lifts_the_brush(background, vi
 
 
 def test_the_emergency_button_stops_a_robot_that_is_up(domain, background, visit, patient):
-    page = visit(background("custom", "up", "--view", "--params", patient))
+    page = visit(background("custom", "up", "--view", "--params", patient("custom")))
     page.get_by_role("button", name="Emergency stop").click()
     playwright.expect(page.get_by_role("status").first).to_have_text(
         "Emergency stop.", timeout=60_000
