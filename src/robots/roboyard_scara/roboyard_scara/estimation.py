@@ -8,6 +8,7 @@ import numpy as np
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
 from roboyard_scara import orthographic
+from roboyard_scara.distortion import doubt_from_distortion
 from roboyard_scara.pinhole import Pinhole
 from roboyard_scara.screening import Screened, expect, screen
 from roboyard_scara.settings import PAPER, PINHOLE_6, WEIGHTED, EstimationSettings
@@ -91,7 +92,7 @@ def locate_with(
     """
     pixels = dict(zip(samples.cameras, target, strict=True))
     cameras, notes = usable(screened, pixels)
-    best = sight(cameras, pixels, settings.target_noise, mirrors=screened)
+    best = sight(cameras, pixels, settings.target_noise, screened)
     point, projections = best.point, {name: each.projection for name, each in cameras.items()}
     if without_perspective := settings.estimator in (PAPER, WEIGHTED):
         rows = {name: screened[name].rows for name in cameras}
@@ -135,7 +136,10 @@ def usable(
             continue
         cameras[name] = each.camera
         if each.bumped:
-            notes.append(f"{name} was bumped since it was last fitted, so it is fitted afresh.")
+            notes.append(
+                f"{name} was bumped since it was last fitted, so it is fitted afresh. The target's "
+                "pixel in it must be from after the bump."
+            )
         if each.outliers:
             notes.append(f"{each.outliers} sample(s) of {name} do not fit, and are left out.")
     causes = [
@@ -152,27 +156,25 @@ def sight(
     cameras: Mapping[str, Pinhole],
     target: Mapping[str, Array],
     noise: float,
-    far: bool = False,
-    mirrors: Mapping[str, Screened] | None = None,
+    screened: Mapping[str, Screened] | None = None,
 ) -> Crossing:
     """Where the rays cross, with each camera trusted as far as its fit reaches there.
 
-    `far` allows for a target that is far from where the cameras were fitted.
+    Without `screened`, which says how they were fitted, the target is taken to be far from there.
     """
     projections = [camera.projection for camera in cameras.values()]
     pixels = np.array([target[name] for name in cameras])
     near = triangulate(projections, pixels).point
     doubts, flat, worst = [], "", 0.0
     for name, camera in cameras.items():
-        pixel, doubt = expect(camera, near) if far else camera.predict(near)
-        if mirrors and (mirrored := mirrors[name].mirrored):
+        pixel, doubt = camera.predict(near) if screened else expect(camera, near)
+        if screened and (distorted := screened[name].distorted):
+            doubt += doubt_from_distortion(camera, distorted, near)
+        if screened and (mirrored := screened[name].mirrored):
             # Doubled, since wrong mirror images draw `near` towards the plane.
             apart = mirrored.predict(near)[0] - pixel
-            doubt, flat, worst = (
-                doubt + 4 * np.outer(apart, apart),
-                name,
-                max(worst, np.hypot(*apart)),
-            )
+            doubt += 4 * np.outer(apart, apart)
+            flat, worst = name, max(worst, np.hypot(*apart))
         doubts.append(doubt + noise**2 * np.eye(2))
     crossing = triangulate(projections, pixels, doubts)
     disagree = not crossing.misfit < _INCONSISTENT

@@ -12,12 +12,13 @@ from roboyard_scara import approach, estimation
 from roboyard_scara.estimation import Estimate, Samples
 from roboyard_scara.kinematics import Scara
 from roboyard_scara.pinhole import Pinhole
-from roboyard_scara.screening import Screened, agrees
+from roboyard_scara.screening import FEWEST_SAMPLES, Screened, agrees, is_collinear
 from roboyard_scara.settings import PAPER, WEIGHTED, PlannerSettings
 from roboyard_scara.tracking import Tracker, fixed_markers
 from roboyard_scara.triangulation import NOT_LOCATED, Crossing
 
 BEFORE = -1  # the number of each stop that precedes the approach
+_NEARLY = 5  # times as far from a line as samples that are refused
 
 
 class Stop(NamedTuple):
@@ -68,12 +69,12 @@ class Placement:
             self.way = self._aim(trackers).point + offsets
             seen = yield Stop(number, self._arm.nearest(self.way[number], seen.joints))
             self._add_sample(trackers, seen)
+        yield from self._explore(trackers)
         seen = yield Stop(len(offsets), self._decide(trackers))
 
         # If the view is clear at the target, a sample there is worth one more small move.
-        if self._settings.estimator not in (PAPER, WEIGHTED) and self._add_sample(
-            trackers, seen, 2
-        ):
+        corrects = self._settings.estimator not in (PAPER, WEIGHTED)
+        if corrects and self._add_sample(trackers, seen, fewest=2):
             yield Stop(len(offsets), self._decide(trackers))
 
     def _recognise(self, seen: Sighting) -> dict[str, Tracker]:
@@ -112,12 +113,34 @@ class Placement:
             if each.camera
         }
 
+    def _explore(self, trackers: Mapping[str, Tracker]) -> Generator[Stop, Sighting, None]:
+        """If what a camera saw of the approach is nearly straight, add samples off that line."""
+        arm, steps = self._arm, self.sample_joints
+        points, visible = arm.position(steps), np.isfinite(self.sample_pixels[..., 0])
+        lacking = [
+            i
+            for i, rows in enumerate(visible.T)
+            if rows.sum() >= FEWEST_SAMPLES and is_collinear(points[rows], _NEARLY)
+        ]
+        if not lacking:
+            return
+        # The first step that most of them saw, since the way is clearest far from the target.
+        number = int(visible[:, lacking].sum(axis=1).argmax())
+        self.notes.append(
+            f"The approach was nearly collinear in {', '.join(self._names[i] for i in lacking)}, "
+            f"so the tool went back to explore around step {number + 1}."
+        )
+        side = self._settings.approach.survey / 2
+        for corner in approach.survey_points(points[number], side, arm.top):
+            self._add_sample(trackers, (yield Stop(number, arm.nearest(corner, steps[number]))))
+        yield Stop(len(steps) - 1, steps[-1])
+
     def _aim(self, trackers: Mapping[str, Tracker]) -> Crossing:
         """Each camera is taken to be as wrong about the target as it now is about the tool."""
         seeing = [name for name in trackers if np.isfinite(self._target[name]).all()]
         cameras = {name: trackers[name].camera for name in seeing}
         pixels = self._target | {name: self._target[name] - trackers[name].error for name in seeing}
-        return estimation.sight(cameras, pixels, self._settings.target_noise, far=True)
+        return estimation.sight(cameras, pixels, self._settings.target_noise)
 
     def _check_reach(self, trackers: Mapping[str, Tracker], joints: Array) -> None:
         """Gives up early on a target that is clearly out of reach."""
@@ -131,6 +154,8 @@ class Placement:
         for i, name in enumerate(self._names):
             if name in trackers:
                 pixels[i] = trackers[name].find(here, seen.markers[i])
+            elif len(seen.markers[i]) == 1:  # it missed the survey; the fit tells if it is the tool
+                pixels[i] = seen.markers[i][0, :2]
         if is_added := bool(np.isfinite(pixels[:, 0]).sum() >= fewest):
             self.sample_joints = np.vstack([self.sample_joints, seen.joints])
             self.sample_pixels = np.vstack([self.sample_pixels, pixels[None]])
@@ -150,7 +175,12 @@ class Placement:
             dataclasses.replace(each, bumped=each.bumped or each.name in self.bumped)
             for each in estimate.cameras
         ]
-        self.estimate, self.joints = dataclasses.replace(estimate, cameras=cameras), None
+        # A camera that was hidden this time is kept as it was.
+        pinholes = {name: known[name] for name in known if not screened[name].bumped}
+        estimate = dataclasses.replace(
+            estimate, cameras=cameras, pinholes=pinholes | estimate.pinholes
+        )
+        self.estimate, self.joints = estimate, None
         self.joints = self._arm.solve_ik(estimate.point, self.sample_joints[-1])
         if refusal := estimate.refusal(self._settings.tolerance):
             raise RoboyardError(refusal, "OUT_OF_TOLERANCE")

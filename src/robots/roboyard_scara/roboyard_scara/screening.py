@@ -7,6 +7,7 @@ import numpy as np
 
 from roboyard_core.arrays import Array
 from roboyard_scara import pinhole
+from roboyard_scara.distortion import Distorted, allow_for_distortion
 from roboyard_scara.pinhole import USUAL_NOISE, Fit, Pinhole, Prior
 
 FEWEST_SAMPLES = 4
@@ -28,6 +29,7 @@ class Screened:
     rows: Array
     camera: Pinhole | None = None
     mirrored: Pinhole | None = None  # another camera that fits them about as well
+    distorted: Distorted | None = None
     fault: str = ""
     bumped: bool = False
     outliers: int = 0
@@ -53,8 +55,9 @@ def screen(
             return Screened(rows, fault=fault)
         starts = pinhole.starts(points[rows], pixels[rows], principal)
         fits = _ranked(points[rows], pixels[rows], starts, Prior.vague(size[0]))
-        outlier, bump = _best_shifts(fits[0])
-        explains_most = bump.gain > max(outlier.gain, np.sum(fits[0].residuals ** 2) / 2)
+        distorted = allow_for_distortion(fits[0], pixels[rows])
+        outlier, bump = _best_shifts(distorted, fits[0].variance)
+        explains_most = bump.gain > max(outlier.gain, np.sum(distorted.residuals**2) / 2)
         if bump.significant and explains_most:
             fault = f"was bumped by {bump.pixels:.1f} px before sample {rows[bump.sample] + 1}"
             return Screened(rows, fault=fault, bumped=True)
@@ -78,7 +81,10 @@ def screen(
         fits = _ranked(points[rows], pixels[rows], [each.camera for each in fits], prior)
     worse = np.sum(fits[-1].residuals ** 2 - fits[0].residuals ** 2) / fits[0].variance
     mirrored = fits[-1].camera if fits[1:] and worse < _INDISTINCT else None
-    return Screened(rows, fits[0].camera, mirrored, bumped=bumped, outliers=seen - len(rows))
+    distorted = allow_for_distortion(fits[0], pixels[rows])
+    return Screened(
+        rows, fits[0].camera, mirrored, distorted, bumped=bumped, outliers=seen - len(rows)
+    )
 
 
 def expect(camera: Pinhole, point: Array) -> tuple[Array, Array]:
@@ -93,11 +99,16 @@ def agrees(camera: Pinhole, point: Array, pixel: Array) -> bool:
     return bool((pixel - expected) @ np.linalg.solve(covariance, pixel - expected) < _SIGNIFICANT)
 
 
+def is_collinear(points: Array, slack: float = 1.0) -> bool:
+    """`slack` widens the line, to take in points that are only nearly on it."""
+    along, across, _ = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
+    return bool(across < slack * max(_NARROWEST * np.sqrt(len(points)), 0.01 * along))
+
+
 def _degeneracy(points: Array, pixels: Array) -> str:
     if len(points) < FEWEST_SAMPLES:
         return f"has too few samples: {len(points)}, and it needs {FEWEST_SAMPLES}"
-    along, across, _ = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
-    if across < max(_NARROWEST * np.sqrt(len(points)), 0.01 * along):
+    if is_collinear(points):
         return "saw a collinear approach, which leaves its roll about that line open: add a curve"
     if np.sqrt(pixels.var(axis=0).sum()) < _LEAST_MOTION:
         return "did not see the marker move"
@@ -109,10 +120,10 @@ def _ranked(points: Array, pixels: Array, starts: list[Pinhole], prior: Prior) -
     return sorted(fits, key=lambda each: each.variance)
 
 
-def _best_shifts(fit: Fit) -> tuple[_Shift, _Shift]:
+def _best_shifts(fit: Distorted, variance: float) -> tuple[_Shift, _Shift]:
     """Of one sample alone, and of all from one on: score tests, with the camera free to follow."""
     residuals, slopes, count = fit.residuals, fit.slopes, len(fit.residuals)
-    inverse = fit.camera.covariance / fit.variance
+    inverse = fit.covariance / variance
 
     def best(sums: Array, summed_slopes: Array, sizes: Array, allowed: Array) -> _Shift:
         absorbed = summed_slopes @ inverse @ summed_slopes.swapaxes(1, 2)
