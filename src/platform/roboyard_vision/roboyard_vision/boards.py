@@ -65,9 +65,9 @@ class Chessboard(Board):
         pixels = ((np.reshape(corners, (-1, 2)) + 0.5) * shrink - 0.5).astype(np.float32)
         # A window that reaches the next corner would be drawn towards it.
         reach = max(round(KDTree(pixels).query(pixels, 2)[0][:, 1].min() / 3), 2)
-        pixels = cv2.cornerSubPix(grey, pixels.copy(), (reach, reach), (-1, -1), _REFINED)
+        refined = cv2.cornerSubPix(grey, pixels.copy(), (reach, reach), (-1, -1), _REFINED)
         points = [(x, y, 0) for y in range(rows) for x in range(columns)]
-        return View(np.multiply(points, self._square), pixels.reshape(-1, 2).astype(float))
+        return View(np.multiply(points, self._square), refined.reshape(-1, 2).astype(float))
 
 
 class Charuco(Board):

@@ -12,6 +12,8 @@ from roboyard_motion.tree import pose_of
 
 BOX, BALL, CYLINDER = 1, 2, 3  # as in visualization_msgs/Marker
 CORNERS = np.array([(x, y, z) for x in (-1, 1) for y in (-1, 1) for z in (-1, 1)], float)
+# The radius and height of each ring of corners with which a round solid is drawn.
+_RINGS = {CYLINDER: [(1.0, -1.0), (1.0, 1.0)], BALL: [(0.5, -0.87), (1.0, 0.0), (0.5, 0.87)]}
 
 
 class Solid(NamedTuple):
@@ -31,11 +33,10 @@ class Solid(NamedTuple):
     def triangles(self) -> Array:
         """Its surface, indexed by triangle, corner and axis."""
         around = np.linspace(0, 2 * np.pi, 12, endpoint=False)
-        rings = {CYLINDER: [(1, -1), (1, 1)], BALL: [(0.5, -0.87), (1, 0), (0.5, 0.87)]}
         points = CORNERS
         if self.kind != BOX:
             points = np.array(
-                [(r * np.cos(a), r * np.sin(a), z) for r, z in rings[self.kind] for a in around]
+                [(r * np.cos(a), r * np.sin(a), z) for r, z in _RINGS[self.kind] for a in around]
             )
         corners = points[ConvexHull(points).simplices]
         # Viewers take the side from which the corners run anticlockwise for the outside.

@@ -90,7 +90,7 @@ class Placement:
             if camera:
                 trackers[name] = Tracker(camera, markers[~is_tool])
                 trackers[name].find(here, markers)
-                confirmed += is_tool.any() and np.isfinite(self._target[name]).all()
+                confirmed += bool(is_tool.any() and np.isfinite(self._target[name]).all())
         return trackers if confirmed >= 2 else {}
 
     def _survey(self, first: Sighting) -> Generator[Stop, Sighting, dict[str, Tracker]]:

@@ -105,7 +105,7 @@ def _default_rows(sweep: Sweep) -> Iterator[Row]:
     worst = max(trials[each].mean_error for each in _MIDDLES)
     yield Row.at_most("Default, worst of middle:1 to 11, mm", worst, 0.504, "0.504 to 0.577")
     held = min(np.mean([each[name].within_bound for each in sweep.values()]) for name in ESTIMATORS)
-    yield Row.at_least("95% bound holds, worst estimator", held, 0.9, _ABSENT)
+    yield Row.at_least("95% bound holds, worst estimator", float(held), 0.9, _ABSENT)
 
 
 def _stack_rows(placed: Mapping[str, Trials]) -> Iterator[Row]:

@@ -180,7 +180,9 @@ class Planner(RobotNode):
                 result.notes = [*result.notes, f"The cameras could not be kept: {error}"]
         self._answer(task.handle, result, code, reason)
 
-    def _answer(self, handle: ServerGoalHandle, result: Code, code: int, reason: str) -> None:
+    def _answer(
+        self, handle: ServerGoalHandle, result: PlacePoint.Result, code: int, reason: str
+    ) -> None:
         if code:
             self.get_logger().warning(reason)
         result.error_code, result.error_msg = code, reason
