@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from matplotlib.figure import Figure
 from roboyard_cli import console
 from roboyard_cli.job import Job, Outcome
 from roboyard_cli.report import Report
-from roboyard_core.errors import InputError
+from roboyard_core.errors import InputError, RoboyardError
 from roboyard_core.files import write_bytes
 from roboyard_vision import calibration
 from roboyard_vision.boards import Board, View
@@ -24,6 +25,7 @@ from roboyard_vision.pictures import SUFFIXES, read_grey, to_png
 MAX_PHOTOS = 300
 _GOOD_RMS = 1 / 800  # of the picture's diagonal: a pixel at 640 x 480
 _ENOUGH_PHOTOS = 8
+_BETTER_APART = 0.9  # of the RMS
 _WARM_UP, _AVERAGED = 15, 10  # frames
 
 
@@ -32,7 +34,7 @@ def calibrate(job: Job, images: Sequence[Path], board: Board, fisheye: bool, nam
     views, (height, width), notes = _find_boards(paths, board)
     fit = calibration.calibrate(list(views.values()), width, height, fisheye)
     lens, errors = fit.lens, dict(zip(views, map(rms_of, fit.residuals), strict=True))
-    notes += _advice(fit, errors, list(views.values()))
+    notes += _several_cameras(fit, views, fisheye) + _advice(fit, errors, list(views.values()))
     outcome = Outcome(
         f"Calibrated from {len(views)} of {len(paths)} photos: fx {lens.fx:.2f}, fy {lens.fy:.2f}, "
         f"cx {lens.cx:.2f}, cy {lens.cy:.2f}, RMS {fit.rms:.3f} px.",
@@ -127,6 +129,26 @@ def _find_boards(
 
 def _some(paths: Sequence[Path]) -> str:
     return ", ".join(map(str, paths[:3])) + (f" and {len(paths) - 3} more" if paths[3:] else "")
+
+
+def _several_cameras(fit: Calibration, views: dict[Path, View], fisheye: bool) -> list[str]:
+    """A stereo pair's photos often share a folder, and a blend of two lenses fits almost well."""
+    series = collections.defaultdict(list)
+    for path, view in views.items():
+        series[str(path.with_name(re.sub(r"\d+(?=\D*$)", "*", path.stem)))].append(view)
+    if len(series) < 2 or min(map(len, series.values())) < calibration.FEWEST_VIEWS:
+        return []
+    size = fit.lens.width, fit.lens.height
+    try:
+        fits = [calibration.calibrate(each, *size, fisheye) for each in series.values()]
+    except RoboyardError:
+        return []
+    apart = rms_of(np.vstack([residuals for each in fits for residuals in each.residuals]))
+    note = (
+        f"{' and '.join(series)} seem to be from different cameras: apart they fit to "
+        f"{apart:.3f} px, and together to {fit.rms:.3f}. Calibrate each by itself."
+    )
+    return [note] if apart < _BETTER_APART * fit.rms else []
 
 
 def _advice(fit: Calibration, errors: dict[Path, float], views: Sequence[View]) -> list[str]:

@@ -1,3 +1,5 @@
+import re
+
 import cv2
 import numpy as np
 import pytest
@@ -48,6 +50,14 @@ def test_the_command_fits_opencvs_sample_photos_as_opencv_does(data, roboyard, t
         "rectification_matrix": (3, 3, 9),
         "projection_matrix": (3, 4, 12),
     }
+
+
+def test_two_cameras_photos_in_one_folder_are_noticed(data, tmp_path):
+    (note,) = run(tmp_path, [data("chessboard")]).notes
+    assert re.search(r"left\* and .*right\* seem to be from different cameras", note)
+    for number, photo in enumerate(sorted(data("chessboard").glob("left*"))):
+        (tmp_path / f"{'ab'[number % 2]}{number}.jpg").symlink_to(photo)
+    assert run(tmp_path, [tmp_path]).notes == []
 
 
 def test_a_fisheye_is_recovered_where_the_plain_model_fits_worse():
