@@ -124,9 +124,14 @@ def _choices(
     **more: Any,
 ) -> dict[str, Any]:
     """The planner's parameters that the options override."""
+    from roboyard_scara.settings import MOST_TOLERANCE
+
+    length = None if tolerance is None else parse_numbers(tolerance, "--tolerance", [LENGTH])[0]
+    if length is not None and not 0 < length <= MOST_TOLERANCE:
+        raise InputError(f"A tolerance of {length:g} m cannot be right. Give it in m, or as 1mm.")
     values = more | {
         "estimator": estimator,
-        "tolerance": tolerance and parse_numbers(tolerance, "--tolerance", [LENGTH])[0],
+        "tolerance": length,
         "focal_length": focal_length,
         "target_noise": target_noise,
     }

@@ -40,10 +40,9 @@ def place(
     outcome = Outcome("", notes=notes, error=run.error, interrupted=run.interrupted)
     where = "on hardware" if stack.backend == HARDWARE else "in simulation"
     seen = int(np.isfinite(run.log.pixels).any(axis=(1, 2)).sum())
-    lines = [
-        f"{'Stopped' if run.error else 'Placed the tool'} {where} after {run.duration:.1f} s, by "
-        f"{settings.estimator} from {seen} of {len(run.log.joints)} samples."
-    ]
+    lines = [f"{'Stopped' if run.error else 'Placed the tool'} {where} after {run.duration:.1f} s."]
+    if len(run.log.joints):
+        lines[0] += f" The marker was seen at {seen} of {len(run.log.joints)} samples."
     outcome.figures = {
         "placed": not run.error,
         "estimator": settings.estimator,
@@ -58,7 +57,7 @@ def place(
     if run.error:
         outcome.figures["code"] = run.code
     if run.estimate:
-        lines.append(results.describe(run.estimate, run.joints))
+        lines.append(results.describe(run.estimate, settings.estimator, run.joints))
         outcome.figures |= results.figures_of(run.estimate, run.joints)
         if settings.calibration == STORED:
             outcome.files["cameras"] = kept_cameras.stored_path(settings.unit)
@@ -106,7 +105,7 @@ def solve(
     notes += estimate.notes + _assumptions(settings)
     outcome = Outcome("", notes=notes, error=estimate.refusal(settings.tolerance))
     accepted = None if outcome.error else joints
-    outcome.summary = results.describe(estimate, accepted)
+    outcome.summary = results.describe(estimate, settings.estimator, accepted)
     outcome.figures = {"estimator": settings.estimator} | results.figures_of(estimate, accepted)
     if outcome.error:
         outcome.figures["code"] = "OUT_OF_TOLERANCE"

@@ -61,10 +61,18 @@ class Placement:
                 "tool into view, or check planner.marker with `roboyard camera snapshot`.",
                 NOT_LOCATED,
             )
-        trackers = self._recognise(seen) or (yield from self._survey(seen))
-        self._check_reach(trackers, seen.joints)
-
+        if trackers := self._recognise(seen):
+            self._check_reach(trackers, seen.joints)
+        # The tool may be resting on the work, so it rises before it travels, and sinks afterwards.
+        raised = self._arm.position(seen.joints) + [0, 0, self._settings.approach.lift]
+        seen = yield Stop(BEFORE, self._arm.nearest(raised, seen.joints))
+        if not trackers:
+            trackers = yield from self._survey(seen)
+            self._check_reach(trackers, seen.joints)
         offsets = approach.offsets(self._settings.approach)
+        if (first := self._aim(trackers).point + offsets[0])[2] < raised[2]:
+            yield Stop(BEFORE, self._arm.nearest(np.append(first[:2], raised[2]), seen.joints))
+
         for number in range(len(offsets)):
             self.way = self._aim(trackers).point + offsets
             seen = yield Stop(number, self._arm.nearest(self.way[number], seen.joints))

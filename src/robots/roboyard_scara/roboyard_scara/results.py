@@ -28,9 +28,9 @@ def figures_of(estimate: Estimate, joints: Array | None) -> dict[str, Any]:
     }
 
 
-def describe(estimate: Estimate, joints: Array | None) -> str:
-    x, y, z = estimate.point * 1e3
-    lines = [f"By the arm's own kinematics, the target is at ({x:.3f}, {y:.3f}, {z:.3f}) mm."]
+def describe(estimate: Estimate, estimator: str, joints: Array | None) -> str:
+    where = ", ".join(f"{value:.3f}" for value in estimate.point * 1e3)
+    lines = [f"Target: ({where}) mm by the arm's own kinematics, with the {estimator} estimator."]
     if joints is not None:
         (shoulder, elbow, _, wrist), slide = np.degrees(joints), joints[2] * 1e3
         lines.append(

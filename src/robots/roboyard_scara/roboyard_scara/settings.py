@@ -11,6 +11,7 @@ from roboyard_vision.settings import SensorList
 
 STORED, NONE = "stored", "none"
 ESTIMATORS = PINHOLE_7, PINHOLE_6, WEIGHTED, PAPER = "pinhole-7", "pinhole-6", "weighted", "paper"
+MOST_TOLERANCE = 0.1  # m
 
 
 def _vector(default: list[float], description: str) -> Any:
@@ -25,7 +26,7 @@ class EstimationSettings(Settings):
         5e-5, "m", "σ along each axis of what no sample shows, such as backlash.", ge=0, le=0.01
     )
     tolerance: float = setting(
-        0.005, "m", "A placement is refused if the 95% bound of its miss is larger.", gt=0, le=0.1
+        0.005, "m", "Refuse a placement if its miss's 95% bound is larger.", gt=0, le=MOST_TOLERANCE
     )
 
     @field_validator("estimator")
@@ -48,6 +49,7 @@ class ApproachSettings(Settings):
     start: list[float] = _vector([-0.03, 0.12, 0.05], "From the target to the first step.")
     bow: list[float] = _vector([0.02, 0.0, 0.0], "Half a sine wave, added to the straight way.")
     wave: list[float] = _vector([0.0, 0.0, -0.01], "A whole one.")
+    lift: float = setting(0.02, "m", "By which the tool rises before all else.", ge=0, le=0.5)
     survey: float = setting(
         0.06, "m", "Side of the cube through which the tool finds new cameras.", ge=0.01, le=0.2
     )

@@ -56,7 +56,7 @@ class Stage:
     def hide(self, steps: range, target: Array) -> None:
         """Prepare screens for these steps of the approach. `on_step` puts them up and away.
 
-        No fixed obstacle could hide just these: the approach runs almost along the lines of sight.
+        No fixed obstacle could hide just these, since the marker is wider than a step is long.
         """
         if steps:
             way = np.vstack([target + approach.offsets(self._settings.approach), target])

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from roboyard_core.errors import InputError
 from roboyard_scara import kept_cameras, reproduce
 from roboyard_scara.estimation import locate
-from roboyard_scara.pixel_study import TARGET
+from roboyard_scara.pixel_study import TARGET, PixelScene
 from roboyard_scara.settings import ESTIMATORS, EstimationSettings
 from roboyard_scara.triangulation import project
 
@@ -62,6 +62,19 @@ def test_the_bound_follows_noise_that_nobody_declared(scene):
     for _ in range(40):
         samples = scene.samples(scene.points, random.normal(scene.pixels_of(scene.points), 1.0))
         estimate = locate(samples, random.normal(scene.pixels_of(TARGET), 0.25), DEFAULT)
+        held.append(miss(estimate) < estimate.miss_bound and not estimate.notes)
+    assert np.mean(held) >= 0.9
+
+
+def test_a_wide_lenss_distortion_is_no_bump_and_the_bound_allows_for_it(stack):
+    optics = {"focal_length": 500, "range": 0.4, "distortion": [-0.3, 0.1, 0, 0, 0]}
+    optics["aim"] = (TARGET + [0, 0.15, 0.1]).tolist()
+    values = {f"simulated.camera{n}.{key}": optics[key] for n in (1, 2, 3) for key in optics}
+    scene, random, held = PixelScene(stack.with_values(**values), 1.5), np.random.default_rng(0), []
+    for _ in range(20):
+        pixels = random.normal(scene.pixels_of(scene.points[:17]), 0.1)
+        samples = scene.samples(scene.points[:17], pixels)
+        estimate = locate(samples, scene.pixels_of(TARGET), EstimationSettings(target_noise=0.05))
         held.append(miss(estimate) < estimate.miss_bound and not estimate.notes)
     assert np.mean(held) >= 0.9
 

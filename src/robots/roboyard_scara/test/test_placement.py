@@ -57,8 +57,8 @@ def bench(stack, arm, scene):
 
 def test_the_tool_finds_the_papers_path_from_pixels_alone(bench, scene):
     placement = bench.place()
-    assert bench.stops == [BEFORE] * 9 + list(range(21)) + [21, 21]
-    strays = np.linalg.norm(np.array(bench.visited[9:30]) - scene.points, axis=1)
+    assert bench.stops == [BEFORE] * 11 + list(range(21)) + [21, 21]
+    strays = np.linalg.norm(np.array(bench.visited[11:32]) - scene.points, axis=1)
     assert strays.max() < 0.005
     assert strays[-3:].max() < 0.001
     assert (len(placement.sample_joints), bench.joints[3]) == (22, 0.3)
@@ -67,10 +67,42 @@ def test_the_tool_finds_the_papers_path_from_pixels_alone(bench, scene):
 def test_kept_cameras_spare_the_survey_until_one_is_bumped(bench):
     kept = bench.place().estimate.pinholes
     second = bench.place(TARGET + [-0.1, 0.05, 0.04], kept=kept)
-    assert (second.surveyed, bench.stops.count(BEFORE), second.notes) == (False, 1, [])
+    assert (second.surveyed, bench.stops.count(BEFORE), second.notes) == (False, 2, [])
     third = bench.place(kept=second.estimate.pinholes, shift=[[0, 0], [5, 2], [0, 0]])
     assert third.surveyed
     assert [(c.used, c.bumped) for c in third.estimate.cameras] == [(1, 0), (1, 1), (1, 0)]
+
+
+@pytest.mark.parametrize("keeps_cameras", [False, True])
+def test_the_tool_rises_from_the_work_before_it_travels(bench, keeps_cameras):
+    high = TARGET + [0, 0, 0.04]
+    kept = bench.place(high).estimate.pinholes
+    bench.place(TARGET + [-0.1, 0, -0.04], kept=kept if keeps_cameras else None)
+    start, raised, *travel, first_step = bench.visited[: bench.stops.index(0) + 1]
+    assert raised - start == pytest.approx([0, 0, 0.02])
+    assert np.min(travel, axis=0)[2] == pytest.approx(raised[2])
+    assert travel[-1][:2] == pytest.approx(first_step[:2])
+
+
+def test_a_straight_approach_is_made_up_for_by_exploring(bench):
+    straight = {"approach.bow": [0, 0, 0], "approach.wave": [0, 0, 0]}
+    placement = bench.place(**straight)
+    assert "nearly collinear in camera1, camera2, camera3" in placement.notes[0]
+    assert len(placement.sample_joints) == 21 + 8 + 1
+
+
+def test_a_camera_that_missed_the_survey_joins_in_and_a_hidden_one_is_kept(bench):
+    def blind(numbers):
+        def disturb(number, markers):
+            markers[0] = markers[0][: number not in numbers]
+
+        return disturb
+
+    first = bench.place(disturb=blind([BEFORE])).estimate
+    assert [camera.used for camera in first.cameras] == [True, True, True]
+    second = bench.place(disturb=blind(range(BEFORE, 22)), kept=first.pinholes).estimate
+    assert [camera.used for camera in second.cameras] == [False, True, True]
+    assert second.pinholes["camera1"] is first.pinholes["camera1"]
 
 
 @pytest.mark.parametrize("when", [0, 12])
@@ -80,7 +112,7 @@ def test_a_bump_on_the_way_neither_steers_the_tool_nor_spoils_the_placement(benc
 
     cameras = bench.place(disturb=bump).estimate.cameras
     assert [(c.used, c.bumped) for c in cameras] == [(1, 0), (1, 0), (0, 1)]
-    assert np.linalg.norm(np.array(bench.visited[9:30]) - scene.points, axis=1).max() < 0.005
+    assert np.linalg.norm(np.array(bench.visited[11:32]) - scene.points, axis=1).max() < 0.005
 
 
 def test_a_reflection_and_the_targets_own_marker_are_not_taken_for_the_tool(bench, scene):
