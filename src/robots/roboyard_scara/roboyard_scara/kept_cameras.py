@@ -12,7 +12,7 @@ from roboyard_core.files import data_home, read_versioned, write_versioned
 from roboyard_scara.pinhole import UNKNOWNS, Pinhole
 from roboyard_scara.settings import NONE, STORED, PlannerSettings
 
-FORMAT, VERSION = "roboyard scara cameras", 1
+FORMAT, VERSION = "roboyard scara calibration", 1
 _SHAPES = {
     "principal": (2,),
     "pivot": (3,),

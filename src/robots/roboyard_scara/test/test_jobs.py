@@ -43,7 +43,7 @@ def test_a_placement_through_an_occlusion_and_its_log_solved_offline(roboyard, s
 
 def test_bad_input_is_refused_before_anything_moves(tmp_path):
     job = Job("scara", "place", out=tmp_path / "out")
-    (damaged := tmp_path / "cameras.yaml").write_text("format: roboyard scara cameras\nversion: 2")
+    (damaged := tmp_path / "cameras.yaml").write_text("format: roboyard scara calibration\nversion: 2")
     for point, pixels, choices, cause in [
         ([513, -244, 132], None, {}, "unreachable.*in m, or end in mm"),
         (None, [1, 2, 3, 4], {}, "4 numbers, but 6 are needed"),
