@@ -92,6 +92,8 @@ def solve(
     arm = Scara.from_description(job.stack.description)
     log, notes = read_log(path, arm, size)
     target = estimation.target_pixels(given, dict.fromkeys(log.cameras, size))
+    if not all(name[-1].isdecimal() for name in log.cameras):
+        notes.append(f"--target-pixels are taken in the order {', '.join(log.cameras)}.")
     kept = kept_cameras.load(calibration) if calibration else {}
     if calibration and (unknown := [name for name in log.cameras if name not in kept]):
         notes.append(f"{calibration} knows nothing of {', '.join(unknown)}.")

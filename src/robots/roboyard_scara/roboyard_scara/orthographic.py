@@ -17,12 +17,14 @@ def projection(c: Array) -> Array:
     return np.array([*np.column_stack([_slopes(c) @ c[:4] / 2, c[4:]]), (0, 0, 0, 1)])
 
 
+def parameters(matrix: Array) -> Array:
+    """C1 to C6, with C1 ≥ 0: the inverse of `projection`."""
+    return np.append(_nearest_quaternion(matrix[:2, :3]), matrix[:2, 3])
+
+
 def fit(points: Array, pixels: Array, start: Array, weights: Array) -> Array:
     """C1 to C6 by Gauss-Newton. `start` is a guess at the two scaled rows of the rotation."""
-    left, scales, right = np.linalg.svd(start, full_matrices=False)
-    rows = left @ right
-    x, y, z, w = Rotation.from_matrix([*rows, np.cross(*rows)]).inv().as_quat()
-    quaternion = np.sqrt(scales.mean()) * np.array([w, x, y, z])
+    quaternion = _nearest_quaternion(start)
     # About the weighted means, C5 and C6 drop out.
     centre, middle = (np.average(rows, axis=0, weights=weights) for rows in (points, pixels))
     roots = np.sqrt(weights)[:, None]
@@ -34,6 +36,13 @@ def fit(points: Array, pixels: Array, start: Array, weights: Array) -> Array:
         if np.abs(step).max() < _CLOSE:
             break
     return np.append(quaternion, middle - _slopes(quaternion) @ quaternion / 2 @ centre)
+
+
+def _nearest_quaternion(scaled_rows: Array) -> Array:
+    left, scales, right = np.linalg.svd(scaled_rows, full_matrices=False)
+    rows = left @ right
+    x, y, z, w = Rotation.from_matrix([*rows, np.cross(*rows)]).inv().as_quat(canonical=True)
+    return np.sqrt(scales.mean()) * np.array([w, x, y, z])
 
 
 def _slopes(c: Array) -> Array:

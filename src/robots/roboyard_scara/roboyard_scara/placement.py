@@ -114,7 +114,14 @@ class Placement:
         samples = self._samples(np.array([s.joints for s in sightings]), np.stack(pixels, axis=1))
         screened = estimation.screen_all(samples, self._settings, self._kept)
         self.bumped = {name for name, each in screened.items() if each.bumped}
-        self.notes = estimation.usable(screened, self._target)[1]
+        try:
+            self.notes = estimation.usable(screened, self._target)[1]
+        except InputError as error:
+            raise InputError(
+                "The survey failed. It needs the tool's marker to be in view, and no other marker "
+                f"to move.\n{error}",
+                error.code,
+            ) from None
         return {
             name: Tracker(each.camera, others)
             for (name, each), others in zip(screened.items(), fixed, strict=True)

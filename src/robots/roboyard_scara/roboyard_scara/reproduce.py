@@ -12,16 +12,23 @@ from roboyard_cli.reproduce import Conditions, Plot, Row
 from roboyard_scara import orthographic, stack_study
 from roboyard_scara.kinematics import Scara
 from roboyard_scara.pixel_study import TARGET, PixelScene, Trials, paper_error
-from roboyard_scara.settings import ESTIMATORS, PAPER, PINHOLE_7
+from roboyard_scara.settings import ESTIMATORS, PAPER, PINHOLE_6, PINHOLE_7, WEIGHTED
 from roboyard_scara.triangulation import project
 
 NOISE = 0.25  # px
 # Mean errors by equation (9), in mm. For every middle occlusion, the paper gives 0.504 to 0.577.
 MEASURED = {"none": 0.505, "middle:11": 0.504, "end:1": 0.639, "end:2": 0.923, "end:3": 1.218}
 _WORST_MIDDLE = 0.577
-# What the paper's model gave in a separate simulation of the same scene, without and with noise.
+# What a separate implementation gave in the same scene. The first row is the paper's model's.
 _CHECKED = ("none", "middle:11", "end:1", "end:2", "end:3", "end:5")
-_NOISELESS, _NOISY = (0.404, 0.265, 0.593, 0.815, 1.032, 1.308), (0.49, 0.4, 0.66, 0.86, 1.06, 1.33)
+_NOISELESS = (0.404, 0.265, 0.593, 0.815, 1.032, 1.308)
+_NOISY = {
+    PAPER: (0.49, 0.40, 0.66, 0.86, 1.06, 1.33),
+    WEIGHTED: (0.35, 0.39, 0.43, 0.51, 0.72, 1.27),
+    PINHOLE_7: (0.30, 0.33, 0.34, 0.42, 0.56, 1.23),
+    PINHOLE_6: (0.27, 0.30, 0.30, 0.31, 0.32, 0.40),
+}
+_MARGIN = 0.15
 _MIDDLES, _ENDS = [f"middle:{n}" for n in range(1, 12, 2)], [f"end:{n}" for n in range(1, 6)]
 _ABSENT = "not given"
 Sweep = Mapping[str, Mapping[str, Trials]]  # by occlusion and estimator
@@ -37,6 +44,7 @@ def study(conditions: Conditions) -> Iterator[Row | Plot]:
             sweep[occlusion] = PixelScene(stack).run(ESTIMATORS, occlusion, NOISE, trials, seed)
             show(len(sweep), len(occlusions))
     yield from _papers_model_rows(sweep)
+    yield from _better_models_rows(sweep)
     yield from _default_rows(sweep)
     doubled = PixelScene(stack, stretch=2)
     for occlusion, most in (("none", 0.45), ("end:3", 0.9)):
@@ -79,10 +87,10 @@ def _exact(claim: str, found: Any, expected: Any, most: float, paper: str = _ABS
 
 def _papers_model_rows(sweep: Sweep) -> Iterator[Row]:
     errors = {occlusion: trials[PAPER].mean_error for occlusion, trials in sweep.items()}
-    for occlusion, expected in zip(_CHECKED, _NOISY, strict=True):
+    for occlusion, expected in zip(_CHECKED, _NOISY[PAPER], strict=True):
         claim, error = f"Paper's model, {occlusion}, mm", errors[occlusion]
-        close = abs(error / expected - 1) <= 0.15
-        yield Row(claim, _measured(occlusion), error, f"{expected} ± 15%", close)
+        close = abs(error / expected - 1) <= _MARGIN
+        yield Row(claim, _measured(occlusion), error, f"{expected} ± {_MARGIN:.0%}", close)
     ends = [errors[each] for each in _ENDS[:3]]
     ours, grows = ", ".join(f"{error:.3f}" for error in ends), ends[0] < ends[1] < ends[2]
     yield Row("Paper's model, end:1 to 3, mm", "0.639, 0.923, 1.218", ours, "rising", grows)
@@ -95,6 +103,18 @@ def _papers_model_rows(sweep: Sweep) -> Iterator[Row]:
     ):
         worst = max(sweep[each][PAPER].residuals.max() for each in cases)
         yield Row.at_most(f"Paper's model, worst residual, {name}, px", worst, most, str(most))
+
+
+def _better_models_rows(sweep: Sweep) -> Iterator[Row]:
+    for name in (WEIGHTED, PINHOLE_7, PINHOLE_6):
+        errors, most = [sweep[each][name].mean_error for each in _CHECKED], _NOISY[name]
+        yield Row(
+            f"{name}: {', '.join(_CHECKED)}, mm",
+            _ABSENT,
+            ", ".join(f"{error:.2f}" for error in errors),
+            f"≤ {', '.join(map(str, most))}, + {_MARGIN:.0%}",
+            bool(np.all(np.divide(errors, most) <= 1 + _MARGIN)),
+        )
 
 
 def _default_rows(sweep: Sweep) -> Iterator[Row]:

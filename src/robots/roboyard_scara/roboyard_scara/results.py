@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from roboyard_cli.job import Outcome
 from roboyard_cli.report import Report
 from roboyard_core.arrays import Array
+from roboyard_scara import orthographic
 from roboyard_scara.estimation import CameraResult, Estimate
 from roboyard_scara.kinematics import JOINTS
 from roboyard_scara.log import Log
@@ -77,10 +78,13 @@ def write_report(
 
 def _camera_figures(camera: CameraResult) -> dict[str, Any]:
     figures = {"used": camera.used, "bumped": camera.bumped, "samples": camera.samples}
+    has_perspective = camera.projection[2, :3].any()
+    is_the_papers = camera.used and not has_perspective
     fit = {
         "residual": camera.residual,
         "focal_length": camera.focal_length or None,
         "projection": camera.projection.tolist(),
+        "c": orthographic.parameters(camera.projection).tolist() if is_the_papers else None,
     }
     return figures | (fit if camera.used else dict.fromkeys(fit))
 

@@ -1,5 +1,6 @@
 """The whole stack, in lock step."""
 
+import dataclasses
 from pathlib import Path
 
 import numpy as np
@@ -9,12 +10,15 @@ pytest.importorskip("rclpy")
 from roboyard_interfaces.action import PlacePoint
 from scipy.spatial.transform import Rotation
 
+from roboyard_bringup.stack import load_stack
 from roboyard_cli import running
 from roboyard_cli.job import Job
 from roboyard_core.errors import InputError
-from roboyard_scara import jobs, kept_cameras
+from roboyard_scara import jobs, kept_cameras, orthographic
 from roboyard_scara.pixel_study import TARGET
 from roboyard_scara.staging import Stage
+from roboyard_vision.markers import MarkerSettings, average_markers, find_markers
+from roboyard_vision.nodes.images import TRUE_POSES
 
 Code = PlacePoint.Result
 BRIEF = {"approach.steps": 6, "approach.survey": 0.04, "approach.frames": 1, "approach.pace": 0.8}
@@ -39,11 +43,18 @@ def test_a_placement_through_an_occlusion_and_its_log_solved_offline(roboyard, s
     job, choices = Job("scara", "solve", out=tmp_path), {"estimator": "paper", "tolerance": 0.001}
     refused = jobs.solve(job, log, placed["target_pixels"], (640, 480), None, choices)
     assert (refused.figures["code"], refused.figures["joints"]) == ("OUT_OF_TOLERANCE", None)
+    camera = refused.figures["cameras"]["camera1"]
+    np.testing.assert_allclose(
+        orthographic.projection(np.array(camera["c"])), camera["projection"], atol=1e-9
+    )
+    assert solved["cameras"]["camera1"]["c"] is None
 
 
 def test_bad_input_is_refused_before_anything_moves(tmp_path):
     job = Job("scara", "place", out=tmp_path / "out")
-    (damaged := tmp_path / "cameras.yaml").write_text("format: roboyard scara calibration\nversion: 2")
+    (damaged := tmp_path / "cameras.yaml").write_text(
+        "format: roboyard scara calibration\nversion: 2"
+    )
     for point, pixels, choices, cause in [
         ([513, -244, 132], None, {}, "unreachable.*in m, or end in mm"),
         (None, [1, 2, 3, 4], {}, "4 numbers, but 6 are needed"),
@@ -56,6 +67,19 @@ def test_bad_input_is_refused_before_anything_moves(tmp_path):
         with pytest.raises(InputError, match=cause):
             jobs.place(job, point, pixels, "none", choices)
     assert not job.out.exists()
+
+
+def test_the_cameras_for_gazebo_draw_the_arm_where_its_joint_states_put_it(stack, arm, scene):
+    exact = stack.with_values(**{"errors.link": 0, "errors.homing": 0}, publish_rate=0)
+    nodes = exact.nodes | {"cameras": load_stack("scara", "gazebo").nodes["cameras"]}
+    with running.start(dataclasses.replace(exact, nodes=nodes)) as session:
+        pixels = [
+            average_markers([find_markers(frame, MarkerSettings()) for frame in frames])[0, :2]
+            for frames in Stage(session, exact).look(4)
+        ]
+        assert not session.node.count_subscribers(TRUE_POSES)
+    tool = arm.position(np.array([*stack.settings("simulator").start.values(), 0]))
+    np.testing.assert_allclose(pixels, scene.pixels_of(tool), atol=0.5)
 
 
 @pytest.fixture(scope="module")

@@ -142,6 +142,12 @@ def test_it_gives_up_before_the_approach_if_that_is_hopeless(bench):
     with pytest.raises(InputError, match="Too few cameras see the tool's marker: 0"):
         bench.place(disturb=hide([BEFORE]))
     assert bench.stops == [BEFORE]
+
+    def lamp_alone(number, markers):
+        markers[:] = [np.array([[300.0, 200, 5]])] * 3
+
+    with pytest.raises(InputError, match=r"survey failed\. It needs the tool's marker"):
+        bench.place(disturb=lamp_alone)
     with pytest.raises(InputError, match="unreachable"):
         bench.place(np.array([0.68, -0.2, 0.15]))
     assert set(bench.stops) == {BEFORE}
