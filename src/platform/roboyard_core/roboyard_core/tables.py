@@ -15,6 +15,7 @@ from roboyard_core.files import decode, read_bytes
 
 _LINES_BEFORE_HEADER = 20
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_WORKBOOKS = (b"PK\3\4", b"\xd0\xcf\x11\xe0")  # how XLSX and ODS begin, and XLS
 _GAPS = ("", "-", "–", "—", "nan", "-nan", "na", "n/a", "#n/a", "null", "none")
 _PLAIN = str.maketrans(",−", ".-")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
@@ -71,6 +72,8 @@ def _read_cells(
 ) -> tuple[list[str], list[str], dict[int, list[str]]]:
     """The lines above the header, its names, and the cells of each line below it."""
     data = read_bytes(path, limit)
+    if data.startswith(_WORKBOOKS):
+        raise InputError(f"{path} is a workbook. Save its sheet as CSV.")
     try:
         text = decode(data, path)
     except InputError:
