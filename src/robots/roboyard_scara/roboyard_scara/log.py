@@ -18,20 +18,22 @@ VERSION = 1
 MAX_BYTES, MAX_SAMPLES = 5 * MEGABYTE, 5000
 _TITLE = "# roboyard scara log version"
 _OVERTRAVEL = 0.02  # of a joint's range
-_ANGLES = {"": 1.0, "rad": 1.0, "deg": math.pi / 180, "degrees": math.pi / 180, "°": math.pi / 180}
+_ANGLES = dict.fromkeys(("", "rad", "radians"), 1.0)
+_ANGLES |= dict.fromkeys(("deg", "degrees", "°"), math.pi / 180)
 _LENGTHS = {"": 1.0, "m": 1.0, "cm": 0.01, "mm": 0.001}
 _UNIT = r"(?:[ _/]*[(\[]?(?P<unit>{})[)\]]?)?"
 _JOINT = re.compile(
-    rf"(?:(?P<name>{'|'.join(JOINTS)})|(?:theta|θ|q|j|joint|d(?=_?3))[ _]?(?P<number>[1-4]))"
+    rf"(?:(?P<name>{'|'.join(JOINTS)})(?:_joint)?"
+    r"|(?:theta|th|θ|q|j|joint|d(?=_?3))[ _]?(?P<number>[1-4]))"
     + _UNIT.format("|".join(filter(None, _ANGLES | _LENGTHS)))
 )
 _PIXELS = [
     re.compile(pattern + _UNIT.format("px|pixels?"))
     for pattern in (
         r"(?P<axis>[uvxy])[ _]?(?P<camera>\d{1,4}|cam[a-z0-9_]{0,40}?)",
-        r"(?P<camera>cam[a-z0-9_ ]{0,40}?)[ _.]?(?P<axis>[uvxy])",
-        r"(?P<camera>[a-z0-9_]{1,40})[ _.](?P<axis>[uv])",
-        r"(?P<axis>[uv])[ _.](?P<camera>[a-z0-9_]{1,40}?)",
+        r"(?P<camera>cam[a-z0-9_ ]{0,40}?|c\d{1,4})[ _.-]?(?P<axis>[uvxy])",
+        r"(?P<camera>\w{1,40})[ _.-](?P<axis>[uv])",
+        r"(?P<axis>[uv])[ _.-](?P<camera>\w{1,40}?)",
     )
 ]
 

@@ -23,6 +23,9 @@ SAME = {
     "half a pixel": CLEAN.replace(",,,", ",11,,").encode(),
     "other order": b"time,Cam2,camera2_v,camera2_u,slide,elbow,shoulder,camera1 v,camera1 u (px)\n"
     b"12:00,ok,40,30,0.1,1.25,0.5,20,10.5\n12:01,7,41,31,0.125,1,-0.5\n,,,,\n",
+    "other names": CLEAN.replace(
+        HEADER, "th1 (radians),elbow_joint,j3,camera1-u,camera1-v,u_camera2,v_camera2\n"
+    ).encode(),
     "units": "θ1 (°),q2_deg,d3 [mm],x1,y1,x2,y2\n{},{},100,10.5,20,30,40\n{},{},125,,,31,41".format(
         *DEGREES
     ).encode(),
@@ -59,6 +62,7 @@ def test_a_row_without_a_joints_reading_is_left_out_with_a_note(read):
     ("text", "cause"),
     [
         ("a,b\n1,2\n", "no header with columns like shoulder"),
+        ("PK\3\4", "is a workbook"),
         (HEADER, "has 0 samples"),
         (HEADER + "30,45,0.1,1,2,3,4", r"line 2: theta1 is 30.*'theta1 \(deg\)'"),
         (HEADER + "0,1,100,1,2,3,4", r"'d3 \(mm\)'"),
