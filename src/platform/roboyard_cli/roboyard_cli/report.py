@@ -69,8 +69,8 @@ class Report:
         above, below = figure.subplots(2, sharex=True)
         above.plot(times - times[0], [s.feedback.positions for s in states], linewidth=1)
         below.plot(times - times[0], [s.error.positions for s in states], linewidth=1)
-        above.set(ylabel="position, rad")
-        below.set(ylabel="error, rad", xlabel="time, s")
+        above.set(ylabel="position, rad or m")
+        below.set(ylabel="error, rad or m", xlabel="time, s")
         names = [name.replace("$", r"\$") for name in states[0].joint_names]
         figure.legend(names, loc="outside right upper", frameon=False)
         self.heading("Joints")
