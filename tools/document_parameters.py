@@ -28,7 +28,7 @@ urdf: {paper_distance: 0.82}
 
 def sections() -> Iterator[str]:
     yield INTRODUCTION
-    listed: set[tuple[str, str]] = set()
+    listed: set[tuple[str, str, str]] = set()
     for robot in robot_names():
         listing = read_node_list(robot)
         for node, entry in listing["nodes"].items():
@@ -38,9 +38,9 @@ def sections() -> Iterator[str]:
                 f"| `{name}` | {_default(field.default)} | {unit_of(field)} | {bounds_of(field)} "
                 f"| {field.description} |"
                 for name, field in load(entry["settings"]).declarations()
-                if (node, name) not in listed and not name.startswith(copied)
+                if (node, name, field.description) not in listed and not name.startswith(copied)
             ]
-            listed |= {(node, name) for name, _ in load(entry["settings"]).declarations()}
+            listed |= {(node, n, f.description) for n, f in load(entry["settings"]).declarations()}
             if rows:
                 owner = f" of {robot}" if f"roboyard_{robot}" in entry["settings"] else ""
                 head = "| Name | Default | Unit | Bounds | Meaning |\n|---|---|---|---|---|"
