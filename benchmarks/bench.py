@@ -45,6 +45,15 @@ def rows() -> Iterator[dict]:
         yield row(
             "delta in lock step, x real time", json.loads(output)["real_time_factor"], at_least=3
         )
+        place = ("scara", "place", "--target", "0.513,-0.244,0.132", "--occlusion", "end:3")
+        for which in ("with a survey", "with kept cameras"):
+            seconds, megabytes, output = measure(*place, "--json", folder=folder)
+            yield row(f"scara place {which}, s", seconds, at_most=30)
+            yield row(f"scara place {which}, MB", megabytes, at_most=1000)
+        placed = json.loads(output)
+        pixels = ",".join(map(str, placed["target_pixels"]))
+        solve = ("scara", "solve", placed["files"]["log"], "--target-pixels", pixels)
+        yield row("scara solve, s", measure(*solve, folder=folder)[0], at_most=5)
 
 
 if __name__ == "__main__":

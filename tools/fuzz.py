@@ -12,6 +12,7 @@ from pathlib import Path
 import atheris
 
 OURS = ["roboyard_bringup", "roboyard_cli", "roboyard_core", "roboyard_custom", "roboyard_delta"]
+OURS += ["roboyard_scara", "roboyard_vision"]
 with atheris.instrument_imports(
     include=[*OURS, "roboyard_devices", "roboyard_motion", "svgelements"]
 ):
@@ -29,6 +30,12 @@ with atheris.instrument_imports(
     from roboyard_devices.dynamixel.tables import model_named
     from roboyard_motion.description import Description
     from roboyard_motion.tree import Tree
+    from roboyard_scara import kept_cameras
+    from roboyard_scara.commands import parse_pixels
+    from roboyard_scara.kinematics import Scara
+    from roboyard_scara.log import read_log
+    from roboyard_vision.camera_file import read_camera_file
+    from roboyard_vision.pictures import read_grey
 
 
 def packets(path: Path) -> None:
@@ -48,6 +55,7 @@ def packets(path: Path) -> None:
 
 
 DELTA = load_stack("delta").description
+SCARA = Scara.from_description(load_stack("scara").description)
 PARSERS: dict[str, Callable[[Path], object]] = {
     "packets": packets,
     "svg": read_drawing,
@@ -57,6 +65,11 @@ PARSERS: dict[str, Callable[[Path], object]] = {
     "calibration": lambda path: calibration.load(
         path, Delta.from_description(DELTA), Brush.from_description(DELTA)
     ),
+    "scara-log": lambda path: read_log(path, SCARA, (640, 480)),
+    "scara-cameras": kept_cameras.load,
+    "pixels": lambda path: parse_pixels(path.read_text("latin-1")),
+    "camera-file": read_camera_file,
+    "photo": read_grey,
     "recording": lambda path: recordings.read(path, ["a", "b"]),
     "numbers": lambda path: options.parse_numbers(
         path.read_text("latin-1"), "--option", [options.LENGTH, options.ANGLE]
