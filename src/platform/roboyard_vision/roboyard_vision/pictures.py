@@ -14,21 +14,21 @@ from roboyard_core.files import MEGABYTE, read_bytes
 MAX_BYTES = 100 * MEGABYTE
 MAX_PIXELS = 80_000_000
 SUFFIXES = (".bmp", ".jpeg", ".jpg", ".pgm", ".png", ".ppm", ".tif", ".tiff", ".webp")
+_FORMATS = ("BMP", "JPEG", "PNG", "PPM", "TIFF", "WEBP")
 
 
 def read_grey(path: Path) -> Array:
     """8 bits, as the sensor had it: the EXIF orientation says only how the camera was held."""
-    data = read_bytes(path, MAX_BYTES)
+    file = io.BytesIO(read_bytes(path, MAX_BYTES))
     try:
-        with warnings.catch_warnings(action="ignore"), Image.open(io.BytesIO(data)) as image:
-            if image.width * image.height > MAX_PIXELS:
-                raise InputError(f"{path} has over {MAX_PIXELS // 10**6} million pixels.")
-            if not image.mode.startswith(("I", "F")):
-                return np.array(image.convert("L"))
-            deep = np.asarray(image, np.float32)  # often 10 or 12 bits in 16
-    except (OSError, ValueError, SyntaxError, Image.DecompressionBombError):
-        raise InputError(f"{path} is not a whole PNG, JPEG, TIFF, BMP or PGM picture.") from None
-    return np.round(deep.clip(0) * (255 / max(deep.max(), 1e-9))).astype(np.uint8)
+        with warnings.catch_warnings(action="ignore"), Image.open(file, formats=_FORMATS) as image:
+            if image.width * image.height <= MAX_PIXELS:
+                return _to_eight_bits(image)
+    except Image.DecompressionBombError:
+        pass
+    except Exception:  # Pillow's decoders raise errors of every kind
+        raise InputError(f"{path} is not a whole PNG, JPEG, TIFF, BMP, PGM or WebP.") from None
+    raise InputError(f"{path} has over {MAX_PIXELS // 10**6} million pixels.")
 
 
 def to_png(picture: Array) -> bytes:
@@ -36,3 +36,10 @@ def to_png(picture: Array) -> bytes:
     file = io.BytesIO()
     Image.fromarray(picture).save(file, "PNG")
     return file.getvalue()
+
+
+def _to_eight_bits(image: Image.Image) -> Array:
+    if not image.mode.startswith(("I", "F")):
+        return np.array(image.convert("L"))
+    deep = np.nan_to_num(np.asarray(image, np.float32), posinf=0).clip(0)  # often 12 bits in 16
+    return np.round(deep * (255 / max(deep.max(), 1e-9))).astype(np.uint8)

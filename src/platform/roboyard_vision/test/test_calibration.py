@@ -1,9 +1,12 @@
+import contextlib
 import re
 
 import cv2
 import numpy as np
 import pytest
 import yaml
+from hypothesis import example, given
+from hypothesis import strategies as st
 from PIL import Image
 from scipy.spatial.transform import Rotation
 
@@ -120,3 +123,20 @@ def test_a_photo_is_read_as_the_sensor_had_it(tmp_path):
     Image.fromarray(grey.astype(np.uint16) * 16).save(tmp_path / "12 bits.tif")
     for path in tmp_path.iterdir():
         assert np.array_equal(read_grey(path), grey)
+
+
+@given(st.sampled_from(["PNG", "JPEG", "TIFF", "BMP"]), st.integers(0, 120), st.integers(0, 255))
+@example("TIFF", 72, 5)  # the offset of its pixels becomes a fraction
+def test_a_damaged_photo_is_refused_or_read(tmp_path_factory, kind, place, value):
+    Image.new("L", (16, 16), 99).save(path := tmp_path_factory.getbasetemp() / "photo", kind)
+    whole = path.read_bytes()
+    path.write_bytes(whole[:place] + bytes([value]) + whole[place + 1 :])
+    with contextlib.suppress(InputError):
+        assert read_grey(path).dtype == np.uint8
+
+
+def test_a_huge_photo_is_refused_by_its_header(tmp_path):
+    for side in (9000, 50_000):
+        (path := tmp_path / "huge.pgm").write_text(f"P5 {side} {side} 255 ")
+        with pytest.raises(InputError, match="over 80 million pixels"):
+            read_grey(path)
