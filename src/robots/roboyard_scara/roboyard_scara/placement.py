@@ -12,7 +12,7 @@ from roboyard_scara import approach, estimation
 from roboyard_scara.estimation import Estimate, Samples
 from roboyard_scara.kinematics import Scara
 from roboyard_scara.pinhole import Pinhole
-from roboyard_scara.screening import FEWEST_SAMPLES, Screened, agrees, is_collinear
+from roboyard_scara.screening import FEWEST_SAMPLES, Screened, agrees, differ, is_collinear
 from roboyard_scara.settings import PAPER, WEIGHTED, PlannerSettings
 from roboyard_scara.tracking import Tracker, fixed_markers
 from roboyard_scara.triangulation import NOT_LOCATED, Crossing
@@ -182,8 +182,11 @@ class Placement:
         known = {name: tracker.camera for name, tracker in trackers.items()}
         screened = estimation.screen_all(samples, self._settings, known)
         for name, each in screened.items():
-            if each.bumped and each.camera:  # so its pixel of the target is out of date
-                screened[name] = Screened(each.rows, fault="was bumped on the way", bumped=True)
+            if each.bumped and each.camera:  # so its pixel of the target may be out of date
+                fault = "was bumped, perhaps on the way"
+                screened[name] = Screened(each.rows, fault=fault, bumped=True)
+            elif each.camera and name in self._kept and differ(self._kept[name], each.camera):
+                screened[name] = dataclasses.replace(each, bumped=True)  # too little for the survey
         target = np.array(list(self._target.values()))
         estimate = estimation.locate_with(screened, samples, target, self._settings)
         cameras = [

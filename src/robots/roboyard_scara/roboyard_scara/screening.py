@@ -69,7 +69,7 @@ def screen(
     if (misfit := np.sqrt(2 * np.mean(fits[0].residuals ** 2))) > _WORST_FIT * size[0]:
         fault = f"misses its samples by {misfit:.0f} px: check the units, signs and link lengths"
         return Screened(rows, fault=fault)
-    bumped = kept is not None and _differ(kept, free)
+    bumped = kept is not None and differ(kept, free)
     prior = _focal_prior(kept) if kept and not bumped else None
     if kept and not bumped:  # it also tells which of two mirror images is the camera
         fits = [max(fits, key=lambda each: np.sum(each.camera.rotation * kept.rotation))]
@@ -97,6 +97,11 @@ def expect(camera: Pinhole, point: Array) -> tuple[Array, Array]:
 def agrees(camera: Pinhole, point: Array, pixel: Array) -> bool:
     expected, covariance = expect(camera, point)
     return bool((pixel - expected) @ np.linalg.solve(covariance, pixel - expected) < _SIGNIFICANT)
+
+
+def differ(kept: Pinhole, now: Pinhole) -> bool:
+    seen = now.principal + now.offset
+    return not agrees(kept, now.pivot, seen) or _contradicts(now, _focal_prior(kept))
 
 
 def is_collinear(points: Array, slack: float = 1.0) -> bool:
@@ -155,8 +160,3 @@ def _focal_prior(kept: Pinhole) -> Prior:
 def _contradicts(camera: Pinhole, prior: Prior) -> bool:
     variance = camera.covariance[6, 6] + prior.sigma**2
     return bool((camera.inverse_focal - prior.mean) ** 2 > _SIGNIFICANT / 2 * variance)
-
-
-def _differ(kept: Pinhole, now: Pinhole) -> bool:
-    seen = now.principal + now.offset
-    return not agrees(kept, now.pivot, seen) or _contradicts(now, _focal_prior(kept))

@@ -73,6 +73,14 @@ def test_kept_cameras_spare_the_survey_until_one_is_bumped(bench):
     assert [(c.used, c.bumped) for c in third.estimate.cameras] == [(1, 0), (1, 1), (1, 0)]
 
 
+@pytest.mark.parametrize("pixels", [2.2, 3, 3.5])
+def test_a_slight_bump_is_noticed_too(bench, pixels):
+    kept = bench.place().estimate.pinholes
+    estimate = bench.place(kept=kept, shift=[[0, 0], [pixels, 0], [0, 0]]).estimate
+    assert [camera.bumped for camera in estimate.cameras] == [False, True, False]
+    assert "camera2 was bumped" in estimate.notes[0]
+
+
 @pytest.mark.parametrize("keeps_cameras", [False, True])
 def test_the_tool_rises_from_the_work_before_it_travels(bench, keeps_cameras):
     high = TARGET + [0, 0, 0.04]
