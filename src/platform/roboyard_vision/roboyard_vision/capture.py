@@ -30,7 +30,7 @@ class Capture:
         self._path = check_source(source)
         self.is_live = self._path.is_char_device()
         os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")  # it is we who say what is wrong
-        cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
+        getattr(cv2.utils, "logging", cv2).setLogLevel(0)  # OpenCV 4.11 has it in cv2 itself
         self._video = cv2.VideoCapture(
             str(self._path), cv2.CAP_V4L2 if self.is_live else cv2.CAP_ANY
         )
