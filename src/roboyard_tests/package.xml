@@ -14,6 +14,7 @@
   <test_depend>roboyard_custom</test_depend>
   <test_depend>roboyard_delta</test_depend>
   <test_depend>roboyard_mecanum</test_depend>
+  <test_depend>roboyard_scara</test_depend>
 
   <export>
     <build_type>ament_python</build_type>
