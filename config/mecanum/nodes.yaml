@@ -1,7 +1,8 @@
 # The mecanum base's nodes, in the order in which they start. Every way of running reads this list.
 description: urdf/mecanum/mecanum.urdf.xacro
 backends: [sim, hardware, gazebo]
-gazebo_world: urdf/mecanum/world.sdf
+gazebo_world: urdf/room.sdf
+gazebo_parameters: {planner: {has_arm: false}}
 takes_map: true
 needs_other_drivers: true
 

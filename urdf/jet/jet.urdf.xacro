@@ -19,7 +19,7 @@
   <xacro:arg name="small_stiffness" default="300"/>
   <xacro:arg name="leg_torque" default="140"/>
 
-  <roboyard><mobile/></roboyard>
+  <roboyard><mobile height="0.92"/></roboyard>
 
   <link name="base_link">
     <xacro:mass kg="3.91" xyz="0 0 0.08" i="${[27.2, 6.3, 24]}"/>

@@ -56,6 +56,11 @@
       <xacro:mass kg="1.425" xyz="-0.01 0 -0.072" i="${[3.5, 8.2, 9]}"/>
       <xacro:cylinder radius="0.03" length="${ankle - 0.01}" xyz="0 0 ${0.005 - ankle / 2}" colour="vermilion"/>
     </link>
+    <roboyard><!-- Gazebo has it crouch, since with these at zero it would topple. -->
+      <start joint="${side}_hip_pitch" position="${y * radians(-2)}"/>
+      <start joint="${side}_knee" position="${y * radians(42)}"/>
+      <start joint="${side}_ankle_pitch" position="${y * radians(-40)}"/>
+    </roboyard>
     <!-- The force sensor is between these two. -->
     <link name="${side}_sole"><xacro:block size="0.3 0.17 0.01" xyz="0.01 0 0.005" colour="carbon"/></link>
     <xacro:fixed parent="${side}_ankle" child="${side}_sole" xyz="0 0 ${-ankle}"/>

@@ -36,6 +36,7 @@ from roboyard_bringup.stack import (
 )
 from roboyard_core.errors import InputError
 from roboyard_devices.wiring import EACH_BUS
+from roboyard_motion.description import read_numbers
 from roboyard_motion.gazebo import bridge_entries, gazebo_urdf
 
 _ARGUMENTS = {
@@ -149,6 +150,7 @@ def _gazebo(stack: Stack, scratch: Path, headless: bool, common: dict) -> list:
     # A partition of its own keeps this Gazebo apart from every other.
     isolation = {"GZ_PARTITION": f"roboyard-{uuid.uuid4().hex}", "GZ_IP": "127.0.0.1"}
     common = common | {"additional_env": common["additional_env"] | isolation}
+    height = float(read_numbers(stack.description.xml, "roboyard/mobile", "height", "0")[0])
     world = share_folder() / read_node_list(stack.robot).get("gazebo_world", "urdf/world.sdf")
     return [
         ExecuteProcess(
@@ -160,7 +162,9 @@ def _gazebo(stack: Stack, scratch: Path, headless: bool, common: dict) -> list:
         Node(
             package="ros_gz_sim",
             executable="create",
-            parameters=[{"world": "roboyard", "file": str(model), "name": stack.robot}],
+            parameters=[
+                {"world": "roboyard", "file": str(model), "name": stack.robot, "z": height}
+            ],
             **common,
         ),
         Node(

@@ -137,6 +137,11 @@ def load_stack(
         source = share_folder() / "config" / robot / "params.yaml"
         urdf, sections = share_folder() / listing["description"], read_yaml(source)
     values = sort_parameters(sections, source, kinds)
+    if backend == GAZEBO:
+        for name, given in sort_parameters(
+            listing.get("gazebo_parameters", {}), source, kinds
+        ).items():
+            values[name] |= given
     if params_file:
         for name, given in sort_parameters(read_yaml(params_file), params_file, kinds).items():
             values[name] |= given

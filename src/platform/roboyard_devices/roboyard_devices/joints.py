@@ -82,6 +82,10 @@ class JointBus(ABC):
         """Efforts to add to those of the devices' own loops, where they can take them."""
         return
 
+    def tolerate_faults(self) -> bool:
+        """Until the next `enable`, go on with the devices that work. False if it cannot."""
+        return False
+
     def request(self) -> None:
         """Ask for the next `read` already, so that several buses can answer at once."""
         return
@@ -149,6 +153,9 @@ class Buses(JointBus):
         for bus, columns in self._parts:
             bus.feed_forward(efforts[columns])
 
+    def tolerate_faults(self) -> bool:
+        return all(bus.tolerate_faults() for bus, _ in self._parts)
+
     def halt(self, position: Array | None, release: bool) -> None:
         with contextlib.ExitStack() as every:  # one that fails must not keep the others moving
             for bus, columns in self._parts:
@@ -185,6 +192,7 @@ class Shaft:
     mode: Mode = Mode.POSITION
     goal: float = 0.0
     speed_limit: float = 0.0
+    effort_limit: float = math.inf
     resolution: float = 0.0  # of its position
 
 

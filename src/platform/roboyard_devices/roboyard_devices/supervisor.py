@@ -6,6 +6,9 @@
 
 A device's fault, a silent bus or an overload leads to FAULT, which `reconnect` leaves. An emergency
 stop leads to STOPPED, which only `release_stop` leaves.
+
+A robot that would fall if it froze has a `fault_grace`. When one device fails, it is FINISHING:
+the others follow on, until the commands end or that time is over. FAULT comes after.
 """
 
 import contextlib
@@ -35,6 +38,7 @@ class State(IntEnum):
     FOLLOWING = 2
     FAULT = 3
     STOPPED = 4
+    FINISHING = 5
 
 
 class SafetySettings(Settings):
@@ -46,6 +50,9 @@ class SafetySettings(Settings):
     )
     overload_timeout: float = setting(
         0.2, "s", "With a joint at its effort limit for this long, likewise.", gt=0, le=60
+    )
+    fault_grace: float = setting(
+        0.0, "s", "After one Dynamixel's fault, the others may follow for so long.", ge=0, le=20
     )
     resume_tolerance: float = setting(
         0.02, "rad", "How near to rest commands must start, at the device.", gt=0, le=0.5
@@ -81,12 +88,12 @@ class Supervisor:
         self._zeros = np.zeros(len(bus.joints))
         self._trusted = self._latest = self._zeros
         self._read_at = self._commanded_at = self._newest_stamp = -math.inf
-        self._silent_since = self._overloaded_since = math.inf
+        self._silent_since = self._overloaded_since = self._finish_by = math.inf
         self._is_homing = False
 
     @property
     def enabled(self) -> bool:
-        return self.state in (State.HOLDING, State.FOLLOWING)
+        return self.state in (State.HOLDING, State.FOLLOWING, State.FINISHING)
 
     def enable(self) -> bool:
         """Hold the measured position. After a fault, the devices are first connected anew."""
@@ -128,6 +135,9 @@ class Supervisor:
 
     def cycle(self, now: float) -> JointSample | None:
         """Read the joints, and stop if they or the commands are not as they should be."""
+        stale_at = self._commanded_at + self._settings.command_timeout
+        if self.state == State.FINISHING and now > min(self._finish_by, stale_at):
+            self._halt(State.FAULT, self.reason)
         try:
             elapsed = max(now - self._read_at, 0.0)
             sample = self._bus.read()
@@ -142,7 +152,10 @@ class Supervisor:
                 self._check_range(sample.position)
                 self._hold(sample, "Homed.")
         except DeviceError as error:
-            self._fault(str(error))
+            if self._may_finish(now):
+                self._change(State.FINISHING, str(error))
+            else:
+                self._fault(str(error))
             return None
         return sample
 
@@ -225,10 +238,19 @@ class Supervisor:
         if now - self._silent_since <= self._settings.silence_timeout:
             return
         self._silent_since = math.inf
+        if self._may_finish(now):
+            self._change(State.FINISHING, self._bus.explain_silence())
+            return
         is_news = self._fault("The devices stopped answering.", measure=False)
         reason = self._bus.explain_silence()  # slow, so it comes after stopping
         if is_news:
             self._change(State.FAULT, reason)
+
+    def _may_finish(self, now: float) -> bool:
+        if self.state != State.FOLLOWING or not self._settings.fault_grace:
+            return False
+        self._finish_by = now + self._settings.fault_grace
+        return self._bus.tolerate_faults()
 
     def _read_twice(self) -> JointSample:
         """A whole reading that agrees with the one before it."""

@@ -10,6 +10,6 @@ float64[9] rotation    # Likewise, row by row
 float64[8] feet        # x, y, z and yaw of each sole, where it last stood
 float64[] posture      # As in BodyPhase
 float64[] angles       # Of the links: the legs, then the joints of `posture`
-float64[] torques      # Likewise, from the springs' wind-up
+float64[] torques      # Likewise, by the servos' currents
 bool seated
 bool moving

@@ -68,6 +68,7 @@ class Description:
         except (ElementTree.ParseError, ValueError) as error:
             raise InputError(f"The robot description is not valid URDF: {error}.") from None
         self.is_mobile = self.xml.find("roboyard/mobile") is not None
+        self.rolls = self.xml.find("roboyard/wheel") is not None
         # The joints that move by themselves, in the file's order.
         self.free = [joint.name for joint in joints if joint.type != "fixed" and not joint.mimic]
 

@@ -23,8 +23,9 @@ def command_topic(joint: str) -> str:
 
 
 def gazebo_urdf(description: Description, joints: Sequence[str]) -> str:
-    """The URDF with plugins that drive `joints`: a mobile robot's by speed, others by position."""
+    """The URDF with plugins that drive `joints`: wheels by speed, others by position."""
     robot = copy.deepcopy(description.xml)
+    starts = {e.get("joint"): e.get("position") for e in robot.iterfind("roboyard/start")}
     for element in robot.findall("roboyard") + robot.findall("gazebo[plugin]"):
         robot.remove(element)
     if description.root != _WORLD and not description.is_mobile:
@@ -37,7 +38,7 @@ def gazebo_urdf(description: Description, joints: Sequence[str]) -> str:
     for name in joints:
         SubElement(states, "joint_name").text = name
         common = {"joint_name": name, "topic": f"/{command_topic(name)}"}
-        if description.is_mobile:
+        if description.rolls:
             _add_plugin(plugins, "JointController", **common)
             continue
         _add_plugin(
@@ -46,7 +47,7 @@ def gazebo_urdf(description: Description, joints: Sequence[str]) -> str:
             **common,
             use_velocity_commands="true",
             cmd_max=min(description.joint(name).speed, 1000),
-            initial_position=description.joint(name).rest,
+            initial_position=starts.get(name, description.joint(name).rest),
         )
     for one, other in description.loops:
         _close_loop(robot, plugins, one, _body_of(other, description))

@@ -29,6 +29,7 @@ _LEVELS = {
     State.HOLDING: DiagnosticStatus.WARN,
     State.FOLLOWING: DiagnosticStatus.OK,
     State.FAULT: DiagnosticStatus.ERROR,
+    State.FINISHING: DiagnosticStatus.ERROR,
     State.STOPPED: DiagnosticStatus.ERROR,
 }
 

@@ -22,7 +22,7 @@ class GazeboJoints(JointBus):
 
     def __init__(self, node: RobotNode, joints: list[str]) -> None:
         self.joints = joints
-        self._rolls = node.description.is_mobile
+        self._rolls = node.description.rolls
         self.modes = [Mode.VELOCITY if self._rolls else Mode.POSITION] * len(joints)
         self.ratios = [1.0] * len(joints)
         self._now = node.now

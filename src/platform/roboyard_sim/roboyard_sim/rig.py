@@ -5,6 +5,7 @@ from typing import Any
 
 from roboyard_devices.joints import Mount
 from roboyard_devices.wire.protocol_emulated import serve_in_process
+from roboyard_devices.wiring import Wiring
 from roboyard_motion.description import Description
 from roboyard_sim.settings import SimulatorSettings
 from roboyard_sim.world import World
@@ -27,21 +28,22 @@ class Rig:
         # Sorted, since a seed must not depend on the order in a file.
         self.world = World(description, dict(sorted(mounts.items())), settings.start, settings)
         if settings.left_holding:
-            self._run_a_driver(description, settings)
+            leave_holding(self.buses, description, settings)
 
     def advance(self, duration: float) -> None:
         self.world.advance(duration)
 
-    def _run_a_driver(self, description: Description, settings: SimulatorSettings) -> None:
-        """Enable the devices and leave them, as any run does."""
-        for name, bus in settings.buses.items():
-            limits = dict(zip(bus.wired, description.limits(list(bus.wired)), strict=True))
-            with (
-                serve_in_process(self.buses[name], lambda: 0.0) as port,
-                contextlib.closing(bus.make_joints(port, limits, settings.rate)) as joints,
-            ):
-                joints.connect()
-                sample = joints.read()
-                assert sample is not None
-                joints.enable(sample.position)
-                joints.halt(None, release=False)
+
+def leave_holding(buses: dict[str, Any], description: Description, wiring: Wiring) -> None:
+    """Enable the devices and leave them, as any run does."""
+    for name, bus in wiring.buses.items():
+        limits = dict(zip(bus.wired, description.limits(list(bus.wired)), strict=True))
+        with (
+            serve_in_process(buses[name], lambda: 0.0) as port,
+            contextlib.closing(bus.make_joints(port, limits, wiring.rate)) as joints,
+        ):
+            joints.connect()
+            sample = joints.read()
+            assert sample is not None
+            joints.enable(sample.position)
+            joints.halt(None, release=False)

@@ -28,7 +28,7 @@ _CONTACT_TIME, _GRIPPING_TIME = 0.04, 0.3  # s from one kind of control to the o
 _LOOK_AHEAD, _HARDEST = 0.02, 10.0  # s, m/s²
 _FALLEN = 0.6  # rad from the wanted attitude
 _SEATED = 0.8  # of its weight; with less on its feet at the start, it sits
-_DCM_GAIN = 2.5
+_DCM_GAIN = 3.5
 _SWING_TRUST = 0.5  # of the pelvis's tilt; a leg that made up for all would rock the trunk
 # Gains of a leg that bears all, for hip yaw, roll and pitch, knee, ankle pitch and roll.
 _STANCE_GAINS = np.array([[1.4] * 6, [1, 1, 1, 1, 0.1, 0.1], [0.01, 0.02, 0.02, 0.01, 0, 0]])
@@ -40,17 +40,26 @@ class Balance:
     """Takes over from servos that hold still. Phases go into `gait.queue`."""
 
     def __init__(
-        self, body: Body, settings: BalanceSettings, readings: Readings, period: float
+        self,
+        body: Body,
+        settings: BalanceSettings,
+        readings: Readings,
+        period: float,
+        start: Array | None = None,
     ) -> None:
         self.body, self._settings, self._period = body, settings, period
         self._is_balanced = settings.method == BALANCED
         self.joints = JointControl(body, settings.servo_lag, period)
-        self.estimate = estimate = Estimator(body, readings)
+        self.estimate = estimate = Estimator(
+            body, readings, np.zeros(4) if start is None else start
+        )
         estimate.update(readings, period, stands_free=False)
         hips, com = body.hips(estimate.frames), estimate.com[:2]
         posture = np.array([hips[2], -math.asin(estimate.rotation[2, 0]), *readings.links[UPPER]])
         is_seated = self._is_balanced and bool(estimate.loads.sum() < _SEATED * body.weight)
-        self.gait = Gait(body.sole, estimate.soles.copy(), posture, com, is_seated)
+        feet = estimate.soles.copy()
+        feet[1, 3] = feet[0, 3] + wrap(feet[1, 3] - feet[0, 3])
+        self.gait = Gait(body.sole, feet, posture, com, is_seated)
         kind = ModelPredictive if settings.pattern == "mpc" else PreviewControl
         self.pattern = kind(settings.com_height, period)
         self.pattern.restart(com, com, com)
@@ -61,8 +70,18 @@ class Balance:
 
     @property
     def has_fallen(self) -> bool:
-        upright = self.estimate.rotation[:, 2] @ self.reference.frames.rotations[0, :, 2]
+        upright = self.believed.frames.rotations[0, :, 2] @ self.reference.frames.rotations[0, :, 2]
         return bool(upright < math.cos(_FALLEN))
+
+    @property
+    def believed(self) -> stance.Stance:
+        """Without sensors, that all is as it should be."""
+        estimate = self.estimate
+        return (
+            stance.Stance(estimate.q, estimate.frames)
+            if self._settings.needs_sensors
+            else self.reference
+        )
 
     @property
     def dcm(self) -> Array:

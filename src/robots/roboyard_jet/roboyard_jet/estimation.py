@@ -21,7 +21,7 @@ from roboyard_jet.rigid_body import (
 _ATTITUDE_TIME = 0.5  # s, over which the IMU's own orientation corrects its gyro
 _RATE_TIME = 0.008  # s, of the filter on the links' speeds
 _HAND_TIME = 0.05  # s, of that on the hands' forces
-_COM_BANDWIDTH = 40.0  # rad/s
+_COM_BANDWIDTH = 55.0  # rad/s
 _OFFSET_TIME, _LARGEST_SURPRISE = 0.7, 0.01  # s, m; a push must not pass for a shifted mass
 _LOADED = 15.0  # N
 
@@ -38,22 +38,22 @@ class Readings:
 
 
 class Estimator:
-    """In `odom`, whose origin is on the floor between the feet at the start.
+    """In `odom`, in which the place between the feet is at first `start`: x, y, z and yaw.
 
     `wrenches` are in that frame, about the origins of `ENDS`, and without the hands' own weight.
     `soles` has rows of x, y, z and yaw.
     `com` has the model's error taken out, as far as the feet's forces show it.
     """
 
-    def __init__(self, body: Body, readings: Readings) -> None:
+    def __init__(self, body: Body, readings: Readings, start: Array) -> None:
         self._body, self.q, self.rates = body, readings.links, np.zeros(len(NAMES))
         self._below = np.array([0.0, 0.0, -body.legs.ankle_height])
         local = body.frames(self.q, readings.attitude)
         heading = np.mean([np.exp(1j * yaw_of(local.rotations[foot])) for foot in FEET])
-        self._north = from_yaw_and_pitch(-float(np.angle(heading)), 0.0)
+        self._north = from_yaw_and_pitch(start[3] - float(np.angle(heading)), 0.0)
         self.rotation = self._north @ readings.attitude
         self._local = local = body.frames(self.q, self.rotation)
-        self.position = -(local.origins[FEET].mean(axis=0) + self._below)
+        self.position = start[:3] - (local.origins[FEET].mean(axis=0) + self._below)
         self.frames = body.frames(self.q, self.rotation, self.position)
         self._com, self.com_velocity = self.frames.com, np.zeros(3)
         self._unfelt, self.offset = np.zeros(3), np.zeros(3)

@@ -9,7 +9,7 @@ from roboyard_jet.body import Body
 from roboyard_jet.phases import support_points
 from roboyard_jet.rigid_body import Frames, cross
 
-_EDGE = 0.01  # m that the centre of pressure keeps from the sole's edge
+_SIDE, _END = 0.004, 0.015  # m that the centre of pressure keeps from the sole's edges
 _LEAST_SHARE = 0.03  # keeps a foot on the ground
 _PLAN_WEIGHT = 0.002  # m², of the planned share against the feet's moments
 _ON_THE_HEELS = 0.04  # m behind the soles' middle that the feet press, while it sits
@@ -20,8 +20,8 @@ def nearest_on_sole(body: Body, foot: Array, overhang: float, point: complex) ->
     """Places on the floor are complex numbers here."""
     x, y, _, yaw = foot.tolist()
     origin, turn, sole = complex(x, y), complex(math.cos(yaw), math.sin(yaw)), body.sole
-    local, side = (point - origin) / turn, sole.half_width - _EDGE
-    ahead = min(max(local.real, sole.heel + overhang + 2 * _EDGE), sole.toe - 2 * _EDGE)
+    local, side = (point - origin) / turn, sole.half_width - _SIDE
+    ahead = min(max(local.real, sole.heel + overhang + _END), sole.toe - _END)
     return origin + turn * complex(ahead, min(max(local.imag, -side), side))
 
 

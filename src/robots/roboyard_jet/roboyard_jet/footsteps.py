@@ -41,7 +41,7 @@ def within_a_step(wish: Pose, side: int, gait: GaitSettings) -> Pose:
     size = math.hypot(wish.x / longest, wish.y / gait.step_aside, wish.yaw / gait.step_turn)
     x, y, yaw = (part / max(size, 1.0) for part in wish)
     y, yaw = (outwards * max(outwards * part, 0.0) for part in (y, yaw))
-    return Pose(x, y + outwards * 0.14 * abs(yaw) * (1 + 4 * abs(x)) / 2, yaw)  # room for the heels
+    return Pose(x, y, yaw)
 
 
 def step(side: int, place: Array, gait: GaitSettings, is_first: bool) -> list[Phase]:
@@ -76,7 +76,6 @@ def walk(feet: Array, way: Pose, gait: GaitSettings) -> list[Phase]:
             > tolerance
         ):
             made = within_a_step(wish, side, gait)
-            # The room for the heels is given back by the next step.
             phases += step(side, landing(pose.then(made), side, level, gait), gait, not phases)
             pose, side = pose.then(made), 1 - side
     if not phases and np.abs(landing(pose, side, level, gait) - feet[side]).max() < 0.03:

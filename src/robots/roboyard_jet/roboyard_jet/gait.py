@@ -17,7 +17,7 @@ _EARLIEST_TOUCH = 0.55  # of a swing
 _PROBING, _DEEPEST_PROBE = 0.08, 0.05  # m/s and m, for a floor that is lower than planned
 _RELIEVING = 0.15  # s
 _SETTLING = 0.15  # s
-_SWERVING = 22.0  # rad/s
+_SWERVING = 17.0  # rad/s
 _STOPPING = 0.8  # s to bring the weight between the feet
 
 

@@ -19,6 +19,7 @@ NAMES = [
 LEGS, ARMS = (slice(0, 6), slice(6, 12)), (slice(14, 21), slice(22, 29))
 WAIST, UPPER, GRIPS = slice(12, 14), slice(12, 32), (21, 29)
 SPINDLE = "spindle"
+FORCE_SENSORS = ("l_sole", "r_sole", "l_wrist", "r_wrist")  # the links whose frames they measure in
 
 _LEFT_LEG, _LEFT_ARM = (
     np.array([0, 2, -2, 42, -40, -2]),

@@ -26,7 +26,7 @@ from roboyard_motion.polyline import arc_lengths, interpolate
 OPEN, CLOSED = 0.4, -0.15  # rad
 _Steps = Generator[Stage, Situation, Situation]
 _CLOSING = 2.2  # s
-_STANDOFF, _LIFT = 0.12, 0.1  # m
+_STANDOFF, LIFT = 0.12, 0.1  # m
 _GOOD_ENOUGH = 0.002  # m
 _PULL = 20.0  # N on the rail, which the fingers hold by friction
 _READY = -0.05  # m from the ankles to the centre of mass, before it leaves the seat
@@ -55,7 +55,7 @@ def reach(body: Body, now: Situation, target: Target, grip: float | None) -> Tas
 def pick(body: Body, now: Situation, target: Target) -> Task:
     """The thing is taken to stand on something slim."""
     now = yield from _grasp(body, now, target, top=0.08)
-    lifted = target._replace(position=target.position + (0, 0, _LIFT))
+    lifted = target._replace(position=target.position + (0, 0, LIFT))
     now = yield from _move(body, now, lifted, straight=True)
     yield from _correct(body, now, lifted)
 

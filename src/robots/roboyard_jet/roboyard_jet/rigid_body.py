@@ -106,6 +106,11 @@ def from_vector(vector: Array) -> Array:
     return turn
 
 
+def from_quaternion(w: float, x: float, y: float, z: float) -> Array:
+    half_sine = math.hypot(x, y, z)
+    return from_vector(np.array([x, y, z]) * (2 * math.atan2(half_sine, w) / (half_sine or 1)))
+
+
 def turn_between(start: Array, end: Array) -> Array:
     """In the world, as the axis times the angle's sine."""
     (_, xy, xz), (yx, _, yz), (zx, zy, _) = (end @ start.T).tolist()

@@ -26,7 +26,7 @@ class GaitSettings(Settings):
     double_support: float = setting(0.3, "s", "Of that, on both feet.", ge=0.2, le=0.5)
     step_length: float = setting(0.2, "m", "The longest, forwards.", ge=0.02, le=0.3)
     step_aside: float = setting(0.1, "m", "Sideways, in every other step.", ge=0.02, le=0.15)
-    step_turn: float = setting(0.35, "rad", "In every other step.", ge=0.05, le=0.5)
+    step_turn: float = setting(0.3, "rad", "In every other step.", ge=0.05, le=0.5)
     width: float = setting(0.23, "m", "Between the feet's middles.", ge=0.2, le=0.3)
     lift: float = setting(0.05, "m", "Of a swinging foot.", ge=0.03, le=0.1)
     hip_height: float = setting(0.77, "m", "While it walks and stands.", ge=0.65, le=0.8)
@@ -79,6 +79,12 @@ class PlannerSettings(Settings):
     state_timeout: float = setting(2.0, "s", "Without the controller for this long, give up.", gt=0)
 
 
+class ScannerSettings(Settings):
+    turn_timeout: float = setting(
+        30.0, "s", "The longest that a turn of the lidar may take.", gt=0, le=300
+    )
+
+
 class JetErrors(Settings):
     """Each is drawn from the seed."""
 
@@ -100,6 +106,7 @@ class JetErrors(Settings):
 class JetSimulatorSettings(BareSimulatorSettings):
     timestep: float = setting(0.00125, "s", "Step of the physics.", ge=1e-4, le=0.002)
     errors: JetErrors = JetErrors()
+    gait: GaitSettings = GaitSettings()
     servo_lag: float = setting(
         0.02, "s", "Of the position loop, without the delay.", ge=0.005, le=0.1
     )
@@ -107,3 +114,10 @@ class JetSimulatorSettings(BareSimulatorSettings):
     rails: dict[str, _Point] = setting({}, "m", "By name, the middle of an upright rail.")
     objects: dict[str, _Point] = setting({}, "m", "By name, the middle of a loose 0.5 kg box.")
     seat: float = setting(0.0, "m", "It starts on a seat this high; 0 for standing.", ge=0, le=1)
+
+    @model_validator(mode="after")
+    def _check_scene(self) -> Self:
+        for name, box in self.boxes.items():
+            if any(low >= high for low, high in zip(box[:3], box[3:], strict=True)):
+                raise ValueError(f"box '{name}' must have its three least values first")
+        return self

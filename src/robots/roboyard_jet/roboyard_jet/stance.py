@@ -108,3 +108,8 @@ def at_the_start(body: Body, gait: GaitSettings, seat: float = 0.0) -> Situation
     else:
         stance = balanced(body, feet, np.array([(body.sole.heel + body.sole.toe) / 2, 0]), posture)
     return Situation(feet, posture, stance, bool(seat))
+
+
+def seat_box(height: float) -> dict[str, list[float]]:
+    """It perches near the edge, since its thighs slope down from so high a seat."""
+    return {"seat": [-SEAT_BEHIND - 0.4, -0.25, 0.0, 0.03 - SEAT_BEHIND, 0.25, height]}

@@ -13,12 +13,12 @@ from roboyard_jet.joints import NONE
 from roboyard_jet.patterns import wanted_dcm
 
 _TOLERATED = 0.025  # m of the DCM at landing, which two feet catch with ease
-_PACES = [1.1**power for power in range(-10, 8)]
-_PACE_COST, _PACE_RATE = 0.001, 14.0  # m² per squared logarithm; its change in 1/s
+_PACES = [1.1**power for power in range(-10, 11)]
+_PACE_COST, _PACE_RATE = 0.001, 25.0  # m² per squared logarithm; its change in 1/s
 _UNCAUGHT_COST = 400.0  # of what no step catches, as an error now: the ankle may yet, in time
 _LATEST = 0.12  # s before landing; then the place is fixed
 _LEVERAGE = 0.6  # the part of a detour by which the DCM at landing may be further
-_REACH = 0.38, 0.19, 0.42  # m from the other foot: ahead or behind, and least and most aside
+_REACH = 0.38, 0.19, 0.5  # m from the other foot: ahead or behind, and least and most aside
 _WAITING = 0.03  # m that the DCM may lag before a shift of weight waits for it
 
 

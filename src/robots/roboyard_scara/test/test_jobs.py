@@ -42,7 +42,7 @@ def test_a_placement_through_an_occlusion_and_its_log_solved_offline(roboyard, s
 
     job, choices = Job("scara", "solve", out=tmp_path), {"estimator": "paper", "tolerance": 0.001}
     refused = jobs.solve(job, log, placed["target_pixels"], (640, 480), None, choices)
-    assert (refused.figures["code"], refused.figures["joints"]) == ("OUT_OF_TOLERANCE", None)
+    assert (refused.code, refused.figures["joints"]) == ("OUT_OF_TOLERANCE", None)
     camera = refused.figures["cameras"]["camera1"]
     np.testing.assert_allclose(
         orthographic.projection(np.array(camera["c"])), camera["projection"], atol=1e-9

@@ -26,8 +26,10 @@ def jog(job: Job, step: float) -> Outcome:
     if not 0 < step <= _LARGEST_STEP:
         raise InputError(f"--step must be above 0 and at most {_LARGEST_STEP} rad, not {step:g}.")
     if job.stack.description.is_mobile:
-        console.note("This turns one wheel at a time, with no stop zone. Put the robot on blocks.")
-        job.stack = _wheel_by_wheel(job.stack)
+        console.note(
+            "This moves one joint at a time, with no stop zone or balance. Lift the robot up."
+        )
+        job.stack = _joint_by_joint(job.stack)
     devices = job.stack.settings(DRIVER).devices
     typed, chosen, error = sys.stdin.isatty(), 0, ""
     with running.start(job.stack, view=job.live_view) as session, _single_keys():
@@ -72,7 +74,7 @@ def jog(job: Job, step: float) -> Outcome:
     return Outcome(summary, figures, error=error, interrupted=session.interrupted)
 
 
-def _wheel_by_wheel(stack: Stack) -> Stack:
+def _joint_by_joint(stack: Stack) -> Stack:
     settings = ControllerSettings.parse(
         {"joints": stack.settings(DRIVER).joints, "constraints.stopped_velocity_tolerance": 0.1},
         CONTROLLER,

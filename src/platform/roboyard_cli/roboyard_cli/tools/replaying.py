@@ -24,7 +24,9 @@ _APPROACH = 0.2  # of the speed limits
 
 def replay(job: Job, path: Path, speed: float, smoothing: float) -> Outcome:
     if job.stack.description.is_mobile:
-        raise InputError("A mobile robot is not replayed: that would bypass its stop zone.")
+        raise InputError(
+            "A mobile robot is not replayed: that would bypass its stop zone or its balance."
+        )
     joints = job.stack.settings(DRIVER).joints
     log = recordings.read(path, joints)
     motion = to_motion(log, job.stack.description.limits(log.names), speed, smoothing)

@@ -34,7 +34,7 @@ class DynamixelJoints(JointBus):
         self._servos: list[Servo] = []
         self._answering: list[list[Servo]] = []  # by control table, which a group read must share
         self._by_goal: list[list[Servo]] = []
-        self._enabled = self._halted = self._released = False
+        self._enabled = self._halted = self._released = self._tolerates = False
         self._cycles = 0
         self._polls = itertools.cycle(_POLLED)
         self._polled: dict[str, dict[str, int]] = {name: {} for name in _POLLED}
@@ -80,7 +80,9 @@ class DynamixelJoints(JointBus):
                 for servo in group:
                     if (status := replies.get(servo.id)) is None or status.error:
                         return None
-                    if status.alert and self._enabled:  # while disabled, the reading is still good
+                    if (
+                        status.alert and self._is_watching
+                    ):  # while disabled, the reading is still good
                         servo.check_hardware()
                     counts[servo.id] += span.decode(status.data)
             states |= {servo.id: servo.state(counts[servo.id]) for servo in group}
@@ -95,7 +97,7 @@ class DynamixelJoints(JointBus):
         self._check_rate()
         for servo in self._servos:
             servo.check_hardware()
-            servo.configure(self._settings.return_delay)
+            servo.configure(self._settings.return_delay, self._settings.raise_current_limits)
         # A change of mode may drop the turns that a servo had counted.
         if (sample := self.read() or self.read() or self.read()) is None:
             raise DeviceError(self.explain_silence())
@@ -107,7 +109,11 @@ class DynamixelJoints(JointBus):
             servo.rest_at(angle)
         for servo in self._servos:
             servo.power(self._settings.watchdog)
-        self._enabled = True
+        self._enabled, self._tolerates = True, False
+
+    def tolerate_faults(self) -> bool:
+        self._tolerates = True
+        return True
 
     def write(self, goals: Array) -> None:
         by_joint = dict(zip(self.joints, goals.tolist(), strict=True))
@@ -156,6 +162,10 @@ class DynamixelJoints(JointBus):
         for joint, tenths in self._polled["present_input_voltage"].items():
             figures[f"{joint} voltage"] = f"{tenths / 10:.1f} V"
         return figures
+
+    @property
+    def _is_watching(self) -> bool:
+        return self._enabled and not self._tolerates
 
     @property
     def _bus(self) -> Bus:
@@ -216,9 +226,9 @@ class DynamixelJoints(JointBus):
                 if (status := replies.get(servo.id)) is None or status.error:
                     continue
                 self._polled[name][servo.joint] = value = register.decode(status.data)
-                if self._enabled and name == "torque_enable" and not value:
+                if self._is_watching and name == "torque_enable" and not value:
                     raise DeviceError(f"The torque of {servo.name} went off. Did it lose power?")
-                if self._enabled and name == "bus_watchdog" and value < 0:
+                if self._is_watching and name == "bus_watchdog" and value < 0:
                     raise DeviceError(f"The bus watchdog stopped {servo.name}.")
 
 

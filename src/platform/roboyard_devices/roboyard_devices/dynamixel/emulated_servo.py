@@ -218,6 +218,7 @@ class EmulatedServo:
         mode = _MODES.get(self._operating_mode())
         shaft.powered = bool(mode and values["torque_enable"] and values["torque_limit"])
         shaft.mode = mode or Mode.POSITION
+        shaft.effort_limit = values.get("current_limit", math.inf) * model.effort_unit
         speed = values["velocity_limit"]
         if mode == Mode.VELOCITY:
             goal = values["goal_velocity"] * model.velocity_unit

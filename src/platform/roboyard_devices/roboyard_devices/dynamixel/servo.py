@@ -34,7 +34,9 @@ class Servo:
             raise DeviceError(f"The {model.name} at {self.name} has no {self.mode} mode.")
         self.goal_register = model.registers[_GOALS[self.mode]]
         self.has_watchdog = "bus_watchdog" in model.registers
-        self._bus = bus
+        self._bus, self._current_limit = bus, wiring.current_limit
+        if wiring.current_limit and "current_limit" not in model.registers:
+            raise DeviceError(f"The {model.name} at {self.name} has no current limit to set.")
 
         ratio = wiring.direction * wiring.ratio
         self._zero = model.zero + wiring.zero / model.position_unit
@@ -105,9 +107,17 @@ class Servo:
                 "switch its power off and on, or use `roboyard reset --reboot`."
             )
 
-    def configure(self, return_delay: float) -> None:
+    def configure(self, return_delay: float, may_raise_limit: bool) -> None:
         """Set the mode. EEPROM wears, so only what differs is written."""
         wanted = {"return_delay_time": round(return_delay / tables.RETURN_DELAY_UNIT)}
+        if self._current_limit:
+            if (stored := self.get("current_limit")) < self._current_limit and not may_raise_limit:
+                raise DeviceError(
+                    f"The current limit of {self.name} is {stored}, and this robot needs "
+                    f"{self._current_limit}. More current can overheat it. To "
+                    "allow it, set raise_current_limits on its bus."
+                )
+            wanted["current_limit"] = self._current_limit
         for name, value in (wanted | self._mode_registers()).items():
             if self.get(name) == value:
                 continue

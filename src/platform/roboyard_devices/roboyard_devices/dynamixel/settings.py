@@ -34,6 +34,9 @@ class ServoSettings(Settings):
         1.0, "rad/rad, rad/m", "The servo's turn per unit of the joint.", ge=0.01, le=10_000
     )
     zero: float = setting(0.0, "rad", "The servo's angle when the joint is at 0.", ge=-1e5, le=1e5)
+    current_limit: int = setting(
+        0, "", "What its register of that name must hold; 0 leaves it alone.", ge=0, lt=2**15
+    )
 
     @model_validator(mode="after")
     def _check_models(self) -> Self:
@@ -56,6 +59,9 @@ class BusSettings(Settings):
     )
     watchdog: float = setting(
         0.2, "s", "Silence on the bus after which the servos stop by themselves.", ge=0.02, le=2.54
+    )
+    raise_current_limits: bool = setting(
+        False, "", "Store a `current_limit` that is higher than the servo's own."
     )
     servos: dict[str, ServoSettings] = setting(..., "", "The servo of each joint.", min_length=1)
 
@@ -86,6 +92,9 @@ class BusSettings(Settings):
             joint: EmulatedServo(model_named(self._emulated(servo)), servo.id, self.baud_rate)
             for joint, servo in self.servos.items()
         }
+        for joint, servo in self.servos.items():
+            if servo.current_limit:
+                servos[joint].values["current_limit"] = servo.current_limit
         return EmulatedBus(servos.values()), servos
 
     def _emulated(self, servo: ServoSettings) -> str:

@@ -9,16 +9,16 @@ from scipy.spatial.transform import Rotation
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
 from roboyard_jet.body import Body
-from roboyard_jet.joints import NAMES, SPINDLE
+from roboyard_jet.joints import FORCE_SENSORS, NAMES, SPINDLE
+from roboyard_jet.scenes import OBJECT_MASS, OBJECT_SIZE
 from roboyard_jet.settings import JetSimulatorSettings
+from roboyard_jet.shapes import box_round
+from roboyard_jet.stance import seat_box
 from roboyard_motion.description import read_numbers
 from roboyard_sim.model import build_spec
 from roboyard_sim.settings import ModelErrors
 
-SENSED = ("l_sole", "r_sole", "l_wrist", "r_wrist")
-SCENERY_GROUP = 1  # of geoms, for the lidar
 RAIL_RADIUS, RAIL_LENGTH = 0.0225, 0.5  # m
-OBJECT_SIZE, OBJECT_MASS = np.array([0.045, 0.045, 0.14]), 0.5  # m, kg
 _DAMPING, _NOMINAL = 5.0, 900.0  # N m s/rad at N m/rad; a stiffer gear has as much for its mass
 _GEOM = mujoco.mjtGeom
 # Two parts collide if they are of different limbs.
@@ -54,7 +54,7 @@ def build(
             part.add_geom(contype=limb, conaffinity=_ALL & ~limb, mass=0, **shape, **contact)
     for side in "lr":
         spec.add_exclude(bodyname1=f"{side}_hip_pitch_link", bodyname2=description.root)
-    for link in SENSED:
+    for link in FORCE_SENSORS:
         spec.body(link).add_site(name=link)
         for kind in (mujoco.mjtSensor.mjSENS_FORCE, mujoco.mjtSensor.mjSENS_TORQUE):
             spec.add_sensor(type=kind, objtype=mujoco.mjtObj.mjOBJ_SITE, objname=link)
@@ -72,6 +72,16 @@ def build(
         return spec.compile(), stiffness, damping
     except ValueError as error:
         raise InputError(f"MuJoCo cannot simulate this description: {error}") from None
+
+
+def all_boxes(settings: JetSimulatorSettings) -> dict[str, list[float]]:
+    return settings.boxes | (seat_box(settings.seat) if settings.seat else {})
+
+
+def fixed_shapes(settings: JetSimulatorSettings) -> dict[str, list[float]]:
+    """The scenery as boxes, for drawing."""
+    size = (2 * RAIL_RADIUS, 2 * RAIL_RADIUS, RAIL_LENGTH)
+    return all_boxes(settings) | {name: box_round(at, size) for name, at in settings.rails.items()}
 
 
 def _geometry(shape: Element) -> dict:
@@ -96,10 +106,10 @@ def _runners(sole: dict) -> list[dict]:
 
 
 def _add_scenery(spec: mujoco.MjSpec, settings: JetSimulatorSettings, contact: dict) -> None:
-    solid = {"contype": _SCENERY, "conaffinity": _ALL, "group": SCENERY_GROUP} | contact
+    solid = {"contype": _SCENERY, "conaffinity": _ALL} | contact
     world = spec.worldbody
     world.add_geom(name="floor", type=_GEOM.mjGEOM_PLANE, size=[0, 0, 1], **solid)
-    for name, corners in sorted(settings.boxes.items()):
+    for name, corners in sorted(all_boxes(settings).items()):
         low, high = np.reshape(corners, (2, 3))
         world.add_geom(
             name=name, type=_GEOM.mjGEOM_BOX, pos=(low + high) / 2, size=(high - low) / 2, **solid
@@ -111,5 +121,9 @@ def _add_scenery(spec: mujoco.MjSpec, settings: JetSimulatorSettings, contact: d
         loose = world.add_body(name=name, pos=middle)
         loose.add_freejoint()
         loose.add_geom(
-            name=name, type=_GEOM.mjGEOM_BOX, size=OBJECT_SIZE / 2, mass=OBJECT_MASS, **solid
+            name=name,
+            type=_GEOM.mjGEOM_BOX,
+            size=np.divide(OBJECT_SIZE, 2),
+            mass=OBJECT_MASS,
+            **solid,
         )

@@ -17,7 +17,6 @@ from roboyard_mecanum import calibration
 from roboyard_mecanum.chassis import BASE, Chassis
 from roboyard_mecanum.governor import Governor
 from roboyard_mecanum.kinematics import Kinematics
-from roboyard_mecanum.nodes.velocity_commands import VelocityCommands
 from roboyard_mecanum.odometry import Odometry
 from roboyard_mecanum.settings import BaseControllerSettings
 from roboyard_mecanum.stop_zone import Guard
@@ -27,6 +26,7 @@ from roboyard_nodes import planar_messages
 from roboyard_nodes.base import LATCHED, RobotNode
 from roboyard_nodes.messages import in_joint_order, seconds, to_time
 from roboyard_nodes.planar_messages import ODOM, Edge
+from roboyard_nodes.velocity_commands import VelocityCommands
 
 _LONGEST_STEP = 0.05  # s; after a longer gap, the ramp is delayed
 _IDLE_AFTER = 0.3  # s at rest

@@ -1,4 +1,4 @@
-"""Where the controller's twists come from."""
+"""Where a mobile robot's twists come from."""
 
 import math
 from typing import Any

@@ -1,0 +1,1 @@
+"""JET's ROS nodes. They convert messages, and call the modules above."""
