@@ -28,7 +28,7 @@ _CONTACT_TIME, _GRIPPING_TIME = 0.04, 0.3  # s from one kind of control to the o
 _LOOK_AHEAD, _HARDEST = 0.02, 10.0  # s, m/s²
 _FALLEN = 0.6  # rad from the wanted attitude
 _SEATED = 0.8  # of its weight; with less on its feet at the start, it sits
-_DCM_GAIN = 3.5
+_DCM_GAIN, _PUSH_GAIN, _NOISE = 0.8, 3.5, 0.008  # the second acts on errors beyond the third, in m
 _SWING_TRUST = 0.5  # of the pelvis's tilt; a leg that made up for all would rock the trunk
 # Gains of a leg that bears all, for hip yaw, roll and pitch, knee, ankle pitch and roll.
 _STANCE_GAINS = np.array([[1.4] * 6, [1, 1, 1, 1, 0.1, 0.1], [0.01, 0.02, 0.02, 0.01, 0, 0]])
@@ -149,9 +149,10 @@ class Balance:
             self.estimate,
             self.reference,
         )
+        planned_share = None  # knees that are told angles cannot shift the load
         if not self._is_balanced:
             frames = reference.frames
-            planned, *_ = self._torques(
+            planned, planned_share, _ = self._torques(
                 frames, frames.com, self.gait.targets, self.pattern.zmp, accelerations
             )
             simple = Demand(reference.q, rates, planned, joints.free)
@@ -159,9 +160,11 @@ class Balance:
             if not self._settings.needs_sensors:
                 return goals
 
-        zmp = self.pattern.zmp + (1 + _DCM_GAIN) * (self.dcm - self.pattern.dcm)
+        error = self.dcm - self.pattern.dcm
+        beyond_noise = max(1 - _NOISE / (math.hypot(*error) + 1e-9), 0.0)
+        zmp = self.pattern.zmp + (1 + _DCM_GAIN + _PUSH_GAIN * beyond_noise) * error
         torques, share, accelerations = self._torques(
-            estimate.frames, estimate.com, estimate.soles, zmp, accelerations
+            estimate.frames, estimate.com, estimate.soles, zmp, accelerations, planned_share
         )
         felt = joint_torques(
             self.body.links, estimate.frames, accelerations, ENDS, estimate.wrenches
@@ -184,7 +187,13 @@ class Balance:
         return fed_back if method == LINK_FEEDBACK else goals + by_force * (fed_back - goals)
 
     def _torques(
-        self, frames: Frames, com: Array, feet: Array, zmp: Array, accelerations: Array
+        self,
+        frames: Frames,
+        com: Array,
+        feet: Array,
+        zmp: Array,
+        accelerations: Array,
+        fixed_share: float | None = None,
     ) -> tuple[Array, float, Array]:
         """As near to this ZMP as may be; the left foot's share; the links' accelerations."""
         body, gait, masses = self.body, self.gait, self.body.links.masses
@@ -203,6 +212,8 @@ class Balance:
             borne, moment = without_seat(body, frames, feet, com, force, moment)
 
         wrenches, most = np.zeros((4, 6)), gait.may_bear * self._contact**2
+        if fixed_share is not None:
+            most = np.array([fixed_share, 1 - fixed_share])
         wrenches[:2], share = share_out(
             body, feet, most, gait.share, gait.phase.overhang, com, borne, moment
         )

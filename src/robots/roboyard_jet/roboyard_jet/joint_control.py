@@ -33,6 +33,20 @@ class Demand(NamedTuple):
     gains: Array
 
 
+class _Rate:
+    """The filtered derivative of what it is called with in each period."""
+
+    def __init__(self, period: float) -> None:
+        self._period = period
+        self._smooth: Array | None = None
+
+    def __call__(self, value: Array) -> Array:
+        before = value if self._smooth is None else self._smooth
+        rate = (value - before) / _LEAD_TIME
+        self._smooth = before + rate * self._period
+        return rate
+
+
 class JointControl:
     """`compliance` is learnt, in rad/(N m). `free` are the gains of a limb that touches nothing."""
 
@@ -43,18 +57,15 @@ class JointControl:
         pairs = zip(body.joint_inertias(), body.stiffness, strict=True)
         self.free = np.transpose([lqr(inertia, stiffness, lag) for inertia, stiffness in pairs])
         self._unexplained, self._rejected = np.zeros((2, len(self.compliance)))
-        self._windup: Array | None = None
+        self._winding, self._planned_winding = _Rate(period), _Rate(period)
         self._grips = list(GRIPS)
         self._is_sensed = np.ones(len(self.compliance))
         self._is_sensed[self._grips] = 0  # the fingers' forces cancel at the wrist
         self._squeeze = (_GRIP * body.ratings / body.stiffness)[self._grips]
 
     def without_feedback(self, demand: Demand, compensates: bool) -> Array:
-        return (
-            demand.angles
-            + self._lag * demand.rates
-            + compensates * self.compliance * demand.torques
-        )
+        windup = compensates * self.compliance * demand.torques
+        return demand.angles + windup + self._lag * (demand.rates + self._planned_winding(windup))
 
     def observe(self, readings: Readings, felt: Array) -> None:
         """Learn what the wind-up is beyond the torques that the force sensors and model show."""
@@ -72,10 +83,7 @@ class JointControl:
 
     def with_feedback(self, demand: Demand, readings: Readings, rates: Array) -> Array:
         windup = self.compliance * demand.torques
-        before = windup if self._windup is None else self._windup
-        winding = (windup - before) / _LEAD_TIME
-        self._windup = before + winding * self._period
-        goals = readings.motors + self._lag * (demand.rates + _LEAD * winding)
+        goals = readings.motors + self._lag * (demand.rates + _LEAD * self._winding(windup))
         goals += demand.gains[0] * (windup + self._unexplained - readings.motors + readings.links)
         goals += demand.gains[1] * (demand.angles - readings.links)
         goals += demand.gains[2] * (demand.rates - rates)

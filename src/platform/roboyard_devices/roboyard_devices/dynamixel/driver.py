@@ -61,7 +61,7 @@ class DynamixelJoints(JointBus):
         if self._halted:
             return  # `read` must write first
         for group in self._answering[:1]:
-            address, size, _, _ = group[0].model.state_spans[0]
+            address, size, _, _ = group[0].model.state_span
             self._bus.request_group(address, size, [servo.id for servo in group])
 
     def read(self) -> JointSample | None:
@@ -70,22 +70,17 @@ class DynamixelJoints(JointBus):
             self._send_halt()
         states: dict[int, tuple[float, float, float]] = {}
         for group in self._answering:
-            ids = [servo.id for servo in group]
-            counts: dict[int, list[int]] = {servo_id: [] for servo_id in ids}
-            for span in group[0].model.state_spans:
-                replies = bus.read_group(span.address, span.size, ids)
-                if len(replies) < len(ids):  # on a long chain, waiting for a clean cycle won't do
-                    missing = [servo_id for servo_id in ids if servo_id not in replies]
-                    replies |= bus.read_group(span.address, span.size, missing)
-                for servo in group:
-                    if (status := replies.get(servo.id)) is None or status.error:
-                        return None
-                    if (
-                        status.alert and self._is_watching
-                    ):  # while disabled, the reading is still good
-                        servo.check_hardware()
-                    counts[servo.id] += span.decode(status.data)
-            states |= {servo.id: servo.state(counts[servo.id]) for servo in group}
+            ids, span = [servo.id for servo in group], group[0].model.state_span
+            replies = bus.read_group(span.address, span.size, ids)
+            if len(replies) < len(ids):  # on a long chain, waiting for a clean cycle won't do
+                missing = [servo_id for servo_id in ids if servo_id not in replies]
+                replies |= bus.read_group(span.address, span.size, missing)
+            for servo in group:
+                if (status := replies.get(servo.id)) is None or status.error:
+                    return None
+                if status.alert and self._is_watching:  # otherwise the reading is still good
+                    servo.check_hardware()
+                states[servo.id] = servo.state(span.decode(status.data))
         if not states:
             return None
         self._cycles += 1
@@ -239,7 +234,7 @@ def cycle_time(
     total = 0.0
     for model in {model.table: model for _, model in servos}.values():
         ids = [servo_id for servo_id, its in servos if its.table == model.table]
-        total += sum(bus.read_time(s.size, ids, return_delay) + latency for s in model.state_spans)
+        total += bus.read_time(model.state_span.size, ids, return_delay) + latency
         total += bus.write_time(model.registers["goal_position"], ids)
     return total
 

@@ -50,7 +50,7 @@ class Servo:
         }[self.mode]
         self._largest_goal = 0
         self._top_speed = _CATCH_UP * limits[2] / abs(self._velocity_unit)
-        names = [register.name for span in model.state_spans for register in span.registers]
+        names = [register.name for register in model.state_span.registers]
         self._order = [names.index(name) for name in tables.STATE]
 
         self._low, self._high = sorted(end / self._position_unit + self._zero for end in limits[:2])
@@ -77,7 +77,7 @@ class Servo:
         self._bus.write(self.id, self.model.registers[name], value)
 
     def state(self, counts: Sequence[int]) -> tuple[float, float, float]:
-        """The joint's position, velocity and effort, from the values of the model's state spans."""
+        """The joint's position, velocity and effort, from the values of the model's state span."""
         position, velocity, effort = map(counts.__getitem__, self._order)
         if self._wraps:
             turn = self.model.counts_per_turn

@@ -144,8 +144,8 @@ def _timing(
         started = time.monotonic()
         for model in {model.table: model for _, model in servos}.values():
             ids = [servo_id for servo_id, its in servos if its.table == model.table]
-            for span in model.state_spans:
-                bus.read_group(span.address, span.size, ids)
+            span = model.state_span
+            bus.read_group(span.address, span.size, ids)
             started -= bus.write_time(model.registers["goal_position"], ids)
         times.append(time.monotonic() - started)
     saved = cycle_time(bus, servos, delay, 0) - cycle_time(bus, servos, next_delay, 0)

@@ -136,14 +136,9 @@ class Model:
         return 1 / (self.goal_counts_per_newton_metre or self.counts_per_newton_metre)
 
     @functools.cached_property
-    def state_spans(self) -> list[Span]:
-        """The reads that give `STATE`. None covers a gap, which a servo might refuse."""
-        runs: list[list[Register]] = []
-        for register in sorted((self.registers[name] for name in STATE), key=lambda r: r.address):
-            if not runs or runs[-1][-1].address + runs[-1][-1].size < register.address:
-                runs.append([])
-            runs[-1].append(register)
-        return [Span.of(run) for run in runs]
+    def state_span(self) -> Span:
+        """The read that gives `STATE`. The PRO's has a gap, over which JET's authors read too."""
+        return Span.of(sorted((self.registers[name] for name in STATE), key=lambda r: r.address))
 
 
 @functools.cache

@@ -32,7 +32,7 @@ def build(
     """And each spring's true stiffness and damping."""
     description, errors = body.description, settings.errors
     spec = build_spec(description, ModelErrors(), settings.timestep, random)
-    spec.option.impratio = 3.0  # or a foot would creep
+    spec.option.cone, spec.option.impratio = mujoco.mjtCone.mjCONE_ELLIPTIC, 10.0  # against creep
     spec.delete(spec.joint(SPINDLE))  # its turning is of no weight
     spec.body(description.root).add_freejoint()
     friction = random.uniform(*sorted((errors.least_friction, errors.most_friction)))
