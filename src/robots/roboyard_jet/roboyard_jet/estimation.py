@@ -22,7 +22,7 @@ _ATTITUDE_TIME = 0.5  # s, over which the IMU's own orientation corrects its gyr
 _RATE_TIME = 0.008  # s, of the filter on the links' speeds
 _HAND_TIME = 0.05  # s, of that on the hands' forces
 _COM_BANDWIDTH = 55.0  # rad/s
-_OFFSET_TIME, _LARGEST_SURPRISE = 0.7, 0.01  # s, m; a push must not pass for a shifted mass
+_OFFSET_TIME, _LARGEST_SURPRISE = 1.2, 0.01  # s, m; a push must not pass for a shifted mass
 _LOADED = 15.0  # N
 
 

@@ -14,8 +14,8 @@ from roboyard_motion.planar import wrap
 
 _TOUCH = 30.0  # N
 _EARLIEST_TOUCH = 0.55  # of a swing
-_PROBING, _DEEPEST_PROBE = 0.08, 0.05  # m/s and m, for a floor that is lower than planned
-_RELIEVING = 0.15  # s
+_PROBING, _DEEPEST_PROBE = 0.06, 0.05  # m/s and m, for a floor that is lower than planned
+_SINKING = _RELIEVING = 0.15  # s
 _SETTLING = 0.15  # s
 _SWERVING = 17.0  # rad/s
 _STOPPING = 0.8  # s to bring the weight between the feet
@@ -80,8 +80,7 @@ class Gait:
         progress = min(self.progress + self.pace * time / phase.duration, 1.0)
         if not all(self.is_down):
             foot = phase.foot(self.feet[phase.swing], progress) + (1, time) @ self._swerve
-            foot[2] -= self._probe
-            foot[2] -= _PROBING * time * (self.progress == 1)
+            foot[2] -= self._probe + time * self._probing
             targets[phase.swing] = foot
         posture = phase.posture(self._first_posture, progress).copy()
         if phase.seated:
@@ -134,7 +133,7 @@ class Gait:
 
     def _begin(self, phase: Phase) -> None:
         self.phase, self._first_posture = phase, self.posture.copy()
-        self.progress, self.pace, self._probe = 0.0, 1.0, 0.0
+        self.progress, self.pace, self._probe, self._probing = 0.0, 1.0, 0.0, 0.0
         self.detour, self._swerve = np.zeros(4), np.zeros((2, 4))
         if phase.swing != NONE:
             self.is_down[phase.swing] = False
@@ -142,7 +141,9 @@ class Gait:
     def _feel(self, period: float, loads: Array, soles: Array) -> None:
         if not all(self.is_down):
             swing = self.phase.swing
-            self._probe += _PROBING * period * (self.progress == 1)
+            if self.remaining < _SINKING:  # so that the foot meets the floor in motion
+                self._probing = min(self._probing + _PROBING * period / (2 * _SINKING), _PROBING)
+            self._probe += self._probing * period
             self._follow_detour(period)
             has_touched = self.progress > _EARLIEST_TOUCH and loads[swing] > _TOUCH
             if has_touched or self._probe > _DEEPEST_PROBE:

@@ -25,7 +25,7 @@ from roboyard_motion.polyline import arc_lengths, interpolate
 
 OPEN, CLOSED = 0.4, -0.15  # rad
 _Steps = Generator[Stage, Situation, Situation]
-_CLOSING = 2.2  # s
+_CLOSING, _SETTLING = 2.2, 0.9  # s
 _STANDOFF, LIFT = 0.12, 0.1  # m
 _GOOD_ENOUGH = 0.002  # m
 _PULL = 20.0  # N on the rail, which the fingers hold by friction
@@ -137,7 +137,7 @@ def _move(
             rehearse(body, now, [phase], boxes)
         except InputError:
             phase = tasks.through(now, _smoothed([now.posture, *way]))
-    return (yield Stage([phase, Phase(0.4, seated=now.is_seated)], boxes))
+    return (yield Stage([phase, Phase(_SETTLING, seated=now.is_seated)], boxes))
 
 
 def _correct(body: Body, now: Situation, target: Target) -> _Steps:
