@@ -60,6 +60,8 @@ def rows() -> Iterator[dict]:
             yield row(
                 "mecanum goto on the depot, x real time", trip["real_time_factor"], at_least=3
             )
+        walk = json.loads(measure("jet", "walk", "--json", folder=folder)[2])
+        yield row("jet walk, x real time", walk["real_time_factor"], at_least=1)
         place = ("scara", "place", "--target", "0.513,-0.244,0.132", "--occlusion", "end:3")
         for which in ("with a survey", "with kept cameras"):
             seconds, megabytes, output = measure(*place, "--json", folder=folder)

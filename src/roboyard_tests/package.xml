@@ -13,6 +13,7 @@
   <test_depend>python3-pytest</test_depend>
   <test_depend>roboyard_custom</test_depend>
   <test_depend>roboyard_delta</test_depend>
+  <test_depend>roboyard_jet</test_depend>
   <test_depend>roboyard_mecanum</test_depend>
   <test_depend>roboyard_scara</test_depend>
 

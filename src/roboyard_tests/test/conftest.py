@@ -36,8 +36,10 @@ def patient(tmp_path):
             driver |= {f"{family}.{bus}": timeouts for bus in getattr(wiring, family)}
         path = tmp_path / f"patient-{robot}.yaml"
         controller = {"state_timeout": 3}
-        if stack.description.is_mobile:
+        if stack.description.rolls:
             controller = {"reference_timeout": 1, "stop_zone.scan_timeout": 2}
+        elif stack.description.is_mobile:  # stalls would upset a balance, so it stands stiffly
+            controller = {"method": "compensated", "steady_ankles": False}
         path.write_text(json.dumps({"driver": driver, "controller": controller}))
         return path
 

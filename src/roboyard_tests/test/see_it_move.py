@@ -1,13 +1,14 @@
 """python see_it_move.py ROBOT [NAMESPACE [STEP]]: moves a robot that is up, as any client would.
 
-Fails unless each joint, or a mobile robot itself, arrives and TF then holds every link, with the
+Fails unless each joint, or a base or a hand, arrives and TF then holds every link, with the
 loops closed.
 """
 
 import sys
 
 import numpy as np
-from geometry_msgs.msg import Twist
+from geometry_msgs.msg import Point, Twist
+from roboyard_interfaces.action import Reach
 from scipy.spatial.transform import Rotation
 from tf2_msgs.msg import TFMessage
 
@@ -57,6 +58,16 @@ def drive(session, stack, edges, step):
     assert abs(pose_in_root(root, edges)[1, 3]) < 0.1 * step
 
 
+def reach(session, stack, edges, step):
+    goal = Reach.Goal(hand="left")
+    goal.target.point = Point(x=0.1 + step, y=0.3, z=1.2)
+    result = session.call(Reach, "reach", goal)
+    assert result.error_code == 0, result.error_msg
+    session.sleep(0.5)
+    shown = pose_in_root("l_gripper", edges)[:3, 3]
+    np.testing.assert_allclose(shown, [0.1 + step, 0.3, 1.2], atol=0.05)
+
+
 def main(robot, namespace="", step="0.2"):
     stack, edges = load_stack(robot), {}
     description = stack.description
@@ -70,8 +81,9 @@ def main(robot, namespace="", step="0.2"):
         session.node.create_subscription(TFMessage, "tf", hear, 10)
         session.node.create_subscription(TFMessage, "tf_static", hear, LATCHED)
         assert session.wait(lambda: session.is_following, 90), session.driver.reason
-        assert session.wait(lambda: set(edges) == links, 30), set(edges) ^ links
-        (drive if description.is_mobile else move_joints)(session, stack, edges, float(step))
+        assert session.wait(lambda: set(edges) >= links, 30), set(edges) ^ links
+        move = drive if description.rolls else reach if description.is_mobile else move_joints
+        move(session, stack, edges, float(step))
 
     for one, other in description.loops:
         ends = [pose_in_root(link, edges)[:3, 3] for link in (one, other)]

@@ -100,9 +100,13 @@ def test_the_gazebo_driver_serves_the_controller_from_the_bridges_topics(stack, 
     ]
 
     values = {"safety.command_timeout": 2, "safety.silence_timeout": 2, "autostart": False}
-    values |= {"stop_zone.enabled": False} if stack.description.is_mobile else {}
+    values |= {"stop_zone.enabled": False} if stack.description.rolls else {}
     with Processes(stack.only(["driver", "controller"]).with_values(**values)) as session:
         told = dict.fromkeys(joints, 0.0)
+        if stack.description.is_mobile and not stack.description.rolls:
+            starts = stack.description.xml.iterfind("roboyard/start")
+            told = {joint: stack.description.joint(joint).rest for joint in joints}
+            told |= {start.get("joint"): float(start.get("position")) for start in starts}
         for joint, entry in zip(joints, goals, strict=True):
             session.node.create_subscription(
                 Float64,
@@ -121,9 +125,9 @@ def test_the_gazebo_driver_serves_the_controller_from_the_bridges_topics(stack, 
         assert session.wait(lambda: session.is_following, 20), session.driver.reason
         if stack.description.is_mobile:
             commands, order = session.node.create_publisher(Twist, "cmd_vel", 1), Twist()
-            order.linear.x = 0.2
+            order.linear.x, first = 0.2, dict(told)
             session.node.create_timer(0.02, lambda: commands.publish(order))
-            assert session.wait(lambda: min(told.values()) > 1, 20), told
+            assert session.wait(lambda: max(told[j] - first[j] for j in joints) > 0.3, 20), told
             return
         goal = [0.02 if stack.description.joint(j).type == "prismatic" else 0.2 for j in joints]
         assert Mover(session, stack).move_to(np.array(goal), pace=0.1) == ""

@@ -1,8 +1,8 @@
 """The safety suite. Every robot in config/ gets it by being there.
 
 A new family of devices adds a line to `DEVICES` for each of its modes. The real driver node runs
-against the emulators and the physics, and the test stands in for the controller. A mobile robot has
-no position limits or trajectories, and tests its effort limit and a noisy bus in its own package.
+against the emulators and the physics, and the test stands in for the controller. A mobile robot tests
+its effort limit, a noisy bus and its `fault_grace` in its own package.
 """
 
 import json
@@ -70,13 +70,14 @@ LEVEL_ARM = (
 
 ALL = [*robot_names(), *DEVICES]
 FIXED = [name for name in ALL if name in DEVICES or not load_stack(name).description.is_mobile]
+WITH_LIMITS = [name for name in ALL if name in DEVICES or not load_stack(name).description.rolls]
 only_fixed = pytest.mark.parametrize("stack", FIXED, indirect=True)
 
 
 @pytest.fixture(scope="module", params=ALL)
 def stack(request, tmp_path_factory):
     if request.param not in DEVICES:
-        return load_stack(request.param)
+        return load_stack(request.param).with_values(**{"safety.fault_grace": 0.0})
     folder = tmp_path_factory.mktemp("robot")
     (folder / "robot.urdf").write_text(LEVEL_ARM)
     content = {"format": "roboyard robot", "version": 1, "description": "robot.urdf"}
@@ -206,10 +207,10 @@ class RollingRobot(Robot):
 @pytest.fixture
 def robot(stack):
     with running.start(stack.only(["simulator", "driver"])) as session:
-        yield (RollingRobot if stack.description.is_mobile else Robot)(session, stack)
+        yield (RollingRobot if stack.description.rolls else Robot)(session, stack)
 
 
-@only_fixed
+@pytest.mark.parametrize("stack", WITH_LIMITS, indirect=True)
 def test_the_position_limit(robot):
     robot.ramp(robot.lower + 0.1, 1.0, settle=0.5)
     robot.ramp(robot.lower + 0.03, 0.1, settle=1.5)

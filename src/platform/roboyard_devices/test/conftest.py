@@ -22,12 +22,14 @@ PERIOD = 0.01
 class Desk:
     """The real driver under its supervisor, on unloaded servos for the joints a, b and c."""
 
-    def __init__(self, cleanup, present="XM430-W350", limits=LIMITS, safety=(), rate=100, **servo):
+    def __init__(
+        self, cleanup, present="XM430-W350", limits=LIMITS, safety=(), rate=100, bus=(), **servo
+    ):
         self.bench = Bench(model_named(present), [1, 2, 3], 1_000_000)
         self.a, self.b, self.c = self.bench.servos
         self.protocol = self.a.model.protocol
         servos = {joint: {"id": number} | servo for number, joint in enumerate("abc", 1)}
-        main = {"protocol": self.protocol, "servos": servos}
+        main = {"protocol": self.protocol, "servos": servos} | dict(bus)
         self.wire(cleanup, {"rate": rate, "dynamixel": {"main": main}}, limits, safety)
 
     def wire(self, cleanup, buses, limits, safety, gains=()):

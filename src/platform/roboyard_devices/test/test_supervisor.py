@@ -206,3 +206,45 @@ def test_a_failed_reconnection_still_reads_the_servos_that_answer(desk):
     rig.run(0.3)
     assert not rig.supervisor.enable()
     assert rig.run(0.01)[0].position[0] == 0
+
+
+def finishing(desk, cause):
+    rig = following(desk(safety={"fault_grace": 0.5}))
+    if cause == "silence":
+        rig.b.connected = False
+    else:
+        rig.b.raise_fault(cause)
+    rig.run(0.2, position=0.01)
+    assert rig.supervisor.state == State.FINISHING
+    return rig
+
+
+@pytest.mark.parametrize("cause", ["overload", "silence"])
+def test_with_a_grace_the_other_servos_follow_on_until_it_is_over(desk, cause):
+    rig = finishing(desk, cause)
+    rig.run(0.2, position=0.1)
+    assert (rig.a.shaft.goal, rig.c.shaft.goal) == pytest.approx((0.1, 0.1), abs=0.002)
+    rig.run(0.35, position=0.1)
+    assert rig.supervisor.state == State.FAULT
+    assert "servo 2 (b)" in rig.supervisor.reason
+
+
+def test_a_grace_ends_with_the_commands_or_with_the_port(desk):
+    quiet, unplugged = finishing(desk, "overload"), finishing(desk, "overload")
+    quiet.run(0.22)
+    unplugged.line.close()
+    unplugged.run(0.01)
+    assert quiet.supervisor.state == unplugged.supervisor.state == State.FAULT
+
+
+def test_a_current_limit_is_raised_only_with_leave(desk):
+    rig = desk(present="H54-200-S500-R", current_limit=1808)
+    rig.joints.connect()
+    assert not rig.supervisor.enable()
+    assert "raise_current_limits" in rig.supervisor.reason
+    assert (rig.a.values["current_limit"], rig.a.shaft.powered) == (620, False)
+    allowed = desk(present="H54-200-S500-R", current_limit=1808, bus={"raise_current_limits": True})
+    lowered = desk(present="H54-200-S500-R", current_limit=300)
+    assert [each.start().a.values["current_limit"] for each in (allowed, lowered)] == [1808, 300]
+    with pytest.raises(DeviceError, match="no current limit"):
+        desk(present="XL430-W250", current_limit=100).joints.connect()

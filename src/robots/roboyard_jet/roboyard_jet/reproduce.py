@@ -125,7 +125,7 @@ def _method_rows(seeds: Sequence[int], by_mpc: Sequence[trials.Walked]) -> Itera
     errors = {method: 1e3 * np.mean([w.swing_error for w in walks[method]]) for method in METHODS}
     for method in METHODS:
         failed = sum(bool(walk.error) for walk in walks[method])
-        claim = f"Swinging sole's height error, {method}, mm (it fell or bumped in {failed} of {len(seeds)})"
+        claim = f"Swinging sole's height error, {method}, mm ({failed} of {len(seeds)} failed)"
         yield Row(claim, _ABSENT, float(errors[method]), "", None)
     cut = 100 * (1 - errors[COMPENSATED] / errors[PLAIN])
     yield Row.at_least("Compensation cuts that error by, %", cut, 70, _ABSENT)
