@@ -1,8 +1,8 @@
 """The safety suite. Every robot in config/ gets it by being there.
 
 A new family of devices adds a line to `DEVICES` for each of its modes. The real driver node runs
-against the emulators and the physics, and the test stands in for the controller. A mobile robot tests
-its effort limit, a noisy bus and its `fault_grace` in its own package.
+against the emulators and the physics, and the test stands in for the controller. A mobile robot
+tests its effort limit, a noisy bus and its `fault_grace` in its own package.
 """
 
 import json

@@ -12,6 +12,7 @@ import numpy as np
 from numba import njit
 
 from roboyard_core.arrays import Array
+from roboyard_core.errors import InputError
 from roboyard_jet.body import Body
 from roboyard_jet.joints import STANDBY, UPPER
 from roboyard_jet.legs import Legs, leg_angles, longest
@@ -102,12 +103,18 @@ class Situation:
 def at_the_start(body: Body, gait: GaitSettings, seat: float = 0.0) -> Situation:
     """In the standby posture at the origin: standing, or on a `seat` of this height."""
     feet, posture = np.outer((0.5, -0.5), (0, gait.width, 0, 0)), standby(gait.hip_height)
-    if seat:
-        stance = seated(body, feet, np.array([-SEAT_BEHIND, 0, seat + body.seat_radius]), posture)
-        posture[HEIGHT] = body.hips(stance.frames)[2]
-    else:
-        stance = balanced(body, feet, np.array([(body.sole.heel + body.sole.toe) / 2, 0]), posture)
-    return Situation(feet, posture, stance, bool(seat))
+    if not seat:
+        middle = np.array([(body.sole.heel + body.sole.toe) / 2, 0])
+        return Situation(feet, posture, balanced(body, feet, middle, posture))
+    axis = np.array([-SEAT_BEHIND, 0, seat + body.seat_radius])
+    sitting = Situation(feet, posture, seated(body, feet, axis, posture), is_seated=True)
+    if (short := axis[2] - sitting.seat_axis(body)[2]) > _SPARE:
+        raise InputError(
+            f"l_knee is straight, and its foot still {short * 100:.1f} cm above the floor.",
+            "OUT_OF_REACH",
+        )
+    posture[HEIGHT] = body.hips(sitting.stance.frames)[2]
+    return sitting
 
 
 def seat_box(height: float) -> dict[str, list[float]]:

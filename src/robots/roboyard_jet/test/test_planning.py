@@ -38,7 +38,7 @@ def generate(body, standing, kind):
     )
     gait.queue.extend(footsteps.walk(standing.feet, Pose(1.6), GAIT))
     rows = []
-    for _ in range(1500):
+    for _ in range(1700):
         gait.advance(0.01)
         times, zmps = gait.knots()
         off = np.abs(pattern.zmp - zmps[0])

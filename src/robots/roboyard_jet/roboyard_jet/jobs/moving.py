@@ -77,9 +77,9 @@ def climb(job: Job, flight: Stairs) -> Outcome:
 def egress(job: Job, seat: float, rail: Sequence[float]) -> Outcome:
     if not 0.1 <= seat <= 0.95:
         raise InputError(f"--seat is {seat:g}, but must be from 0.1 to 0.95 m.")
-    body, now, gait = _on_paper(job.stack, seat)
 
     def rehearse_all() -> None:
+        body, now, gait = _on_paper(job.stack, seat)
         rehearse(body, now, [tasks.through(now, [now.posture])], stance.seat_box(seat))
         tasks.on_paper(body, manipulation.egress(body, now, gait, np.array(rail)), now)
 
