@@ -31,7 +31,8 @@ def gazebo_urdf(description: Description, joints: Sequence[str]) -> str:
     if description.root != _WORLD and not description.is_mobile:
         SubElement(robot, "link", name=_WORLD)
         _add_joint(robot, f"{description.root}_to_world", "fixed", _WORLD, description.root)
-        _give_mass(robot, description.root)
+    for carrier in {joint.parent for joint in description.joints.values()} - {_WORLD}:
+        _give_mass(robot, carrier)
 
     plugins = SubElement(robot, "gazebo")
     states = _add_plugin(plugins, "JointStatePublisher", topic=f"/{STATE_TOPIC}")
