@@ -16,6 +16,7 @@ FURTHEST = 100.0  # m
 STARTING = STOPPING = 0.8  # s to shift the weight from rest, and to rest
 NOTICE = 0.4  # s before a first step; the ZMP must lead the other way first
 _FACING = 1.0  # m; a goal that is further is faced before it is walked to
+_AHEAD = 0.3  # rad; towards such a bearing it turns on the way
 _BACKWARDS = 0.6  # of the step's length
 
 
@@ -64,9 +65,9 @@ def walk(feet: Array, way: Pose, gait: GaitSettings) -> list[Phase]:
     goals = [start.then(way)]
     if way.distance > _FACING:
         bearing = math.atan2(way.y, way.x)
-        goals[:0] = [start.then(Pose(*end, bearing)) for end in ((0, 0), way[:2])][
-            abs(bearing) < 0.3 :
-        ]
+        goals.insert(0, start.then(Pose(way.x, way.y, bearing)))
+        if abs(bearing) >= _AHEAD:
+            goals.insert(0, start.then(Pose(yaw=bearing)))
     side = leading_foot(start.to(goals[0]))
     pose, phases = beside(feet[1 - side], 1 - side, gait), list[Phase]()
     for goal in goals:

@@ -27,6 +27,10 @@ class Gait:
     `pace` is how fast the present phase runs, and `detour` how far its landing has been moved.
     """
 
+    progress: float
+    pace: float
+    detour: Array
+
     def __init__(self, sole: Sole, feet: Array, posture: Array, zmp: Array, seated: bool) -> None:
         self._sole, self.feet, self.targets = sole, feet, feet.copy()
         self.posture = self._first_posture = posture

@@ -68,9 +68,9 @@ def egress(body: Body, now: Situation, gait: GaitSettings, rail: Array) -> Task:
     now = yield from _grasp(body, now, grasp, top=0.3)
 
     assert grasp.rotation is not None
-    held = {"holding": side, "pull": _PULL * grasp.rotation[:, 0]}
+    holding = functools.partial(Phase, holding=side, pull=_PULL * grasp.rotation[:, 0])
     leaning = _holding_on(body, now, grasp, [now.posture[HEIGHT], _lean_to_rise(body, now)], None)
-    now = yield Stage([Phase(2.5, postures=leaning, seated=True, **held)])
+    now = yield Stage([holding(2.5, postures=leaning, seated=True)])
 
     # The weight comes forward before the legs stretch.
     upright, middle = (
@@ -81,9 +81,7 @@ def egress(body: Body, now: Situation, gait: GaitSettings, rail: Array) -> Task:
     lifting = _holding_on(body, now, grasp, lifted, middle)
     then = Situation(now.feet, lifting[-1], stance.balanced(body, now.feet, middle, lifting[-1]))
     rising = _holding_on(body, then, grasp, upright, middle)
-    now = yield Stage(
-        [Phase(1.5, postures=lifting, **held), Phase(_RISING, postures=rising, **held)]
-    )
+    now = yield Stage([holding(1.5, postures=lifting), holding(_RISING, postures=rising)])
 
     opened = now.posture.copy()
     opened[GRIPS[side] - stance.SHIFT] = OPEN

@@ -56,8 +56,8 @@ def study(conditions: Conditions) -> Iterator[Row | Plot]:
         ]
         claim = f"Pushes of 15 N s from all sides, {'walking' if is_walking else 'standing'}"
         yield _successes(claim, run_each("Pushes", trials.push, cases), 1, _ABSENT)
-    cases = [(seed, *fault) for seed, fault in zip(seeds(len(_FAULTS), 1), _FAULTS, strict=False)]
-    stops = run_each("Faults", trials.servo_fault, cases)
+    faults = [(seed, *fault) for seed, fault in zip(seeds(len(_FAULTS), 1), _FAULTS, strict=False)]
+    stops = run_each("Faults", trials.servo_fault, faults)
     claim = "Stops after the fault of a servo that bears little, in mid-step"
     yield _successes(claim, [stop.error for stop in stops], 1, _ABSENT)
     yield Row("200 Hz, currents, strength, hip range", "described", "needs hardware", "none", None)

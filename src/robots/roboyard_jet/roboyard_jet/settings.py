@@ -102,6 +102,13 @@ class JetErrors(Settings):
     most_friction: float = setting(1.0, "", "Likewise.", ge=0.1, le=2)
     lidar_noise: float = setting(0.01, "m", "σ of a range.", ge=0, le=0.1)
 
+    @model_validator(mode="after")
+    def _check_ranges(self) -> Self:
+        for name in ("delay", "friction"):
+            if getattr(self, f"least_{name}") > getattr(self, f"most_{name}"):
+                raise ValueError(f"least_{name} must not exceed most_{name}")
+        return self
+
 
 class JetSimulatorSettings(BareSimulatorSettings):
     timestep: float = setting(0.00125, "s", "Step of the physics.", ge=1e-4, le=0.002)

@@ -5,7 +5,7 @@ while the upper leg takes the weight: that keeps the hips back, and so the shin 
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -28,7 +28,8 @@ _HIGH = 0.8  # m, the hips above the lower foot
 _SLACK = 0.012  # m below where the lower leg would be stretched
 
 
-class Stairs(NamedTuple):
+@dataclass(frozen=True)
+class Stairs:
     distance: float  # from the robot's footprint to the first riser
     rise: float
     tread: float

@@ -70,7 +70,7 @@ def solve(
         gaps = np.where(collisions.may_touch, 1.0, collisions.gaps(now.frames) - _CLEARANCE)
         return miss, np.r_[now.q - body.lower - _MARGIN, body.upper - now.q - _MARGIN, own, gaps]
 
-    way, hindrance = [], ""
+    way, hindrance = list[Array](), ""
     for step in range(_STEPS):
         miss, rooms = evaluate(posture)
         if np.linalg.norm(miss) < _TOLERANCE:

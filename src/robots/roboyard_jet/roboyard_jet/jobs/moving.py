@@ -1,5 +1,6 @@
 """The jobs that move JET. Each is rehearsed on paper before a node starts."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -150,7 +151,7 @@ def do_walk(run: Run, way: Pose, label: str = "") -> None:
 def do_climb(run: Run, flight: Stairs, label: str = "") -> None:
     from roboyard_interfaces.action import ClimbStairs
 
-    run.pursue(ClimbStairs, "climb_stairs", ClimbStairs.Goal(**flight._asdict()), label)
+    run.pursue(ClimbStairs, "climb_stairs", ClimbStairs.Goal(**dataclasses.asdict(flight)), label)
     run.session.sleep(1.0)
     if run.rig and round(run.footprint[1] / flight.rise) != flight.count:
         run.fail("The robot is not at the top.", "GOAL_MISSED")

@@ -35,7 +35,7 @@ def build(
     spec.option.cone, spec.option.impratio = mujoco.mjtCone.mjCONE_ELLIPTIC, 10.0  # against creep
     spec.delete(spec.joint(SPINDLE))  # its turning is of no weight
     spec.body(description.root).add_freejoint()
-    friction = random.uniform(*sorted((errors.least_friction, errors.most_friction)))
+    friction = random.uniform(errors.least_friction, errors.most_friction)
     contact = {
         "friction": [friction, 0.005, 0],
         "solref": [0.008, 1],
@@ -54,10 +54,10 @@ def build(
             part.add_geom(contype=limb, conaffinity=_ALL & ~limb, mass=0, **shape, **contact)
     for side in "lr":
         spec.add_exclude(bodyname1=f"{side}_hip_pitch_link", bodyname2=description.root)
-    for link in FORCE_SENSORS:
-        spec.body(link).add_site(name=link)
+    for name in FORCE_SENSORS:
+        spec.body(name).add_site(name=name)
         for kind in (mujoco.mjtSensor.mjSENS_FORCE, mujoco.mjtSensor.mjSENS_TORQUE):
-            spec.add_sensor(type=kind, objtype=mujoco.mjtObj.mjOBJ_SITE, objname=link)
+            spec.add_sensor(type=kind, objtype=mujoco.mjtObj.mjOBJ_SITE, objname=name)
 
     stiffness = body.stiffness * (
         1 + random.uniform(-errors.stiffness, errors.stiffness, len(NAMES))

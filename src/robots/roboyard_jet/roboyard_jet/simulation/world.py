@@ -43,7 +43,7 @@ class JetWorld:
         )
         self.motors = motors.Motors(self.places, *constants, *motors.at_rest(angles))
 
-        delay = self.random.uniform(*sorted((errors.least_delay, errors.most_delay)))
+        delay = self.random.uniform(errors.least_delay, errors.most_delay)
         holding = np.array([angles, body.speeds, body.efforts])
         self._delayed = collections.deque([holding] * round(delay / self._timestep))
         self.peak_loads = np.zeros(2)  # N on each foot, in the last `advance`
