@@ -24,6 +24,7 @@ from roboyard_jet.settings import BALANCED, COMPENSATED, LINK_FEEDBACK, BalanceS
 from roboyard_motion.planar import wrap
 
 _ENGAGING = 0.5  # s from holding still to full control
+_ANCHORING = 0.15  # s
 _CONTACT_TIME, _GRIPPING_TIME = 0.04, 0.3  # s from one kind of control to the other
 _LOOK_AHEAD, _HARDEST = 0.02, 10.0  # s, m/s²
 _FALLEN = 0.6  # rad from the wanted attitude
@@ -91,6 +92,9 @@ class Balance:
         gait, estimate, period = self.gait, self.estimate, self._period
         self._age += period
         estimate.update(readings, period, self._settings.needs_sensors and not gait.phase.seated)
+        if not self._is_balanced:
+            # Their plan ignores where a foot lands. Balancing on it would lean more with each step.
+            estimate.anchor(gait.targets, period / _ANCHORING)
         held = gait.phase.holding
         gait.advance(period, *((estimate.loads, estimate.soles) if self._is_balanced else ()))
         if held not in (NONE, gait.phase.holding):

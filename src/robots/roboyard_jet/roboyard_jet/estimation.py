@@ -17,6 +17,7 @@ from roboyard_jet.rigid_body import (
     turn_between,
     yaw_of,
 )
+from roboyard_motion.planar import wrap
 
 _ATTITUDE_TIME = 0.5  # s, over which the IMU's own orientation corrects its gyro
 _RATE_TIME = 0.008  # s, of the filter on the links' speeds
@@ -86,6 +87,15 @@ class Estimator:
         self.soles = np.array([self._sole(foot) for foot in FEET.tolist()])
         self._gather_wrenches(readings, period)
         self._follow_com(period, stands_free)
+
+    def anchor(self, planned: Array, part: float) -> None:
+        """Shift `odom` by this `part` of the way that puts the loaded soles where `planned`."""
+        weights, misses = np.maximum(self.loads, 1e-3), planned - self.soles
+        misses[:, 3] = [wrap(yaw) for yaw in misses[:, 3]]
+        x, y, _, yaw = part * weights @ misses / weights.sum()
+        turn = from_yaw_and_pitch(yaw, 0.0)
+        self._north, self.rotation = turn @ self._north, turn @ self.rotation
+        self.position, self._com = self.position + (x, y, 0), self._com + (x, y, 0)
 
     def _step(self, before: Frames, now: Frames, readings: Readings) -> Array:
         """A foot may tip, but the point that it presses on stays."""
