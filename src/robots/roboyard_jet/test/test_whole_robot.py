@@ -66,6 +66,11 @@ def test_a_cancel_finishes_the_step_and_a_lost_sensor_leaves_it_standing():
     assert run.error == ""
 
 
+def test_compensation_alone_keeps_the_swinging_sole_near_its_path_step_after_step():
+    walked = trials.flat_walk(908, 8, "compensated", "preview")
+    assert (walked.error, walked.swing_error < 0.004) == ("", True)
+
+
 def test_a_servos_fault_in_mid_step_ends_standing():
     assert trials.servo_fault(903, "r_hip_yaw").error == ""
 
