@@ -59,8 +59,10 @@ def leading_foot(wish: Sequence[float]) -> int:
 
 def walk(feet: Array, way: Pose, gait: GaitSettings) -> list[Phase]:
     """To `way` from the footprint, where the feet end side by side."""
-    if not (way.distance <= FURTHEST and abs(way.yaw) <= 2 * math.tau):
-        raise InputError(f"A walk may be {FURTHEST:g} m long and turn twice round, at most.")
+    if not way.distance <= FURTHEST:
+        raise InputError(f"The goal is {way.distance:g} m away, but may be {FURTHEST:g} at most.")
+    if not abs(way.yaw) <= 2 * math.tau:
+        raise InputError(f"The yaw is {way.yaw:g} rad, but may be two whole turns at most.")
     start, level = footprint(feet), float(feet[:, 2].min())
     goals = [start.then(way)]
     if way.distance > _FACING:

@@ -56,7 +56,8 @@ def walk(job: Job, way: Pose, impulse: Sequence[float] | None) -> Outcome:
     miss = way.to(end)
     summary = (
         f"{'Stopped' if run.error else 'Arrived'} after {run.duration:.1f} s {run.where}: "
-        f"{miss.distance * 100:.1f} cm and {math.degrees(abs(miss.yaw)):.1f}° from the goal."
+        f"{miss.distance * 100:.1f} cm and {math.degrees(abs(miss.yaw)):.1f}° from the goal"
+        f"{run.by_whose_measure}"
     )
     figures = {"pose": list(end), "position_error": miss.distance, "heading_error": abs(miss.yaw)}
     return reporting.conclude(job, "Walking", run, run.outcome(summary, **figures))
@@ -84,7 +85,8 @@ def egress(job: Job, seat: float, rail: Sequence[float]) -> Outcome:
         rehearse(body, now, [tasks.through(now, [now.posture])], stance.seat_box(seat))
         tasks.on_paper(body, manipulation.egress(body, now, gait, np.array(rail)), now)
 
-    _refusing(f"a seat of {seat:g} m", rehearse_all)
+    where = ",".join(f"{part:g}" for part in rail)
+    _refusing(f"a seat of {seat:g} m with the rail at {where}", rehearse_all)
     forces: list[float] = []
     run = _run(
         job,
@@ -118,7 +120,8 @@ def reach(job: Job, point: Sequence[float], rpy: Sequence[float], hand: str, gri
     )
     summary = (
         f"{'Stopped' if run.error else 'Picked it up' if grip == 'pick' else 'Reached it'} after "
-        f"{run.duration:.1f} s {run.where}: the {SIDES[side]} hand is {misses[0] * 1e3:.1f} mm off."
+        f"{run.duration:.1f} s {run.where}: the {SIDES[side]} hand is {misses[0] * 1e3:.1f} mm off"
+        f"{run.by_whose_measure}"
     )
     return reporting.conclude(
         job, "Reaching", run, run.outcome(summary, hand=SIDES[side], miss=misses[0])

@@ -55,6 +55,11 @@ class Run:
         return f"in simulation, at {self.speed:.1f}x real time" if self.rig else "on hardware"
 
     @property
+    def by_whose_measure(self) -> str:
+        """The end of a sentence that gives an error."""
+        return "." if self.rig else ", by its own estimate."
+
+    @property
     def footprint(self) -> tuple[Pose, float]:
         """And the lower foot's height: true in simulation, and else as believed."""
         if self.rig:
