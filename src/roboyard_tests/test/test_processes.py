@@ -52,12 +52,13 @@ def assert_ends_cleanly(process):
 
 
 @needs_ros
-def test_every_robots_launch_file_under_launch_testing(domain, background, patient):
+@pytest.mark.parametrize("robot", robot_names())
+def test_every_robots_launch_file_under_launch_testing(robot, domain, background, patient):
     if not all(map(importlib.util.find_spec, ("launch_testing", "launch_ros"))):
         pytest.skip("launch_testing is not installed; the twin test through `up` runs instead")
     program = [sys.executable, "-c", "from launch_testing.launch_test import main; main()"]
-    environment = domain | {f"PARAMS_OF_{robot}": str(patient(robot)) for robot in robot_names()}
-    assert_succeeds(background(HERE / "launch_every_robot.py", program=program, env=environment))
+    environment = domain | {"ROBOT": robot, "ROBOT_PARAMS": str(patient(robot))}
+    assert_succeeds(background(HERE / "launch_a_robot.py", program=program, env=environment))
 
 
 @needs_ros

@@ -1,4 +1,4 @@
-"""For launch_testing: start each robot's launch file, see it move, and check the exit codes."""
+"""For launch_testing: start $ROBOT's launch file, see it move, and check the exit codes."""
 
 import os
 import sys
@@ -12,16 +12,12 @@ from launch_testing.actions import ReadyToTest
 from launch_testing.asserts import assertExitCodes
 
 from roboyard_bringup.share import share_folder
-from roboyard_bringup.stack import robot_names
 
 
-@launch_testing.parametrize(
-    "robot, use_sim_time",
-    [(robot, clock) for robot in robot_names() for clock in ("false", "true")],
-)
-def generate_test_description(robot, use_sim_time):
-    arguments = {"namespace": "lab", "use_sim_time": use_sim_time}
-    arguments["params_file"] = os.environ.get(f"PARAMS_OF_{robot}", "")
+@launch_testing.parametrize("use_sim_time", ["false", "true"])
+def generate_test_description(use_sim_time):
+    robot, arguments = os.environ["ROBOT"], {"namespace": "lab", "use_sim_time": use_sim_time}
+    arguments["params_file"] = os.environ.get("ROBOT_PARAMS", "")
     launch_file = str(share_folder() / "launch" / f"{robot}.launch.py")
     script = Path(__file__).with_name("see_it_move.py")
     client = ExecuteProcess(cmd=[sys.executable, str(script), robot, "lab"], output="screen")
