@@ -38,7 +38,10 @@ ROSDEP_KEYS = {
     },
 }
 # pip installs these; see docs/ros.md.
-WITHOUT_ROSDEP_KEY = {"canopen", "contourpy", "daqp", "svgelements", "viser"}
+WITHOUT_ROSDEP_KEY = {
+    *("canopen", "contourpy", "daqp", "onnx", "onnxruntime", "pycocotools", "pymavlink"),
+    *("svgelements", "torch", "viser"),
+}
 
 
 def contracts() -> Iterator[tuple[str, list[str], list[str]]]:

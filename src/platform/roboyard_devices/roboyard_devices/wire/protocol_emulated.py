@@ -6,6 +6,7 @@ none of them. pyserial finds this module and its class by their names.
 
 import contextlib
 import errno
+import math
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -36,6 +37,7 @@ class Serial(serial.SerialBase):
         self._in_flight: deque[Reply] = deque()
         self._received = bytearray()
         self._time = devices.idle_at  # runs ahead of the clock by what reads have waited
+        self._polled_at = -math.inf
         self.is_open = True
 
     def close(self) -> None:
@@ -43,13 +45,14 @@ class Serial(serial.SerialBase):
 
     def write(self, data: bytes) -> int:
         devices, clock = self._line()
-        self._time = max(self._time, clock())
+        self._polled_at = clock()
+        self._time = max(self._time, self._polled_at)
         self._in_flight.extend(devices.exchange(bytes(data), self.baudrate, self._time))
         return len(data)
 
     def read(self, size: int = 1) -> bytes:
-        self._time = max(self._time, self._line()[1]())
-        deadline = self._time + (float("inf") if self.timeout is None else self.timeout)
+        self._catch_up()
+        deadline = self._time + (math.inf if self.timeout is None else self.timeout)
         while len(self._received) < size and self._in_flight:
             if self._in_flight[0].time > deadline:
                 break
@@ -62,13 +65,20 @@ class Serial(serial.SerialBase):
 
     @property
     def in_waiting(self) -> int:
-        self._time = max(self._time, self._line()[1]())
+        self._catch_up()
         while self._in_flight and self._in_flight[0].time <= self._time:
             self._received += self._in_flight.popleft().data
         return len(self._received)
 
     def reset_input_buffer(self) -> None:
         self.read(self.in_waiting)
+
+    def _catch_up(self) -> None:
+        devices, clock = self._line()
+        self._time = max(self._time, now := clock())
+        if devices.speaks_unasked and now > self._polled_at:
+            self._polled_at = now
+            self._in_flight.extend(devices.exchange(b"", self.baudrate, self._time))
 
     def _line(self) -> tuple[SerialDevices, Callable[[], float]]:
         if self.port not in _lines:

@@ -1,0 +1,1 @@
+"""A quadrotor that flies along warehouse shelves and returns an inventory."""

@@ -1,0 +1,9 @@
+"""`roboyard quadrotor`: the command line. The work itself is in `jobs`, which is slow to import."""
+
+from roboyard_cli.robot import Robot
+
+robot = Robot(
+    "quadrotor",
+    "A quadrotor that flies the shelves and returns an inventory.",
+    papers={"warehouse-quadrotor": "roboyard_quadrotor.reproduce:study"},
+)

@@ -1,0 +1,1 @@
+"""The simulated warehouse and airframe. No node but the simulator imports these."""
