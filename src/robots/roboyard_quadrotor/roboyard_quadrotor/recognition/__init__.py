@@ -1,0 +1,1 @@
+"""Finding goods in pictures: the networks, their training and their evaluation."""
