@@ -29,7 +29,7 @@ def dynamixel(
     from roboyard_devices.dynamixel.tables import model_named
 
     bench = Bench(model_named(model), _whole_numbers(ids, "--ids"), baud)
-    _serve(bench, link, f"{model} with IDs {ids}")
+    serve(bench, link, f"{model} with IDs {ids}")
 
 
 @commands.command()
@@ -55,7 +55,36 @@ def epos4(
     bench = Bench(_whole_numbers(nodes, "--nodes"), set_up)
     if write_eds:
         device_file.write_eds(write_eds)
-    _serve(bench, link, f"EPOS4 with node IDs {nodes}")
+    serve(bench, link, f"EPOS4 with node IDs {nodes}")
+
+
+@commands.command()
+def rplidar(
+    link: Link, baud: Annotated[int, typer.Option(help="Answer at this rate only.")] = 115_200
+) -> None:
+    """Serve an RPLIDAR A2 that stands in a room, until Ctrl-C."""
+    from roboyard_devices.lidar.room import measure_room
+    from roboyard_devices.lidar.settings import LidarSettings
+
+    settings = LidarSettings.parse({"model": "rplidar", "baud_rate": baud}, "--baud")
+    serve(settings.emulate(measure_room), link, f"an RPLIDAR A2 of {settings.line_rate} baud")
+
+
+@commands.command()
+def hokuyo(
+    link: Link,
+    baud: Annotated[
+        int | None, typer.Option(help="Start at this rate, as on RS-232. Default: any, as on USB.")
+    ] = None,
+) -> None:
+    """Serve a Hokuyo URG-04LX that stands in a room, until Ctrl-C."""
+    from roboyard_devices.lidar.hokuyo_emulator import EmulatedHokuyo
+    from roboyard_devices.lidar.room import measure_room
+    from roboyard_devices.lidar.scip_codec import BAUD_RATES
+
+    if baud not in (None, *BAUD_RATES):
+        raise InputError(f"--baud is {baud}, but a Hokuyo takes one of {BAUD_RATES}.")
+    serve(EmulatedHokuyo(measure_room, baud), link, "a Hokuyo URG-04LX")
 
 
 def _whole_numbers(text: str, option: str) -> list[int]:
@@ -65,7 +94,8 @@ def _whole_numbers(text: str, option: str) -> list[int]:
         raise InputError(f"{option} is '{text}', but takes whole numbers between commas.") from None
 
 
-def _serve(bench: Any, link: Path, what: str) -> None:
+def serve(bench: Any, link: Path, what: str) -> None:
+    """Offer `bench`, serial devices with an `advance(now)`, on a pty until Ctrl-C."""
     from roboyard_devices.wire.pty import serve_on_pty
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
