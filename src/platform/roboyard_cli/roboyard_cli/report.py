@@ -23,6 +23,11 @@ figure { display: inline-block; vertical-align: top; margin: 1rem 1rem 0 0; max-
 figure.half { width: 27rem } img { max-width: 100% } .half img { border: 1px solid #ddd }
 figcaption { color: #555; font-size: .9rem }
 """
+_LIST_STYLE = """ul { list-style: none; padding: 0; max-width: 40rem }
+li { display: flex; align-items: center; justify-content: space-between; gap: .8rem;
+     padding: .35rem 0; border-bottom: 1px solid #ddd }
+li b { display: block } li img { height: 4.5rem; max-width: 30%; object-fit: contain }
+"""
 _PLOTTED_POINTS = 3000
 
 
@@ -30,6 +35,7 @@ class Report:
     def __init__(self, title: str) -> None:
         self._title = html.escape(title)
         self._parts = [f"<h1>{self._title}</h1>"]
+        self._style = _STYLE
 
     def heading(self, text: str) -> None:
         self._parts.append(_element("h2", text))
@@ -46,12 +52,20 @@ class Report:
         lines += ["".join(_element("td", cell) for cell in row) for row in rows]
         self._parts += ["<table>", *(f"<tr>{line}</tr>" for line in lines), "</table>"]
 
+    def entries(self, entries: Iterable[tuple[str, str, bytes]]) -> None:
+        """A list that fits a phone, as a table may not. Each has a title, text and JPEG or b""."""
+        self._style = _STYLE + _LIST_STYLE
+        self._parts.append("<ul>")
+        for title, text, jpeg in entries:
+            picture = _image("jpeg", jpeg, title) if jpeg else ""
+            words = f"<div>{_element('b', title)}{html.escape(text)}</div>"
+            self._parts.append(f"<li>{words}{picture}</li>")
+        self._parts.append("</ul>")
+
     def picture(self, png: bytes, caption: str, half_width: bool = False) -> None:
-        source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
         self._parts.append(
             f'<figure class="{"half" if half_width else "whole"}">'
-            f'<img src="{source}" alt="{html.escape(caption)}">'
-            f"{_element('figcaption', caption)}</figure>"
+            f"{_image('png', png, caption)}{_element('figcaption', caption)}</figure>"
         )
 
     def plot(self, figure: Figure, caption: str) -> None:
@@ -79,7 +93,7 @@ class Report:
     def write(self, path: Path) -> Path:
         head = (
             '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
-            f"<title>{self._title}</title><style>{_STYLE}</style>"
+            f"<title>{self._title}</title><style>{self._style}</style>"
         )
         body = "\n".join(self._parts)
         write_text(path, f'<!doctype html>\n<html lang="en">\n{head}\n{body}\n</html>\n')
@@ -97,3 +111,8 @@ def report_motion(title: str, outcome: Outcome, bag: Path) -> Outcome:
 
 def _element(tag: str, content: object) -> str:
     return f"<{tag}>{html.escape(str(content))}</{tag}>"
+
+
+def _image(kind: str, data: bytes, description: str) -> str:
+    source = f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
+    return f'<img src="{source}" alt="{html.escape(description)}">'

@@ -1,17 +1,18 @@
-"""Reading a table of numbers, as people and spreadsheets save it."""
+"""Reading a table of numbers or text, as people and spreadsheets save it."""
 
 import csv
+import io
 import itertools
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
-from roboyard_core.files import decode, read_bytes
+from roboyard_core.files import decode, read_bytes, write_text
 
 _LINES_BEFORE_HEADER = 20
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -19,6 +20,7 @@ _WORKBOOKS = (b"PK\3\4", b"\xd0\xcf\x11\xe0")  # how XLSX and ODS begin, and XLS
 _GAPS = ("", "-", "–", "—", "nan", "-nan", "na", "n/a", "#n/a", "null", "none")
 _PLAIN = str.maketrans(",−", ".-")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_WHOLE = re.compile(r"([+-]?\d{1,15})(\.0{0,2}|\.0{4,})?", re.ASCII)
 
 
 def read_table(path: Path, names: Sequence[str], limit: int) -> tuple[list[str], list[str], Array]:
@@ -62,9 +64,58 @@ def read_columns(
     return above, list(table), {header[column]: rows[:, i] for i, column in enumerate(kept)}
 
 
+def read_records(
+    path: Path, columns: Mapping[str, Sequence[str]], required: Sequence[str], limit: int
+) -> dict[int, dict[str, str]]:
+    """By line number, the text in those of `columns` that the header has.
+
+    As `read_table`. `columns` gives the names, in lower case, that each may go by.
+    """
+    known = {name: column for column, names in columns.items() for name in names}
+    wanted = "the columns " + " and ".join(f"'{column}'" for column in required)
+    _, header, table = _read_cells(
+        path, limit, lambda found: set(required) <= set(map(known.get, found)), wanted
+    )
+    places: dict[str, int] = {}
+    for place, name in enumerate(header):
+        if name in known and (first := places.setdefault(known[name], place)) != place:
+            raise InputError(f"{path} has both '{header[first]}' and '{name}'. Keep one.")
+    records = {}
+    for number, cells in table.items():
+        if len(cells) > len(header):
+            raise InputError(
+                f"{path}, line {number}: {len(cells)} values for {len(header)} columns."
+            )
+        if [cell.lower() for cell in cells] != header:  # a printed list repeats it on each page
+            cells += [""] * len(header)
+            records[number] = {column: _from_text(cells[i]) for column, i in places.items()}
+    return records
+
+
+def whole_number(cell: str) -> int | None:
+    """Of `12`, `12.0` or `12,00`. Not of `12.000`, which may be twelve thousand."""
+    match = _WHOLE.fullmatch(cell.translate(_PLAIN))
+    return int(match[1]) if match else None
+
+
+def write_records(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """As CSV, in which text stays text."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(
+        [as_text(cell) if isinstance(cell, str) else cell for cell in row]
+        for row in (header, *rows)
+    )
+    # Without the mark, Excel takes UTF-8 for Windows-1252.
+    write_text(path, "\ufeff" * (not text.getvalue().isascii()) + text.getvalue())
+
+
 def as_text(cell: str) -> str:
     """Keeps a spreadsheet from taking a name for a formula. `read_table` undoes it."""
     return f"'{cell}" if cell.startswith(_FORMULA_STARTS) else cell
+
+
+def _from_text(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_STARTS) else cell
 
 
 def _read_cells(
@@ -84,7 +135,7 @@ def _read_cells(
     ):
         header = [cell.lower().removeprefix("'") for cell in _cells(line, delimiter)]
         if len(header) > 1 and is_header(header):
-            if repeated := [name for name in header if header.count(name) > 1]:
+            if repeated := [name for name in header if name and header.count(name) > 1]:
                 raise InputError(f"{path} has two columns named '{repeated[0]}'.")
             table = {
                 number: cells

@@ -1,0 +1,1 @@
+"""From pictures and estimated poses to counts, files and the link. It imports without ROS."""

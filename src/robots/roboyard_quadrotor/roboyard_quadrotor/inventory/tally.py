@@ -1,0 +1,119 @@
+"""Counting each item once, however many pictures show it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from roboyard_core.arrays import Array
+from roboyard_quadrotor.inventory.alignment import REACH, align, refine
+from roboyard_quadrotor.inventory.coverage import Coverage
+from roboyard_quadrotor.inventory.items import Inventory, Item
+from roboyard_quadrotor.inventory.track import FEWEST_SIGHTINGS, Track
+from roboyard_quadrotor.inventory.view import Detected, Sighting, View, overlap
+from roboyard_quadrotor.layout import Layout
+from roboyard_vision.lens import Lens
+
+_BLANK = 3.0  # grey levels; a picture that varies less is of a dark room or a covered lens
+_SECTION = 0.25  # m; tracks are filed by sections, so that a frame's work is that of its view
+_GATE = 0.5  # of an item's width
+_SURROUNDINGS = 0.1  # m
+_REVISITED = 0.015  # m; how well an item's position is known when it comes into view again
+_SAME = 0.5  # two items cannot share more of the narrower one's width
+
+
+class Tally:
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._coverage = Coverage(layout)
+        self._sections: dict[int, list[Track]] = defaultdict(list)
+        self._verdicts: dict[Track, Item | None] = {}
+        self._filtered: dict[Track, int] = {}  # each one's place in the covariance
+        self._covariance = np.zeros((0, 0))
+        self._frames = self._last_id = 0
+
+    def add(
+        self, rgb: Array, detections: Sequence[Detected], lens: Lens, camera_pose: Array
+    ) -> None:
+        """Take a raw picture and its boxes. `camera_pose` is the optical frame's in `map`."""
+        self._frames += 1
+        view = View(self._layout, lens, camera_pose)
+        if not view.is_of_use or rgb[::8, ::8].std(axis=(0, 1)).max() < _BLANK:
+            return
+        first, last = (_section(view.x + side * (view.reach + REACH)) for side in (-1, 1))
+        tracks = [track for i in range(first, last + 1) for track in self._sections.pop(i, ())]
+        if sightings := view.sightings(detections):
+            tracks = self._absorb(sightings, tracks, view, rgb)
+        self._coverage.add(view)
+        for track in tracks:
+            self._sections[_section(track.x)].append(track)
+            self._verdicts.pop(track, None)
+
+    def inventory(self) -> Inventory:
+        """The items by level, and on each from the left."""
+        found = [self._verdict(track) for tracks in self._sections.values() for track in tracks]
+        items: list[Item] = []
+        for item in sorted(filter(None, found), key=lambda item: (item.level, item.x, item.id)):
+            if not (items and _collide(items[-1], item)):
+                items.append(item)
+            elif item.sightings > items[-1].sightings:
+                items[-1] = item
+        return Inventory(tuple(items), self._coverage.seen(), self._frames)
+
+    def _absorb(
+        self, sightings: list[Sighting], tracks: list[Track], view: View, rgb: Array
+    ) -> list[Track]:
+        """Add each sighting to its track. Gives `tracks` and the new ones."""
+        x, known_x = (np.array([each.x for each in group]) for group in (sightings, tracks))
+        offsets, bearings = known_x - x[:, None], view.bearing(x)
+        likeness = np.zeros(offsets.shape)
+        for row, column in np.argwhere(abs(offsets) < REACH).tolist():
+            likeness[row, column] = tracks[column].likeness(sightings[row])
+        gates = _GATE * np.maximum.outer([s.width for s in sightings], [t.width for t in tracks])
+        is_charted = np.array([self._is_charted(each) for each in sightings])
+        rows, columns, apart = align(offsets, likeness, gates, bearings, is_charted)
+
+        owners, misfits = np.full(len(x), -1), np.zeros(len(x))
+        owners[rows], misfits[rows] = columns, apart
+        new = [Track(sightings[row].level, float(x[row])) for row in np.flatnonzero(owners < 0)]
+        owners[owners < 0] = len(tracks) + np.arange(len(new))
+        tracks = tracks + new
+        known_x = np.array([track.x for track in tracks])
+        known_x, self._covariance = refine(
+            known_x, self._covariance_of(tracks), owners, x, bearings, misfits
+        )
+        self._filtered = {track: index for index, track in enumerate(tracks)}
+        for track, position in zip(tracks, known_x.tolist(), strict=True):
+            track.x = position
+        for sighting, owner, bearing in zip(sightings, owners, bearings.tolist(), strict=True):
+            tracks[owner].add(sighting, bearing, rgb)
+            if tracks[owner].sightings == FEWEST_SIGHTINGS:
+                tracks[owner].id = self._last_id = self._last_id + 1
+        return tracks
+
+    def _covariance_of(self, tracks: list[Track]) -> Array:
+        """Only that of the tracks round the view is kept, or it would grow with the row."""
+        covariance = np.diag([(_REVISITED if track.sightings else 1.0) ** 2 for track in tracks])
+        now = [index for index, track in enumerate(tracks) if track in self._filtered]
+        before = [self._filtered[tracks[index]] for index in now]
+        covariance[np.ix_(now, now)] = self._covariance[np.ix_(before, before)]
+        return covariance
+
+    def _is_charted(self, sighting: Sighting) -> bool:
+        sides = sighting.x - _SURROUNDINGS, sighting.x + _SURROUNDINGS
+        return all(self._coverage.looks(sighting.level, x).any() for x in sides)
+
+    def _verdict(self, track: Track) -> Item | None:
+        if track not in self._verdicts:
+            looks = self._coverage.looks(track.level, track.x)
+            self._verdicts[track] = track.verdict(self._layout, looks)
+        return self._verdicts[track]
+
+
+def _section(x: float) -> int:
+    return math.floor(x / _SECTION)
+
+
+def _collide(one: Item, other: Item) -> bool:
+    return one.level == other.level and overlap(one.x, one.width, other.x, other.width) > _SAME
