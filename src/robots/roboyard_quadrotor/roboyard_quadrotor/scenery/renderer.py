@@ -81,11 +81,14 @@ class Renderer:
     def _expose(self, picture: Array) -> Array:
         picture = cv2.GaussianBlur(picture, (5, 5), self._blur[0], sigmaY=self._blur[1])
         start = self._random.integers(picture.size)
-        noise = _noise(2 * picture.size)[start : start + picture.size].reshape(picture.shape)
-        return cv2.add(picture, noise, dtype=cv2.CV_8U)
+        up, down = (
+            part[start:][: picture.size].reshape(picture.shape) for part in _noise(picture.size)
+        )
+        return cv2.subtract(cv2.add(picture, up), down)
 
 
 @functools.lru_cache(maxsize=2)
 def _noise(count: int) -> Array:
-    """Each frame takes a stretch of this, since drawing afresh would cost more than rendering."""
-    return np.round(NOISE * np.random.default_rng(0).standard_normal(count)).astype(np.int16)
+    """What to add and to subtract. Frames take a stretch, as drawing afresh would be slow."""
+    noise = np.round(NOISE * np.random.default_rng(0).standard_normal(2 * count, np.float32))
+    return np.stack([noise, -noise]).clip(0).astype(np.uint8)
