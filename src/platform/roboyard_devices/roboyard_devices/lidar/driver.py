@@ -102,19 +102,21 @@ class LidarDriver(ABC):
         deadline = self._uptime + patience
         while self._uptime < deadline:
             yield
-            if (found := find(self._arrived)) is not None:
+            if self._arrived and (found := find(self._arrived)) is not None:
                 return found
         return None
 
-    def _stream(self, read: Callable[[bytes], list[Scan]], start_up: float) -> Steps[None]:
+    def _stream(
+        self, read: Callable[[bytes], list[Scan]], timeout: float, start_up: float
+    ) -> Steps[None]:
         """Give out the scans that `read` finds. The first may take `start_up` longer."""
-        patience = self.settings.timeout + start_up
+        patience = timeout + start_up
         while scans := (yield from self._wait_for(lambda data: read(data) or None, patience)):
             self._scans, self.scan_count = scans, self.scan_count + len(scans)
             self.state, self.reason = State.SCANNING, "Scanning."
-            patience = self.settings.timeout
+            patience = timeout
         raise DeviceError(
-            f"The lidar on {self.port_name} sent no whole scan for {patience:g} s. "
+            f"The lidar on {self.port_name} sent no whole scan for {patience:.1f} s. "
             "Does its head turn, and has it enough power?"
         )
 

@@ -7,13 +7,15 @@ import serial
 from roboyard_devices.joints import DeviceError
 from roboyard_devices.lidar import scip_codec as codec
 from roboyard_devices.lidar.driver import LidarDriver, Scan, Steps
-from roboyard_devices.lidar.scip_codec import ACCEPTED, RESUMED, SCANNED, Reply
+from roboyard_devices.lidar.scip_codec import ACCEPTED, RESUMED, SCANNED, Reply, Sweep
 from roboyard_devices.serial_port import BITS_PER_BYTE
 
 _PATIENCE = 0.3  # s for a reply, besides the time of a scan that may be ahead of it on the wire
 _SCAN_SIZE = 2200  # bytes, from the models that have an RS-232 port
 _AFTER_NEW_RATE = 0.15  # s, as the vendor's code waits
 _START_UP = 3.0  # s
+_DRIFT = 1e-3  # by which the lidar's clock may be slower than the caller's
+_LONGEST_WAIT = 0.15  # s; if the clocks differ by more, one of them has jumped
 _ALREADY_ON = b"02"
 _SAME_RATE, _NO_RATE = b"03", b"04"
 
@@ -30,7 +32,8 @@ class HokuyoDriver(LidarDriver):
         self._request = b"MD%04d%04d01000" % (parameters.first_step, parameters.last_step)
         port.write(self._request + b"\n")
         self._reader, self._reply_began_at = codec.ReplyReader(), self._now
-        yield from self._stream(self._read, _START_UP)
+        self._last_sweep = (0, -math.inf)  # when it ended, on the lidar's clock and the caller's
+        yield from self._stream(self._read, self.settings.timeout + _scan_on_wire(port), _START_UP)
 
     def _stop(self, port: serial.SerialBase) -> None:
         port.write(b"QT\n")
@@ -62,8 +65,7 @@ class HokuyoDriver(LidarDriver):
             return next((reply for reply in reader.feed(data) if reply.echo == command), None)
 
         port.write(command + b"\n")
-        patience = _PATIENCE + _SCAN_SIZE * BITS_PER_BYTE / port.baudrate
-        return (yield from self._wait_for(find, patience))
+        return (yield from self._wait_for(find, _PATIENCE + _scan_on_wire(port)))
 
     def _require(self, port: serial.SerialBase, command: bytes, *harmless: bytes) -> Steps[Reply]:
         reply = yield from self._ask(port, command)
@@ -80,38 +82,54 @@ class HokuyoDriver(LidarDriver):
             )
 
     def _read(self, data: bytes) -> list[Scan]:
-        if not self._reader.pending:
-            self._reply_began_at = self._now
-        rejected, parameters = self._reader.rejected, self._parameters
-        count, found = parameters.last_step - parameters.first_step + 1, []
+        # A reply starts when its sweep is over. Its end may come much later, on a slow line.
+        began_at = self._reply_began_at if self._reader.pending else self._now
+        rejected, sweeps = self._reader.rejected, []
         replies = self._reader.feed(data)
+        self._reply_began_at = self._now if replies else began_at
         self.corruption_count += self._reader.rejected - rejected
+        count = self._parameters.last_step - self._parameters.first_step + 1
         for reply in replies:
             if reply.echo == self._request and reply.status != SCANNED:
                 self._check_status(reply, RESUMED)
-            elif (values := codec.decode_scan(reply.lines)) is not None and len(values) == count:
-                found.append(parameters.to_metres(values))
+            elif (sweep := codec.decode_scan(reply.lines)) and len(sweep.values) == count:
+                sweeps.append(sweep)
             else:
                 self.corruption_count += 1
+        scans: list[Scan] = []
+        for sweep in sweeps:  # several, if the caller has stalled
+            latest = self._now - _between(sweep.milliseconds, sweeps[-1].milliseconds)
+            scans.append(self._to_scan(sweep, latest if scans else min(began_at, latest)))
+        return scans
 
-        # A reply starts when its sweep is over. Its end may come much later, on a slow line.
+    def _to_scan(self, sweep: Sweep, seen_at: float) -> Scan:
+        """The lidar's clock takes out of the stamp how long its reply waited to be `seen_at`."""
+        parameters = self._parameters
         period, steps = 60 / parameters.rpm, parameters.steps_per_turn
-        swept_at = min(self._reply_began_at, self._now - (len(found) - 1) * period)
-        if replies:
-            self._reply_began_at = self._now
-        return [
-            Scan(
-                ranges,
-                first=float(parameters.angle(parameters.first_step)),
-                step=math.tau / steps,
-                stamp=swept_at + (number - count / steps) * period,
-                time_step=period / steps,
-                period=period,
-                range_min=parameters.nearest / 1000,
-                range_max=parameters.farthest / 1000,
-            )
-            for number, ranges in enumerate(found)
-        ]
+        milliseconds, ended_at = self._last_sweep
+        ended_at += _between(milliseconds, sweep.milliseconds) * (1 + _DRIFT)
+        if not seen_at - _LONGEST_WAIT < ended_at < seen_at:
+            ended_at = seen_at
+        self._last_sweep = (sweep.milliseconds, ended_at)
+        return Scan(
+            parameters.to_metres(sweep.values),
+            first=float(parameters.angle(parameters.first_step)),
+            step=math.tau / steps,
+            stamp=ended_at - len(sweep.values) * period / steps,
+            time_step=period / steps,
+            period=period,
+            range_min=parameters.nearest / 1000,
+            range_max=parameters.farthest / 1000,
+        )
+
+
+def _between(earlier: int, later: int) -> float:
+    """In s, of two readings of the lidar's clock."""
+    return (later - earlier) % codec.CLOCK_SPAN / 1000
+
+
+def _scan_on_wire(port: serial.SerialBase) -> float:
+    return _SCAN_SIZE * BITS_PER_BYTE / port.baudrate
 
 
 def _set_rate(port: serial.SerialBase, rate: int) -> None:

@@ -89,7 +89,7 @@ class EmulatedHokuyo(EmulatedLidar):
             b"SCSP:Initial(600[rpm])",
             b"MESM:Measuring by Normal Mode" if self.laser_on else b"MESM:IDLE",
             b"SBPS:%d[bps]" % self.baud_rate if self.baud_rate else b"SBPS:USB only",
-            b"TIME:%06X" % (int(now * 1000) % 2**24),
+            b"TIME:%06X" % (int(now * 1000) % codec.CLOCK_SPAN),
             b"STAT:Laser fault." if self.broken else b"STAT:Sensor works well.",
         )
 

@@ -38,7 +38,7 @@ class RplidarDriver(LidarDriver):
         yield from self._start_motor(port, model >> 4)
         yield from self._require(port, Command.SCAN)
         self._reader, self._turn = codec.SampleReader(), b""
-        yield from self._stream(self._read, _SPIN_UP)
+        yield from self._stream(self._read, self.settings.timeout, _SPIN_UP)
 
     def _stop(self, port: serial.SerialBase) -> None:
         motor_off = encode_request(self._motor, bytes(2)) if self._motor else b""
@@ -111,7 +111,7 @@ class RplidarDriver(LidarDriver):
 def _is_whole(turn: Array) -> bool:
     """Not the part of a turn that came first, nor two between which the start was lost."""
     steps = (np.diff(codec.angles_of(turn).astype(int)) + TURN // 2) % TURN - TURN // 2
-    return bool(_WHOLE_TURN[0] < steps.sum() < _WHOLE_TURN[1])
+    return len(codec.starts_of(turn[:1])) == 1 and _WHOLE_TURN[0] < steps.sum() < _WHOLE_TURN[1]
 
 
 def _set_dtr(port: serial.SerialBase, level: bool) -> None:

@@ -11,6 +11,7 @@ from roboyard_core.arrays import Array
 BAUD_RATES = (19_200, 57_600, 115_200, 250_000, 500_000, 750_000)  # the first at power-on
 ACCEPTED, RESUMED, SCANNED = b"00", b"98", b"99"
 LONGEST_REPLY = 32_768  # bytes; 9999 steps fit
+CLOCK_SPAN = 2**24  # ms
 _ZERO, _LINE = 0x30, 64
 # The error codes that mean no return, and too near. All others mean no valid measurement.
 _CLASSIC_CODES = {0: math.inf, 6: math.inf}
@@ -24,6 +25,11 @@ class Reply(NamedTuple):
     echo: bytes
     status: bytes
     lines: tuple[bytes, ...] = ()
+
+
+class Sweep(NamedTuple):
+    milliseconds: int  # on the lidar's clock, which wraps at `CLOCK_SPAN`
+    values: Array  # in mm, or error codes
 
 
 class Parameters(NamedTuple):
@@ -84,15 +90,18 @@ def decode_numbers(text: bytes, width: int) -> Array | None:
 
 
 def encode_scan(milliseconds: int, values: Array, width: int = 3) -> tuple[bytes, ...]:
-    """The lines of a scan. The time wraps at 24 bits, and a number may straddle two lines."""
+    """The lines of a scan. The time wraps, and a number may straddle two lines."""
     text = encode_numbers(np.minimum(values, 64**width - 1), width)
     lines = (text[at : at + _LINE] for at in range(0, len(text), _LINE))
     return encode_numbers(np.array([milliseconds]), 4), *lines
 
 
-def decode_scan(lines: tuple[bytes, ...]) -> Array | None:
-    """A scan's values of three characters, without its time."""
-    return decode_numbers(b"".join(lines[1:]), 3)
+def decode_scan(lines: tuple[bytes, ...]) -> Sweep | None:
+    """Of three characters to a value. None if the lines are no scan."""
+    time, values = decode_numbers(b"".join(lines[:1]), 4), decode_numbers(b"".join(lines[1:]), 3)
+    if time is None or values is None or len(time) != 1:
+        return None
+    return Sweep(int(time[0]), values)
 
 
 def encode_reply(reply: Reply) -> bytes:
