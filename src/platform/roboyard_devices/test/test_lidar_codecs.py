@@ -98,9 +98,18 @@ def test_rplidar_samples_resynchronise_after_lost_and_gained_bytes(first, at, ga
     data = clean[:at] + garbage + clean[at + 3 :]
     found, breaks = read_samples(data)
     assert breaks == 1
-    assert records(found) <= records(clean)
+    assert len(records(found) - records(clean)) <= 1  # garbage can fit by chance
     assert len(records(clean) - records(found)) <= 6
     assert read_samples(*pieces(data, cuts)) == (found, breaks)
+
+
+def test_a_break_rarely_lets_a_false_rplidar_sample_through():
+    chance, false = np.random.default_rng(0), 0
+    for first, at, size in chance.integers([0, 60, 1], [rplidar.TURN, 200, 30], (500, 3)):
+        clean = sweep(first)
+        found, _ = read_samples(clean[:at] + chance.bytes(size) + clean[at:])
+        false += len(records(found) - records(clean))
+    assert false <= 10
 
 
 def test_no_rplidar_sample_comes_from_noise_or_a_stuck_line():
