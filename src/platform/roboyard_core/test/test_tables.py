@@ -1,4 +1,5 @@
 import contextlib
+import csv
 
 import numpy as np
 import pytest
@@ -6,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from roboyard_core.errors import InputError
-from roboyard_core.tables import as_text, read_table
+from roboyard_core.tables import as_text, read_records, read_table, whole_number, write_records
 
 
 @pytest.fixture(scope="module")
@@ -62,3 +63,17 @@ def test_any_text_gives_numbers_or_an_input_error(read, text):
 
 def test_a_column_of_remarks_is_left_out(read):
     assert read("time,a,remark\n0,1,checked\n1,2,") == (["time", "a"], [[0, 1], [1, 2]])
+
+
+@given(st.lists(st.text('=+-@,;"\tä豆 a1', min_size=1).map(str.strip).filter(bool), max_size=4))
+def test_text_survives_a_table_and_is_never_a_formula(tmp_path_factory, names):
+    path = tmp_path_factory.getbasetemp() / "names.csv"
+    write_records(path, ["Name", "n"], [(name, -1) for name in names])
+    records = read_records(path, {"label": ["name"], "n": ["n"]}, ["label"], 10_000)
+    assert records == {line: {"label": name, "n": "-1"} for line, name in enumerate(names, 2)}
+    assert not any(row[0][0] in "=+-@" for row in csv.reader(path.read_text("utf-8").splitlines()))
+
+
+def test_a_whole_number_may_have_decimals_unless_they_may_be_thousands():
+    cells = ["12", "12.0", "12,00", "−3", "12.000", "12,000", "1.5", "", "1e3", "٣", "9" * 5000]
+    assert [whole_number(cell) for cell in cells] == [12, 12, 12, -3] + [None] * 7

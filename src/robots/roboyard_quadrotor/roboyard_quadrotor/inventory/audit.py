@@ -117,10 +117,10 @@ def _rehome(
     excess: dict[Place, int],
     is_seen: dict[Place, bool],
 ) -> Iterator[Misplaced]:
-    """The items of one product that belong elsewhere. It takes them out of `excess`.
+    """The items of one product that belong elsewhere. Those that fill a lack leave `excess`.
 
     One too many among its like is misplaced only if a place that was seen lacks one. One where the
-    product has no place at all always is, unless it has none anywhere.
+    product does not belong always is, and is surplus too if its own places are full.
     """
     for place in sorted(excess, key=lambda place: place in due):
         for item in _outliers_first(there[place])[: max(excess[place], 0)]:
@@ -136,8 +136,9 @@ def _rehome(
                     h,
                 ),
             )
-            excess[place] -= 1
-            excess[home] += excess[home] < 0
+            if excess[home] < 0:
+                excess[place] -= 1
+                excess[home] += 1
             yield Misplaced(item, home)
 
 

@@ -1,6 +1,7 @@
 """An inventory in words: its summary, and a report for a phone in the aisle."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 
 from roboyard_cli.report import Report
@@ -70,18 +71,18 @@ def add_to_report(
         report.heading(f"Bay {bay}")
         if bay == bays[0]:
             report.picture(
-                picture.legend(), "The marks. A gap holds no product that is known.", True
+                picture.legend(), "A gap may hold goods that the detector does not know.", True
             )
         report.picture(picture.bay(bay), f"Bay {bay} from the aisle, to scale.", half_width=True)
         report.entries(_level((bay, level), counts, found, expected) for level in levels)
 
     if totals := inventory.totals():
         report.heading("Totals")
-        report.paragraph(", ".join(f"{count}\xa0×\xa0{name}" for name, count in totals.items()))
+        report.paragraph(_listed(totals))
 
 
 def _difference(each: Difference) -> _Entry:
-    text = f"{_name(each.place).capitalize()}: found {each.found} of {each.expected}."
+    text = f"{_name(each.place).capitalize()}: found {each.found}, expected {each.expected}."
     if moved := abs(each.found - each.expected) - each.count:
         text += f" Another {moved} {'is' if moved == 1 else 'are'} misplaced."
     return f"{each.count} × {each.product}", text, b""
@@ -97,7 +98,7 @@ def _unseen(layout: Layout, found: Audit) -> Iterator[_Entry]:
         part = sum(1 - found.seen[bay, level] for bay in bays) / len(bays)
         text = "None of it was seen." if part == 1 else f"{_percent(1 - part)} of it was seen."
         if count := sum(each.count for each in found.not_seen if each.place[1] == level):
-            text += f" It may hold {_so_many(count, 'expected item')} that were not found."
+            text += f" The rest may hold {_so_many(count, 'expected item')}."
         yield f"Level {level}, {'bays' if len(bays) > 1 else 'bay'} {', '.join(runs)}", text, b""
     for each in found.not_seen:
         if each.place == ANYWHERE:
@@ -105,15 +106,21 @@ def _unseen(layout: Layout, found: Audit) -> Iterator[_Entry]:
 
 
 def _gaps(layout: Layout, found: Audit) -> Iterator[_Entry]:
-    for gap in sorted(found.gaps, key=lambda gap: (place_of(gap, layout), gap.start)):
+    words = defaultdict(list)
+    for gap in found.gaps:
         place = place_of(gap, layout)
         start = _from_left(gap.start, place[0], layout)
-        yield _name(place).capitalize(), f"{100 * (gap.end - gap.start):.0f} cm wide, {start}.", b""
+        words[place].append(f"{100 * (gap.end - gap.start):.0f}\xa0cm wide, {start}")
+    for place in sorted(words):
+        yield _name(place).capitalize(), "; ".join(words[place]), b""
 
 
 def _level(place: Place, counts: Stock, found: Audit, expected: Stock | None) -> _Entry:
     here, part = counts.get(place, {}), found.seen[place]
     due = here if expected is None or ANYWHERE in expected else expected.get(place, {})
+    if not (part or here):
+        text = f"Expected: {_listed(due)}" if due else ""
+        return f"Level {place[1]}, not seen", text, b""
     words = [
         f"{here.get(product, 0)}\xa0×\xa0{product}"
         + (
@@ -123,16 +130,20 @@ def _level(place: Place, counts: Stock, found: Audit, expected: Stock | None) ->
         )
         for product in sorted({*here, *due})
     ]
-    state = "" if part == 1 else f", {_percent(part)} seen" if part else ", not seen"
+    state = "" if part == 1 else f", {_percent(part)} seen"
     return f"Level {place[1]}{state}", ", ".join(words) or ("Empty" if part == 1 else ""), b""
 
 
+def _listed(counts: dict[str, int]) -> str:
+    return ", ".join(f"{count}\xa0×\xa0{product}" for product, count in counts.items())
+
+
 def _whereabouts(item: Item, layout: Layout) -> str:
-    return f"In {_name(item.place)}, {_from_left(item.x, item.bay, layout)}."
+    return f"{_name(item.place).capitalize()}, {_from_left(item.x, item.bay, layout)}"
 
 
 def _from_left(x: float, bay: int, layout: Layout) -> str:
-    return f"{100 * (x - (bay - 1) * layout.bay_width):.0f} cm from the left"
+    return f"{100 * (x - (bay - 1) * layout.bay_width):.0f}\xa0cm\xa0from\xa0its\xa0left"
 
 
 def _name(place: Place) -> str:
