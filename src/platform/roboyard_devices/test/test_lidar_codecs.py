@@ -98,8 +98,10 @@ def test_rplidar_samples_resynchronise_after_lost_and_gained_bytes(first, at, ga
     data = clean[:at] + garbage + clean[at + 3 :]
     found, breaks = read_samples(data)
     assert breaks == 1
-    assert len(records(found) - records(clean)) <= 1  # garbage can fit by chance
-    assert len(records(clean) - records(found)) <= 6
+    # Garbage can look like samples, but the harm stays where it fell.
+    assert found.startswith(clean[5 : at // 5 * 5 - 5])
+    assert found.endswith(clean[at // 5 * 5 + 15 : -5])
+    assert len(found) <= len(data)
     assert read_samples(*pieces(data, cuts)) == (found, breaks)
 
 
