@@ -1,5 +1,6 @@
 """Reading a table of numbers or text, as people and spreadsheets save it."""
 
+import contextlib
 import csv
 import io
 import itertools
@@ -74,7 +75,11 @@ def read_records(
     known = {name: column for column, names in columns.items() for name in names}
     wanted = "the columns " + " and ".join(f"'{column}'" for column in required)
     _, header, table = _read_cells(
-        path, limit, lambda found: set(required) <= set(map(known.get, found)), wanted
+        path,
+        limit,
+        lambda found: set(required) <= set(map(known.get, found)),
+        wanted,
+        has_text=True,
     )
     places: dict[str, int] = {}
     for place, name in enumerate(header):
@@ -119,7 +124,11 @@ def _from_text(cell: str) -> str:
 
 
 def _read_cells(
-    path: Path, limit: int, is_header: Callable[[list[str]], bool], wanted: str
+    path: Path,
+    limit: int,
+    is_header: Callable[[list[str]], bool],
+    wanted: str,
+    has_text: bool = False,
 ) -> tuple[list[str], list[str], dict[int, list[str]]]:
     """The lines above the header, its names, and the cells of each line below it."""
     data = read_bytes(path, limit)
@@ -137,13 +146,29 @@ def _read_cells(
         if len(header) > 1 and is_header(header):
             if repeated := [name for name in header if name and header.count(name) > 1]:
                 raise InputError(f"{path} has two columns named '{repeated[0]}'.")
+            below = dict(enumerate(lines[start + 1 :], start + 2))
             table = {
                 number: cells
-                for number, line in enumerate(lines[start + 1 :], start + 2)
+                for number, line in (_rejoin(path, below, delimiter) if has_text else below).items()
                 if (cells := _cells(line, delimiter)) and not cells[0].startswith("# ")
             }
             return lines[:start], header, table
     raise InputError(f"{path} has no header with {wanted}.")
+
+
+def _rejoin(path: Path, lines: dict[int, str], delimiter: str) -> dict[int, str]:
+    """A quoted cell may hold line breaks. Its row becomes one line, under its first number."""
+    texts, first, rows = [*lines.values(), ""], min(lines, default=0), {}
+    reader, start = csv.reader(texts, delimiter=delimiter, skipinitialspace=True), 0
+    with contextlib.suppress(csv.Error):
+        for _ in reader:
+            if reader.line_num == len(texts):
+                break
+            rows[first + start] = " ".join(texts[start : reader.line_num])
+            start = reader.line_num
+    if start < len(lines):
+        raise InputError(f"{path}, line {first + start}: a quote is not closed, or a cell is huge.")
+    return rows
 
 
 def _numbers(

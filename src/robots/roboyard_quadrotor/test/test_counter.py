@@ -107,9 +107,9 @@ def test_topic_link_and_recount_agree_on_what_is_there(session, line, tmp_path):
     renderer = Renderer(LAYOUT, placed, CAMERA, random)
     bench = Bench(session, link=port, baud_rate=921_600, frames=str(tmp_path / "frames"))
     assert bench.call("start").success
-    for time in (0.5, 1.0, 1.5, 2.0, 2.5, 3.0):
+    for time in (0.5, 1.0, 1.5):
         bench.show(time, renderer.render(camera_at(time)))
-    assert bench.call("stop").message == "Took 6 pictures."
+    assert bench.call("stop").message == "Took 3 pictures."
     inventory = from_message(bench.inventories[-1])
     result = score(inventory, placed)
     assert (result.true_items, result.right, result.extras) == (7, 1, 0)

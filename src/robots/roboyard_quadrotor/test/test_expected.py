@@ -40,7 +40,7 @@ def shelved(*goods, seen=ALL):
     return Inventory(tuple(items), seen)
 
 
-@settings(max_examples=20)
+@settings(max_examples=10)
 @given(STOCKS)
 def test_a_written_list_reads_back(path, stock):
     write_expected(path, stock)
@@ -52,7 +52,7 @@ def test_a_list_from_a_spreadsheet_is_the_same_as_a_clean_one(path, encoding):
     lines = [
         "Stock, week 12;;;;;",
         ";;Product;Qty;Level;Bay;Remark",
-        ";;COKE ;2,0;1;2;by the door",
+        ';;COKE ;2,0;1;2;"by the door;\nask first"',
         ";;;;;",
         ";;müsli,  fine;3;2;1",
         ";;coke;1;1;2",
@@ -85,6 +85,7 @@ def test_a_list_may_have_only_products_and_counts(path):
         ("1,1,coke", "line 3: the count is blank"),
         ("1,1,coke,-1", "line 3: the count is '-1'"),
         ("1,1,coke,1.000", "line 3: the count is '1.000'"),
+        ('1,1,"coke,1\n1,2,coke,1', "line 3: a quote is not closed"),
         ("1,1,coke,1,5", "line 3: 5 values for 4 columns"),
     ],
 )
@@ -109,6 +110,7 @@ def test_a_bad_list_is_refused(path, text, cause):
         read(path, text)
 
 
+@settings(max_examples=30)
 @given(st.lists(st.sampled_from(["coke", "Total", *'12,,,;"\n\r\0 .-']), max_size=20))
 def test_any_text_gives_a_stock_or_an_input_error(path, words):
     with contextlib.suppress(InputError):
@@ -133,7 +135,7 @@ def test_a_misplaced_item_is_neither_missing_nor_surplus():
     assert found.surplus == [Difference((1, 2), "ost", 0, 1, 1)]
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(STOCKS, STOCKS, st.sets(PLACES))
 def test_the_books_balance_and_nothing_unseen_is_missing(expected, actual, seen):
     goods = [

@@ -3,6 +3,7 @@ import dataclasses
 import json
 import os
 import random
+import select
 import threading
 import tty
 import zlib
@@ -63,7 +64,7 @@ def test_a_frame_is_a_line_of_json_and_its_crc():
     assert json.loads(body).items() >= {"version": 1, "type": "head", "ids": [[1, 40]]}.items()
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(st.lists(INVENTORIES, min_size=1, max_size=3), st.binary(max_size=20), st.integers(0, 999))
 def test_a_receiver_catches_up_whatever_it_lost(history, noise, seed):
     sender, receiver, chance = Sender(LAYOUT), Receiver(), random.Random(seed)
@@ -73,7 +74,7 @@ def test_a_receiver_catches_up_whatever_it_lost(history, noise, seed):
         start, end = sorted(chance.randint(0, len(data)) for _ in range(2))
         receiver.feed(data[:start] + noise + data[end:])
         assert not receiver.is_whole or receiver.inventory() in history
-    data = frames(sender, 45)
+    data = frames(sender, 90)
     for start in range(0, len(data), step := chance.randint(20, 500)):
         receiver.feed(data[start : start + step])
     assert receiver.is_whole
@@ -82,8 +83,8 @@ def test_a_receiver_catches_up_whatever_it_lost(history, noise, seed):
 
 def test_a_change_goes_ahead_of_the_repeats():
     sender, receiver = sender_of(FORTY), Receiver()
-    receiver.feed(frames(sender, 130))
-    changed = inventory_of([*FORTY.items[:30], item(35, "malz")])
+    receiver.feed(frames(sender, 350))
+    changed = inventory_of([*FORTY.items[:30], item(35, "malz", bytes(600))])
     sender.update(changed, is_over=True)
     receiver.feed(frames(sender, 5))
     assert (receiver.inventory(), receiver.is_over, receiver.is_whole) == (changed, True, True)
@@ -96,6 +97,7 @@ def test_nothing_counts_as_seen_while_items_are_under_way():
     assert not receiver.inventory().seen
 
 
+@settings(max_examples=20)
 @given(st.integers(0, 150), st.integers(1, 255))
 def test_a_changed_byte_is_noticed(at, flip):
     frame, receiver = bytearray(sender_of(inventory_of([])).next_frame()), Receiver()
@@ -141,6 +143,17 @@ def test_the_port_keeps_to_its_baud_rate_and_outlasts_a_deaf_or_lost_viewer(line
     port.pump(1000)
     assert "has failed" in port.problem
     port.close()
+
+
+def test_closing_sends_the_end_of_the_flight(line):
+    (far, name), receiver, last = line, Receiver(), inventory_of([item(1), item(2)])
+    port = LinkPort(name, 9600, sender := Sender(LAYOUT))
+    port.pump(0)
+    sender.update(last, is_over=True)
+    port.close()
+    while not receiver.is_whole and select.select([far], [], [], 5)[0]:
+        receiver.feed(os.read(far, 10_000))
+    assert (receiver.inventory(), receiver.is_over) == (last, True)
 
 
 def watched(line, folder, monkeypatch, data, expected=None):

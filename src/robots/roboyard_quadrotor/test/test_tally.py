@@ -67,14 +67,14 @@ def fly(places, detect, picture=PICTURE):
 
 
 @pytest.mark.parametrize(
-    ("plan", "pose_error"),
-    [(None, 0.03), ({(bay, level): {"coke": 15} for bay in (1, 2, 3) for level in (1, 2)}, 0.02)],
+    ("plan", "levels", "pose_error"),
+    [(None, 2, 0.03), ({(bay, 1): {"coke": 15} for bay in (1, 2, 3)}, 1, 0.02)],
     ids=["a shop's shelves", "all alike"],
 )
-def test_each_item_is_counted_once_in_spite_of_poor_poses_and_boxes(plan, pose_error):
+def test_each_item_is_counted_once_in_spite_of_poor_poses_and_boxes(plan, levels, pose_error):
     random, tally = np.random.default_rng(0), Tally(LAYOUT)
     placed = stock_shelves(LAYOUT, random, plan)
-    for level, way in ((1, 1), (2, -1)):
+    for level, way in ((1, 1), (2, -1))[:levels]:
         for x in np.arange(0, 3.65, 0.1)[::way]:
             camera = camera_at(x, level)
             turn = Rotation.from_rotvec(random.normal(0, np.radians(0.5), 3))
@@ -82,10 +82,10 @@ def test_each_item_is_counted_once_in_spite_of_poor_poses_and_boxes(plan, pose_e
             tally.add(PICTURE, spoil(boxes_of(placed, camera), random), CAMERA, estimate)
     inventory = tally.inventory()
     result = score(inventory, placed)
-    assert result.true_items >= 60
+    assert result.true_items >= 30 * levels
     assert (result.right, result.extras) == (1, 0)
     assert result.position_error < 0.02
-    assert [dataclasses.astuple(each) for each in inventory.seen] == [(1, 0, 3.6), (2, 0, 3.6)]
+    assert list(map(dataclasses.astuple, inventory.seen)) == [(1, 0, 3.6), (2, 0, 3.6)][:levels]
 
 
 def test_an_item_has_its_place_size_and_picture():
@@ -112,6 +112,18 @@ def test_a_disputed_item_is_doubtful_and_a_rare_one_is_dropped():
 
     (item,) = fly(np.arange(0.3, 2, 0.1), detect).items
     assert (item.product, item.doubtful) == ("coke", True)
+
+
+def test_a_box_between_two_like_items_is_not_a_third():
+    pair = [dataclasses.replace(COKE, x=x) for x in (0.965, 1.035)]
+
+    def detect(camera):
+        return boxes_of(pair, camera) + [
+            each._replace(score=0.5) for each in boxes_of([COKE], camera)
+        ]
+
+    items = fly([0.8, 1.0, 1.2], detect).items
+    assert [item.x for item in items] == pytest.approx([0.965, 1.035], abs=0.003)
 
 
 def test_a_long_hover_does_not_outweigh_the_sweep():

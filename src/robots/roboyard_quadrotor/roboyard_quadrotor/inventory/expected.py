@@ -66,12 +66,11 @@ def _is_total(record: Mapping[str, str], names: Iterable[str]) -> bool:
 
 
 def _number(record: Mapping[str, str], column: str, least: int, most: int, where: str) -> int:
-    number = whole_number(record[column])
+    number = whole_number(folded(record[column]))
     if number is None or not least <= number <= most:
         found = f"{record[column][:30]!r}" if record[column] else "blank"
-        raise InputError(
-            f"{where}: the {column} is {found}, but must be a whole number from {least} to {most}."
-        )
+        wanted = f"a whole number from {least} to {most}, in plain digits"
+        raise InputError(f"{where}: the {column} is {found}, but must be {wanted}.")
     return number
 
 

@@ -21,7 +21,7 @@ VERSION = 1
 MAX_FRAME = 256_000  # bytes
 MAX_EVIDENCE = 12_000  # bytes of JPEG; a larger crop is not sent
 MAX_ID = 30_000
-_HEAD_EVERY, _REPEAT_EVERY = 20, 4  # frames
+_HEAD_EVERY, _REPEAT_EVERY, _CROP_EVERY = 20, 4, 5  # frames
 
 _Key = tuple[str, int]  # a frame's type, and its item's ID
 _HEAD = ("head", 0)
@@ -39,10 +39,10 @@ class Sender:
         self._layout = layout
         self._items: dict[int, Item] = {}
         self._frames: dict[_Key, bytes] = {}
-        # Queues without repeats, in the order of their urgency.
+        # Queues without repeats.
         self._changed: dict[str, dict[_Key, None]] = {"item": {}, "head": {}, "evidence": {}}
-        self._round: list[_Key] = []
-        self._sent = 0
+        self._turns: dict[str, list[_Key]] = {"item": [], "evidence": []}
+        self._sent = self._spare = 0
 
     def update(self, inventory: Inventory, is_over: bool = False) -> None:
         items = {item.id: item for item in inventory.items}
@@ -76,14 +76,15 @@ class Sender:
         self._sent += 1
         if self._sent % _HEAD_EVERY == 1:
             return self._frames[_HEAD]
-        queue = next(filter(None, self._changed.values()), None)
-        if queue and self._sent % _REPEAT_EVERY:
-            del queue[key := next(iter(queue))]
-            return self._frames[key]
-        while True:
-            self._round = self._round or self._in_turn()[::-1]
-            if frame := self._frames.get(self._round.pop()):
+        if self._sent % _REPEAT_EVERY and (frame := self._change("item") or self._change("head")):
+            return frame
+        # Crops are many times the size of items, and must not hold up a late viewer's counts.
+        self._spare += 1
+        if self._spare % _CROP_EVERY == 0:
+            is_repeat = self._spare % (_CROP_EVERY * _REPEAT_EVERY) == 0
+            if frame := (not is_repeat and self._change("evidence")) or self._repeat("evidence"):
                 return frame
+        return self._repeat("item") or self._frames[_HEAD]
 
     def everything(self) -> list[bytes]:
         """For when time is short: the counts, then the changed evidence, then the rest."""
@@ -91,8 +92,19 @@ class Sender:
         keys |= self._changed["evidence"] | dict.fromkeys(self._frames)
         return [self._frames[key] for key in keys] if self._frames else []
 
-    def _in_turn(self) -> list[_Key]:
-        return sorted(self._frames, key=lambda key: key[0] == "evidence")
+    def _change(self, kind: str) -> bytes:
+        if not (queue := self._changed[kind]):
+            return b""
+        del queue[key := next(iter(queue))]
+        return self._frames[key]
+
+    def _repeat(self, kind: str) -> bytes:
+        turn = self._turns[kind]
+        while turn and turn[-1] not in self._frames:
+            turn.pop()
+        if not turn:
+            turn += [key for key in self._frames if key[0] == kind]
+        return self._frames[turn.pop()] if turn else b""
 
     def _set(self, key: _Key, fields: dict[str, Any] | None) -> None:
         if fields is None:

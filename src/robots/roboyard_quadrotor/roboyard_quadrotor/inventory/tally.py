@@ -1,5 +1,6 @@
 """Counting each item once, however many pictures show it."""
 
+import dataclasses
 import math
 from collections import defaultdict
 from collections.abc import Sequence
@@ -20,7 +21,7 @@ _SECTION = 0.25  # m; tracks are filed by sections, so that a frame's work is th
 _GATE = 0.5  # of an item's width
 _SURROUNDINGS = 0.1  # m
 _REVISITED = 0.015  # m; how well an item's position is known when it comes into view again
-_SAME = 0.5  # two items cannot share more of the narrower one's width
+_SAME, _CROWDED = 0.42, 0.3  # of the narrower one's width: more, two items cannot or hardly share
 
 
 class Tally:
@@ -53,12 +54,11 @@ class Tally:
     def inventory(self) -> Inventory:
         """The items by level, and on each from the left."""
         found = [self._verdict(track) for tracks in self._sections.values() for track in tracks]
-        items: list[Item] = []
-        for item in sorted(filter(None, found), key=lambda item: (item.level, item.x, item.id)):
-            if not (items and _collide(items[-1], item)):
-                items.append(item)
-            elif item.sightings > items[-1].sightings:
-                items[-1] = item
+        items = _fitting(sorted(filter(None, found), key=lambda i: (i.level, i.x, i.id)))
+        for i in range(1, len(items)):
+            if _shared(items[i - 1], items[i]) > _CROWDED:
+                weaker = min(i - 1, i, key=lambda index: items[index].confidence)
+                items[weaker] = dataclasses.replace(items[weaker], doubtful=True)
         return Inventory(tuple(items), self._coverage.seen(), self._frames)
 
     def _absorb(
@@ -115,5 +115,27 @@ def _section(x: float) -> int:
     return math.floor(x / _SECTION)
 
 
-def _collide(one: Item, other: Item) -> bool:
-    return one.level == other.level and overlap(one.x, one.width, other.x, other.width) > _SAME
+def _fitting(items: list[Item]) -> list[Item]:
+    """Goods are solid: of those in order along the boards, the best attested set that has room.
+
+    That drops a box that a detector puts between two like items, and a second track of one item.
+    """
+    best = [0.0]  # the worth of the best set among the first so many
+    clear = []  # for each, how many of those before it leave it room
+    for index, item in enumerate(items):
+        while index and _shared(items[index - 1], item) > _SAME:
+            index -= 1
+        clear.append(index)
+        best.append(max(best[-1], best[index] + item.sightings * item.confidence + 1e-6))
+    kept, count = [], len(items)
+    while count:
+        if best[count] > best[count - 1]:
+            kept.append(items[count - 1])
+            count = clear[count - 1]
+        else:
+            count -= 1
+    return kept[::-1]
+
+
+def _shared(one: Item, other: Item) -> float:
+    return overlap(one.x, one.width, other.x, other.width) if one.level == other.level else 0.0

@@ -17,7 +17,7 @@ _EDGE = 3  # px; a box that comes nearer to the picture's edge may be cut by it
 _ROOM = (0.1, 0.25)  # m; the width and height that must be in the picture to show a place
 _OFF_BOARD = 0.15  # m; how far the pose's error may lift or sink all of a frame's boxes
 _OUT_OF_LINE = 0.09  # m; and how far one may stand from the others, such as with its foot hidden
-_SAME = 0.6  # two boxes are of one item if they share this part of the narrower one
+_SAME = 0.5  # two boxes are of one item if they share this part of the narrower one
 
 Box = tuple[float, float, float, float]  # left, top, right and bottom, in px from the corner
 

@@ -52,6 +52,8 @@ def watch(job: Job, name: str, baud_rate: int, stock_file: Path | None) -> Outco
         outcome.error, outcome.code = "The link fell silent before all had come.", "LINK_LOST"
     elif not receiver.is_whole:
         outcome.notes.append("Some of the evidence has not come.")
+    if inventory.items and not inventory.seen and not receiver.has_all_items:
+        outcome.notes.append("Some items have not come, so no place counts as seen.")
     if stock_file:
         try:
             expected = _respelled(read_expected(stock_file, receiver.layout, None), inventory)
@@ -81,14 +83,14 @@ def _listen(port: serial.SerialBase, receiver: Receiver, asked: threading.Event)
 @contextlib.contextmanager
 def _display() -> Iterator[Callable[[Inventory, bool], None]]:
     """On a terminal, a table that is kept up to date; elsewhere a line for each change."""
-    terminal = rich.console.Console(stderr=True)
+    terminal, is_terminal = rich.console.Console(stderr=True), sys.stderr.isatty()
     last = ""
 
     def show(inventory: Inventory, is_silent: bool) -> None:
         nonlocal last
         title = f"{len(inventory.items)} items{' (the link is silent)' if is_silent else ''}"
         totals = inventory.totals().items()
-        if sys.stderr.isatty():
+        if is_terminal:
             lines = [f"{title}, from {inventory.frames} pictures"]
             lines += [f"{count:6}  {product}" for product, count in totals]
             live.update(rich.text.Text("\n".join(lines)), refresh=True)
@@ -96,7 +98,7 @@ def _display() -> Iterator[Callable[[Inventory, bool], None]]:
             console.note(last := line)
 
     live = rich.live.Live(console=terminal, auto_refresh=False, transient=True)
-    with live if sys.stderr.isatty() else contextlib.nullcontext():
+    with live if is_terminal else contextlib.nullcontext():
         yield show
 
 
