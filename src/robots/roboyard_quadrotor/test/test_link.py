@@ -9,7 +9,7 @@ import tty
 import zlib
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from roboyard_cli.job import Job
@@ -65,6 +65,7 @@ def test_a_frame_is_a_line_of_json_and_its_crc():
 
 
 @settings(max_examples=20)
+@example([inventory_of([item(2)]), inventory_of([item(2, evidence=b"")])], b"", 0)
 @given(st.lists(INVENTORIES, min_size=1, max_size=3), st.binary(max_size=20), st.integers(0, 999))
 def test_a_receiver_catches_up_whatever_it_lost(history, noise, seed):
     sender, receiver, chance = Sender(LAYOUT), Receiver(), random.Random(seed)

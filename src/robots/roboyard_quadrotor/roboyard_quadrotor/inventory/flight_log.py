@@ -4,9 +4,7 @@ A picture is written first, and its line in the index after it. So whenever the 
 each whole line has its picture.
 """
 
-import contextlib
 import dataclasses
-import io
 import json
 import re
 from collections.abc import Iterator
@@ -16,7 +14,6 @@ from typing import Annotated
 
 import cv2
 import numpy as np
-from PIL import Image
 from pydantic import BaseModel, ConfigDict, Field
 
 from roboyard_core.arrays import Array
@@ -24,7 +21,6 @@ from roboyard_core.errors import InputError
 from roboyard_core.files import (
     MEGABYTE,
     make_folder,
-    read_bytes,
     read_text,
     read_versioned,
     write_bytes,
@@ -32,7 +28,7 @@ from roboyard_core.files import (
 )
 from roboyard_quadrotor.layout import Layout
 from roboyard_vision.lens import COEFFICIENTS, Lens
-from roboyard_vision.pictures import MAX_BYTES, MAX_PIXELS
+from roboyard_vision.pictures import read_colour
 
 FORMAT, VERSION = "roboyard flight log", 1
 MAX_INDEX_BYTES = 50 * MEGABYTE  # over four hours at 5 Hz
@@ -119,7 +115,9 @@ class FlightLog:
             line = None
         if line is None or not is_usable(line.lens):
             raise InputError(f"{self.folder / _INDEX}, line {number}: not a frame's pose and lens.")
-        rgb = _read_picture(_picture(self.folder, line.frame), line.lens)
+        rgb = read_colour(path := _picture(self.folder, line.frame))
+        if rgb.shape[:2] != (line.lens.height, line.lens.width):
+            raise InputError(f"{path} is not {line.lens.width}x{line.lens.height}, as its lens is.")
         pose = np.vstack([np.reshape(line.pose, (3, 4)), [0, 0, 0, 1]])
         return Frame(line.time, rgb, line.lens, pose)
 
@@ -128,15 +126,6 @@ def is_usable(lens: Lens) -> bool:
     numbers = [lens.fx, lens.fy, lens.cx, lens.cy, *lens.distortion]
     is_known = COEFFICIENTS.get(lens.model) == len(lens.distortion)
     return is_known and min(lens.fx, lens.fy) > 0 and bool(np.isfinite(numbers).all())
-
-
-def _read_picture(path: Path, lens: Lens) -> Array:
-    file = io.BytesIO(read_bytes(path, MAX_BYTES))
-    # Pillow's decoders raise errors of every kind.
-    with contextlib.suppress(Exception), Image.open(file, formats=["PNG"]) as picture:
-        if picture.size == (lens.width, lens.height) and lens.width * lens.height <= MAX_PIXELS:
-            return np.array(picture.convert("RGB"))
-    raise InputError(f"{path} is not a whole PNG of {lens.width}x{lens.height}.")
 
 
 def _flights(parent: Path) -> dict[int, Path]:

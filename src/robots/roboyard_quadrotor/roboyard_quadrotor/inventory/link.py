@@ -53,9 +53,11 @@ class Sender:
             if item != self._items.get(number):
                 fields = {k: v for k, v in vars(item).items() if k != "evidence"}
                 self._set(("item", number), fields)
-                crop = {"id": number, "jpeg": base64.b64encode(item.evidence).decode()}
-                is_sent = 0 < len(item.evidence) <= MAX_EVIDENCE
-                self._set(("evidence", number), crop if is_sent else None)
+                # An empty one is sent too, since it may have to replace another.
+                jpeg = base64.b64encode(
+                    item.evidence if len(item.evidence) <= MAX_EVIDENCE else b""
+                )
+                self._set(("evidence", number), {"id": number, "jpeg": jpeg.decode()})
         self._items = items
         head = {
             "layout": self._layout.model_dump(),
