@@ -2,10 +2,11 @@
 
 import io
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageOps
 
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
@@ -19,11 +20,20 @@ _FORMATS = ("BMP", "JPEG", "PNG", "PPM", "TIFF", "WEBP")
 
 def read_grey(path: Path) -> Array:
     """8 bits, as the sensor had it: the EXIF orientation says only how the camera was held."""
+    return _read(path, _to_eight_bits)
+
+
+def read_colour(path: Path, upright: bool = True) -> Array:
+    """8-bit RGB, on white where it is transparent. `upright` turns it as viewers show it."""
+    return _read(path, lambda image: _to_rgb(ImageOps.exif_transpose(image) if upright else image))
+
+
+def _read(path: Path, convert: Callable[[Image.Image], Array]) -> Array:
     file = io.BytesIO(read_bytes(path, MAX_BYTES))
     try:
         with warnings.catch_warnings(action="ignore"), Image.open(file, formats=_FORMATS) as image:
             if image.width * image.height <= MAX_PIXELS:
-                return _to_eight_bits(image)
+                return convert(image)
     except Image.DecompressionBombError:
         pass
     except Exception:  # Pillow's decoders raise errors of every kind
@@ -43,3 +53,11 @@ def _to_eight_bits(image: Image.Image) -> Array:
         return np.array(image.convert("L"))
     deep = np.nan_to_num(np.asarray(image, np.float32), posinf=0).clip(0)  # often 12 bits in 16
     return np.round(deep * (255 / max(deep.max(), 1e-9))).astype(np.uint8)
+
+
+def _to_rgb(image: Image.Image) -> Array:
+    if image.mode.startswith(("I", "F")):
+        return np.dstack([_to_eight_bits(image)] * 3)
+    if image.has_transparency_data:
+        image = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image.convert("RGBA"))
+    return np.array(image.convert("RGB"))

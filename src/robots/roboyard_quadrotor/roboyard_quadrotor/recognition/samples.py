@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from roboyard_core.arrays import Array
 from roboyard_quadrotor.layout import Layout
+from roboyard_quadrotor.recognition.rectifying import rectified
 from roboyard_quadrotor.scenery.goods import Product, catalogue, unknown_good
 from roboyard_quadrotor.scenery.renderer import CAMERA, Renderer
 from roboyard_quadrotor.scenery.stock import Placed, line_up, stock_shelves
@@ -22,7 +23,6 @@ STAND_OFF = (0.75, 1.4)  # m
 _MOST_TURN = np.radians([15, 10, 10])  # yaw, pitch and roll
 _FRAMES_PER_SCENE = 3
 _FACING_SHELVES = np.array([[1, 0, 0], [0, 0, 1], [0, -1, 0]])
-_PINHOLE = dataclasses.replace(CAMERA, distortion=(0.0,) * 5)
 
 
 @dataclass(frozen=True)
@@ -59,13 +59,13 @@ def views(
         else:
             placed = stock_shelves(layout, random, products=products)
         placed = [_disturb(item, random) for item in placed]
-        its_lens = _PINHOLE if stream == TRAINING and scene % 4 == 3 else lens
+        its_lens = rectified(lens) if stream == TRAINING and scene % 4 == 3 else lens
         renderer = Renderer(layout, placed, its_lens, random, products)
         for camera in [_camera(layout, random) for _ in range(_FRAMES_PER_SCENE)]:
             yield renderer, camera
 
 
-def label(name: str, renderer: Renderer, camera: Array, products: list[str]) -> Sample:
+def label(name: str, renderer: Renderer, camera: Array, products: Sequence[str]) -> Sample:
     picture, found = renderer.render_with_boxes(camera)
     classes = [products.index(it.item.product) if it.item.product else UNKNOWN for it in found]
     counted = [it.inside * (1 - it.hidden) >= 1 - MOST_UNSEEN for it in found]

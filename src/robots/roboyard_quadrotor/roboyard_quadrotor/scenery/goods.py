@@ -18,6 +18,11 @@ TEXELS_PER_METRE = 1000
 WIDTHS, HEIGHTS = (0.06, 0.09), (0.11, 0.22)  # m, the least and the most
 _MOTIFS = ("disc", "leaf", "wave", "diamond", "dots", "bars", "ring", "chevron")
 _SHOULDER = 0.3  # of a bottle's height, above its label
+_PROFILES: dict[str, tuple[list[float], list[float]]] = {  # from the top down, and how wide there
+    CARTON: ([0, 1], [1, 1]),
+    CAN: ([0, 0.06, 0.96, 1], [0.84, 1, 1, 0.88]),
+    BOTTLE: ([0, 0.12, 0.2, _SHOULDER, 0.97, 1], [0.44, 0.44, 0.8, 1, 1, 0.9]),
+}
 _LEAST_DIFFERENCE = 70  # in RGB, between an unknown good's ground and a product's of its shape
 
 Colour = tuple[int, int, int]
@@ -40,12 +45,7 @@ class Product:
     def outline(self) -> Array:
         """How much of each texel of the label the product covers, seen from the side, of 255."""
         rows, columns = self.label.shape[:2]
-        radii = {
-            CARTON: ([0, 1], [1, 1]),
-            CAN: ([0, 0.06, 0.96, 1], [0.84, 1, 1, 0.88]),
-            BOTTLE: ([0, 0.12, 0.2, _SHOULDER, 0.97, 1], [0.44, 0.44, 0.8, 1, 1, 0.9]),
-        }[self.shape]
-        reach = np.interp(np.linspace(0, 1, rows), *radii)[:, None] * columns / 2
+        reach = np.interp(np.linspace(0, 1, rows), *_PROFILES[self.shape])[:, None] * columns / 2
         inside = reach - np.abs(np.arange(columns) - (columns - 1) / 2) + 0.5
         return (255 * inside.clip(0, 1)).astype(np.uint8)
 

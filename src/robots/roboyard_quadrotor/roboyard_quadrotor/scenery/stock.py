@@ -88,7 +88,7 @@ def line_up(
 
 
 def _shop_row(
-    room: float, products: Sequence[Product], random: np.random.Generator
+    room: float, products: list[Product], random: np.random.Generator
 ) -> list[tuple[float, Product, int]]:
     runs: list[list[tuple[Product, int]]] = []
     while sum(good.width for run in runs for good, _ in run) < room:

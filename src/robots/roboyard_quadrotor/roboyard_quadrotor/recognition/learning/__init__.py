@@ -1,0 +1,1 @@
+"""Training. Of these modules, `network`, `loss` and `descent` need torch."""
