@@ -112,7 +112,7 @@ def read_names(path: Path) -> list[str]:
             given = [by_number.get(str(number)) for number in range(len(given))]
         if not isinstance(given, list) or not all(type(name) in (str, int) for name in given):
             raise InputError(f"{path} needs 'names': a list of text, or text by number from 0.")
-        if content.get("nc", len(given)) != len(given):
+        if str(content.get("nc", len(given))) != str(len(given)):
             raise InputError(f"{path}: 'nc' is not {len(given)}, the number of its 'names'.")
     else:
         given = read_text(path, MEGABYTE).rstrip().split("\n")
