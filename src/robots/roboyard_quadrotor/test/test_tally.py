@@ -88,6 +88,13 @@ def test_each_item_is_counted_once_in_spite_of_poor_poses_and_boxes(plan, levels
     assert list(map(dataclasses.astuple, inventory.seen)) == [(1, 0, 3.6), (2, 0, 3.6)][:levels]
 
 
+def test_positions_do_not_drift_when_all_goods_stand_further_back_than_the_layout_says():
+    placed = [dataclasses.replace(COKE, x=x, inset=0.04) for x in np.arange(0.1, 3.5, 0.17)]
+    result = score(fly(np.arange(0, 3.65, 0.15), lambda camera: boxes_of(placed, camera)), placed)
+    assert (result.right, result.extras) == (1, 0)
+    assert result.position_error < 0.01
+
+
 def test_an_item_has_its_place_size_and_picture():
     tally = Tally(LAYOUT)
     for x in (0.6, 1.0, 1.3):

@@ -49,19 +49,24 @@ def align(
 
 
 def refine(
-    x: Array, covariance: Array, items: Array, seen_at: Array, bearings: Array, misfits: Array
+    state: Array, covariance: Array, items: Array, seen_at: Array, bearings: Array, misfits: Array
 ) -> tuple[Array, Array]:
-    """A Kalman filter's step for the items' positions, given where a frame has shown `items`.
+    """A Kalman filter's step, given where a frame has shown `items`.
 
-    Frames that are only laid on each other drift. Here the frame's warp is noise that its sightings
-    share: so neighbours keep their spacing, and lie where the poses say on average.
+    The state is each item's x, and last the stretch that all frames have, as from a wrong setback
+    or from boxes that take in the goods' sides. Frames that are only laid on each other drift. Here
+    a frame's own warp is noise that its sightings share: so neighbours keep their spacing, and lie
+    where the poses say on average.
     """
     terms = _terms(bearings) * _EXPECTED_WARP
     noise = terms @ terms.T + np.diag(_SCATTER**2 + misfits**2)
-    covariance = covariance + _WANDER**2 * np.eye(len(x))
-    gain = np.linalg.solve(covariance[np.ix_(items, items)] + noise, covariance[items]).T
-    covariance = covariance - gain @ covariance[items]
-    return x + gain @ (seen_at - x[items]), (covariance + covariance.T) / 2
+    slopes = np.eye(len(state))[items]
+    slopes[:, -1] = -bearings
+    covariance = covariance + _WANDER**2 * np.eye(len(state))
+    spread = slopes @ covariance
+    gain = np.linalg.solve(spread @ slopes.T + noise, spread).T
+    covariance = covariance - gain @ spread
+    return state + gain @ (seen_at - slopes @ state), (covariance + covariance.T) / 2
 
 
 def _likeliest(offsets: Array, likeness: Array, bearings: Array, is_charted: Array) -> Array:

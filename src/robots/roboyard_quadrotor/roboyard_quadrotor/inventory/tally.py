@@ -20,6 +20,7 @@ _BLANK = 3.0  # grey levels; a picture that varies less is of a dark room or a c
 _SECTION = 0.25  # m; tracks are filed by sections, so that a frame's work is that of its view
 _GATE = 0.5  # of an item's width
 _SURROUNDINGS = 0.1  # m
+_LASTING_STRETCH = 0.04  # m at a bearing of 45°; how large the one that all frames have may be
 _REVISITED = 0.015  # m; how well an item's position is known when it comes into view again
 _SAME, _CROWDED = 0.42, 0.3  # of the narrower one's width: more, two items cannot or hardly share
 
@@ -31,7 +32,7 @@ class Tally:
         self._sections: dict[int, list[Track]] = defaultdict(list)
         self._verdicts: dict[Track, Item | None] = {}
         self._filtered: dict[Track, int] = {}  # each one's place in the covariance
-        self._covariance = np.zeros((0, 0))
+        self._stretch, self._covariance = 0.0, np.array([[_LASTING_STRETCH**2]])
         self._frames = self._last_id = 0
 
     def add(
@@ -66,7 +67,8 @@ class Tally:
     ) -> list[Track]:
         """Add each sighting to its track. Gives `tracks` and the new ones."""
         x, known_x = (np.array([each.x for each in group]) for group in (sightings, tracks))
-        offsets, bearings = known_x - x[:, None], view.bearing(x)
+        bearings = view.bearing(x)
+        offsets = known_x - (x + self._stretch * bearings)[:, None]
         likeness = np.zeros(offsets.shape)
         for row, column in np.argwhere(abs(offsets) < REACH).tolist():
             likeness[row, column] = tracks[column].likeness(sightings[row])
@@ -79,12 +81,14 @@ class Tally:
         new = [Track(sightings[row].level, float(x[row])) for row in np.flatnonzero(owners < 0)]
         owners[owners < 0] = len(tracks) + np.arange(len(new))
         tracks = tracks + new
-        known_x = np.array([track.x for track in tracks])
-        known_x, self._covariance = refine(
-            known_x, self._covariance_of(tracks), owners, x, bearings, misfits
+        state = np.array([*(track.x for track in tracks), self._stretch])
+        # With the boxes' own bearings, shrinking the row would seem to lessen their scatter.
+        state, self._covariance = refine(
+            state, self._covariance_of(tracks), owners, x, view.bearing(state[owners]), misfits
         )
         self._filtered = {track: index for index, track in enumerate(tracks)}
-        for track, position in zip(tracks, known_x.tolist(), strict=True):
+        *positions, self._stretch = state.tolist()
+        for track, position in zip(tracks, positions, strict=True):
             track.x = position
         for sighting, owner, bearing in zip(sightings, owners, bearings.tolist(), strict=True):
             tracks[owner].add(sighting, bearing, rgb)
@@ -94,9 +98,10 @@ class Tally:
 
     def _covariance_of(self, tracks: list[Track]) -> Array:
         """Only that of the tracks round the view is kept, or it would grow with the row."""
-        covariance = np.diag([(_REVISITED if track.sightings else 1.0) ** 2 for track in tracks])
+        covariance = np.diag([*(_REVISITED**2 if each.sightings else 1.0 for each in tracks), 0])
         now = [index for index, track in enumerate(tracks) if track in self._filtered]
         before = [self._filtered[tracks[index]] for index in now]
+        now, before = [*now, -1], [*before, -1]  # the stretch
         covariance[np.ix_(now, now)] = self._covariance[np.ix_(before, before)]
         return covariance
 
