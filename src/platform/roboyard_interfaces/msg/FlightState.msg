@@ -9,3 +9,4 @@ uint8 TAKEN_OVER=5  # In the air, under the pilot or a failsafe of its own.
 
 uint8 state
 string reason       # Why it is in this state, for people.
+uint16 error_code   # Of NavigationCodes: why the driver has ended the flight, until a reset.

@@ -14,44 +14,64 @@ from roboyard_core.arrays import Array
 from roboyard_core.errors import RoboyardError
 from roboyard_motion.tree import pose_of
 from roboyard_vision.camera_file import projection_of
-from roboyard_vision.lens import Lens
+from roboyard_vision.lens import COEFFICIENTS, PLUMB_BOB, Lens
 from roboyard_vision.solids import Solid, shade_of
 
 TRIGGER, PROPS, TRUE_POSES = "cameras/trigger", "cameras/props", "simulator/true_poses"
-_TO_GREY = {  # each encoding's bytes per pixel, and its conversion
-    "mono8": (1, None),
-    "rgb8": (3, cv2.COLOR_RGB2GRAY),
-    "bgr8": (3, cv2.COLOR_BGR2GRAY),
-    "rgba8": (4, cv2.COLOR_RGBA2GRAY),
-    "bgra8": (4, cv2.COLOR_BGRA2GRAY),
-    "yuv422": (2, cv2.COLOR_YUV2GRAY_UYVY),
-    "yuv422_yuy2": (2, cv2.COLOR_YUV2GRAY_YUY2),
+_ENCODINGS = {  # each one's bytes per pixel, and its conversions to grey and to RGB
+    "mono8": (1, None, cv2.COLOR_GRAY2RGB),
+    "rgb8": (3, cv2.COLOR_RGB2GRAY, None),
+    "bgr8": (3, cv2.COLOR_BGR2GRAY, cv2.COLOR_BGR2RGB),
+    "rgba8": (4, cv2.COLOR_RGBA2GRAY, cv2.COLOR_RGBA2RGB),
+    "bgra8": (4, cv2.COLOR_BGRA2GRAY, cv2.COLOR_BGRA2RGB),
+    "yuv422": (2, cv2.COLOR_YUV2GRAY_UYVY, cv2.COLOR_YUV2RGB_UYVY),
+    "yuv422_yuy2": (2, cv2.COLOR_YUV2GRAY_YUY2, cv2.COLOR_YUV2RGB_YUY2),
 }
 
 
-def to_image(frame: Array, header: Header) -> Image:
-    """From 8-bit grey or BGR."""
+def to_image(frame: Array, header: Header, colour_encoding: str = "bgr8") -> Image:
+    """From 8-bit grey, or from three channels in the order that `colour_encoding` names."""
     height, width = frame.shape[:2]
     return Image(
         header=header,
         height=height,
         width=width,
-        encoding="mono8" if frame.ndim == 2 else "bgr8",
+        encoding="mono8" if frame.ndim == 2 else colour_encoding,
         step=frame[0].size,
         data=array.array("B", frame.tobytes()),  # any other type is checked byte by byte
     )
 
 
 def grey_of(image: Image) -> Array:
-    if image.encoding not in _TO_GREY:
-        raise RoboyardError(f"Its pictures are '{image.encoding}', not {', '.join(_TO_GREY)}.")
-    depth, conversion = _TO_GREY[image.encoding]
+    pixels, conversion = _pixels(image), _ENCODINGS[image.encoding][1]
+    return pixels[..., 0] if conversion is None else cv2.cvtColor(pixels, conversion)
+
+
+def from_colour_image(image: Image) -> Array:
+    """As RGB."""
+    pixels, conversion = _pixels(image), _ENCODINGS[image.encoding][2]
+    return pixels if conversion is None else cv2.cvtColor(pixels, conversion)
+
+
+def _pixels(image: Image) -> Array:
+    if image.encoding not in _ENCODINGS:
+        raise RoboyardError(f"Its pictures are '{image.encoding}', not {', '.join(_ENCODINGS)}.")
+    depth = _ENCODINGS[image.encoding][0]
     row = image.width * depth
     if not (0 < row <= image.step and 0 < len(image.data) == image.height * image.step):
         raise RoboyardError("Its picture's size and data disagree.")
     rows = np.frombuffer(image.data, np.uint8).reshape(image.height, image.step)[:, :row]
-    pixels = rows.reshape(image.height, image.width, depth)
-    return pixels[..., 0] if conversion is None else cv2.cvtColor(pixels, conversion)
+    return rows.reshape(image.height, image.width, depth)
+
+
+def lens_of(info: CameraInfo) -> Lens | None:
+    """None for a camera that is uncalibrated, or in a model that we lack."""
+    fx, _, cx, _, fy, cy, *_ = info.k.tolist()
+    model = info.distortion_model or PLUMB_BOB
+    distortion = tuple(info.d) or (0.0,) * COEFFICIENTS.get(model, 0)
+    if not (fx > 0 and fy > 0 and len(distortion) == COEFFICIENTS.get(model)):
+        return None
+    return Lens(info.width, info.height, fx, fy, cx, cy, distortion, model)
 
 
 def to_camera_info(width: int, height: int, lens: Lens | None) -> CameraInfo:
