@@ -97,7 +97,11 @@ def detect(
     report = Report("Detected goods")
     report.outcome(outcome)
     report.paragraph("An item counts in each picture that shows it.")
-    report.table(outcome.figures["counts"].items(), ("product", "detections"))
+    rows = [
+        (detector.products.index(name), name, count)
+        for name, count in outcome.figures["counts"].items()
+    ]
+    report.table(rows, ("class", "product", "detections"))
     for name, picture in shown.items():
         report.picture(to_png(picture), name)
     outcome.files["report"] = report.write(job.folder / "report.html")

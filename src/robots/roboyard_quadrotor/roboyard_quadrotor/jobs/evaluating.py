@@ -74,7 +74,7 @@ class Scores:
         self, detector: Detector, products: Sequence[str], samples: Iterable[Sample], count: int
     ) -> None:
         evaluation = Evaluation(products)
-        self._shown = {}
+        self._known, self._shown = detector.products, {}
         with console.progress("Detecting") as show:
             for done, sample in enumerate(samples):
                 show(done, count)
@@ -105,12 +105,15 @@ class Scores:
         ).format_map(self.figures)
 
     def add_to(self, report: Report) -> None:
-        rows = [
-            (name, c.items, f"{c.average_precision:.3f}" if c.items else "", c.found, c.false)
-            for name, c in self._curves.items()
-        ]
-        report.table(rows, ("product", "items", "AP", f"found at {LEAST_SCORE}", "false"))
-        report.plot(pictures.plot_curves(self._curves), "Precision as the least score falls.")
+        rows = []
+        for name, curve in self._curves.items():
+            precision = f"{curve.average_precision:.3f}" if curve.items else ""
+            rows.append(
+                (self._known.index(name), name, curve.items, precision, curve.found, curve.false)
+            )
+        report.table(rows, ("class", "product", "items", "AP", f"found at {LEAST_SCORE}", "false"))
+        figure = pictures.plot_curves(self._curves, self._known)
+        report.plot(figure, "Precision as the least score falls.")
         for name, picture in self._shown.items():
             report.picture(to_png(picture), name)
 

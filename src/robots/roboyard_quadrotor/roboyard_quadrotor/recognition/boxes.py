@@ -4,6 +4,8 @@ import numpy as np
 
 from roboyard_core.arrays import Array
 
+_MOST_COVERED, _MOST_BY_ONE = 0.8, 0.65  # of a box
+
 
 def areas(boxes: Array) -> Array:
     return (boxes[..., 2] - boxes[..., 0]) * (boxes[..., 3] - boxes[..., 1])
@@ -36,3 +38,16 @@ def suppress(boxes: Array, scores: Array, classes: Array, most_overlap: float) -
                 kept.append(member)
                 alive &= apart[place]
     return sorted(kept, key=lambda member: -scores[member])
+
+
+def drop_straddlers(boxes: Array) -> list[int]:
+    """Of boxes that come best first, those that two or more better ones do not nearly cover.
+
+    A box over half of each of two neighbours overlaps neither enough to be suppressed.
+    """
+    covered = np.minimum(intersections(boxes, boxes) / areas(boxes)[:, None], _MOST_BY_ONE)
+    kept: list[int] = []
+    for place, shares in enumerate(covered):
+        if shares[kept].sum() < _MOST_COVERED:
+            kept.append(place)
+    return kept

@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from roboyard_core.arrays import Array
 from roboyard_quadrotor.recognition.architecture import ANCHORS_PER_HEAD, BOX_VALUES, head_strides
-from roboyard_quadrotor.recognition.boxes import areas, suppress
+from roboyard_quadrotor.recognition.boxes import areas, drop_straddlers, suppress
 from roboyard_quadrotor.recognition.model import INPUT, SHIPPED, Model
 
 LEAST_SCORE = 0.25
@@ -57,7 +57,7 @@ class Detector:
         kept = best[suppress(boxes[best], scores[best], classes[best], NMS_OVERLAP)]
         return [
             Detection(self.products[classes[i]], float(scores[i]), tuple(boxes[i].tolist()))
-            for i in kept
+            for i in kept[drop_straddlers(boxes[kept])]
         ]
 
     def heads(self, rgb: Array) -> list[Array]:

@@ -1,6 +1,7 @@
 """Detections and scores, drawn for reports."""
 
 import colorsys
+import unicodedata
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -26,21 +27,21 @@ def draw(rgb: Array, detections: Sequence[Detection], products: Sequence[str]) -
         colour = tuple(round(255 * shade) for shade in shades)
         left, top, right, bottom = (round(side * scale) for side in box)
         pen.rectangle((left, top, right, bottom), outline=colour, width=2)
-        text = f"{' '.join(product.split()):.24} {score:.2f}"
+        text = f"{_legible(product, products)} {score:.2f}"
         label = Image.new("RGB", (round(font.getlength(text)) + 4, 16), colour)
         ImageDraw.Draw(label).text((2, 0), text, "black", font)
         picture.paste(label.rotate(90, expand=True), (left, max(top - label.width, 0)))
     return np.array(picture)
 
 
-def plot_curves(curves: Mapping[str, Curve]) -> Figure:
+def plot_curves(curves: Mapping[str, Curve], products: Sequence[str]) -> Figure:
     figure = Figure((9.6, 4), layout="constrained")
     axes = figure.subplots()
     shown = {name: curve for name, curve in curves.items() if curve.items}
     lines = [axes.plot(c.recalls, c.precisions, linewidth=1)[0] for c in shown.values()]
     axes.set(xlabel="recall", ylabel="precision", xlim=(0, 1.01), ylim=(0, 1.02))
     if len(shown) <= _MOST_NAMED:
-        names = [name.replace("$", r"\$") for name in shown]
+        names = [_legible(name, products).replace("$", r"\$") for name in shown]
         figure.legend(lines, names, loc="outside right upper", frameon=False)
     return figure
 
@@ -48,6 +49,15 @@ def plot_curves(curves: Mapping[str, Curve]) -> Figure:
 def plot_losses(losses: Sequence[float]) -> Figure:
     figure = Figure((9.6, 3), layout="constrained")
     axes = figure.subplots()
-    axes.semilogy(np.arange(len(losses)) + 1, losses, linewidth=0.6)
+    axes.plot(np.arange(len(losses)) + 1, losses, linewidth=0.6)
     axes.set(xlabel="step", ylabel="loss")
     return figure
+
+
+def _legible(name: str, products: Sequence[str]) -> str:
+    """The fonts have Latin letters only, so other names are shown by their number in the model."""
+    letters = [it for it in unicodedata.normalize("NFKD", name) if not unicodedata.combining(it)]
+    plain = "".join(letters)
+    return (
+        plain[:24] if plain.isascii() and plain.isprintable() else f"class {products.index(name)}"
+    )

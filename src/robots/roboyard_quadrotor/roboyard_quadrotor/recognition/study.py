@@ -41,7 +41,7 @@ def rows(conditions: Conditions) -> Iterator[Row | Plot]:
     yield from _retraining(conditions, tests)
     yield from _speed(5 if conditions.quick else 30)
     yield from _rectifying(detector, conditions.seed, tests, shipped)
-    yield Plot(pictures.plot_curves(shipped.curves()), "The shipped model on unseen scenes.")
+    yield Plot(pictures.plot_curves(shipped.curves(), NAMES), "The shipped model on unseen scenes.")
 
 
 def counts() -> Iterator[Row]:
