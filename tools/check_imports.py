@@ -55,7 +55,7 @@ def contracts() -> Iterator[tuple[str, list[str], list[str]]]:
         if path.stem != "simulator"
     ]
     shared = [f"roboyard_nodes.{name}" for name in ("driver", "gazebo_driver", "controller")]
-    truth = [f"roboyard_sim.{name}" for name in ("model", "rig", "servos", "world")]
+    truth = [f"roboyard_sim.{name}" for name in ("model", "multirotor", "rig", "servos", "world")]
     truth += [f"{robot.name}.simulation" for robot in ROBOTS if any(robot.glob("*/simulation*"))]
     yield "No other node imports the simulator", shared + nodes, [*truth, "mujoco"]
     libraries = ["roboyard_core", "roboyard_devices", "roboyard_motion", "roboyard_sim"]

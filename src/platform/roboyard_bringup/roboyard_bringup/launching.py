@@ -143,14 +143,17 @@ def _end_the_others(event: ProcessExited, context: LaunchContext) -> list:
 
 
 def _gazebo(stack: Stack, scratch: Path, headless: bool, common: dict) -> list:
-    joints = stack.settings(DRIVER).joints
+    joints = stack.joints
     model, bridge = scratch / "robot.urdf", scratch / "bridge.yaml"
     model.write_text(gazebo_urdf(stack.description, joints), "utf-8")
     bridge.write_text(json.dumps(bridge_entries(joints, stack.description)), "utf-8")
     # A partition of its own keeps this Gazebo apart from every other.
     isolation = {"GZ_PARTITION": f"roboyard-{uuid.uuid4().hex}", "GZ_IP": "127.0.0.1"}
     common = common | {"additional_env": common["additional_env"] | isolation}
-    height = float(read_numbers(stack.description.xml, "roboyard/mobile", "height", "0")[0])
+    spawn = {  # as ros_gz_sim names them
+        name: float(read_numbers(stack.description.xml, "roboyard/mobile", attribute, "0")[0])
+        for name, attribute in {"x": "x", "y": "y", "z": "height", "Y": "yaw"}.items()
+    }
     world = share_folder() / read_node_list(stack.robot).get("gazebo_world", "urdf/world.sdf")
     return [
         ExecuteProcess(
@@ -162,9 +165,7 @@ def _gazebo(stack: Stack, scratch: Path, headless: bool, common: dict) -> list:
         Node(
             package="ros_gz_sim",
             executable="create",
-            parameters=[
-                {"world": "roboyard", "file": str(model), "name": stack.robot, "z": height}
-            ],
+            parameters=[{"world": "roboyard", "file": str(model), "name": stack.robot} | spawn],
             **common,
         ),
         Node(

@@ -62,6 +62,11 @@ class Stack:
         return self.nodes[node].settings
 
     @property
+    def joints(self) -> list[str]:
+        """Those that the driver moves. An aircraft has none."""
+        return [] if self.description.flies else self.settings(DRIVER).joints
+
+    @property
     def fixed_frame(self) -> str:
         """The root of the TF tree."""
         if not self.description.is_mobile:

@@ -8,7 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
-from roboyard_core.errors import InputError
+from roboyard_cli.options import Seed
+from roboyard_core.errors import InputError, suggest
 
 commands = typer.Typer(help="Serve emulated devices on a pty.", rich_markup_mode=None)
 Link = Annotated[Path, typer.Option(metavar="PATH", help="Where the port appears.")]
@@ -87,6 +88,28 @@ def hokuyo(
     serve(EmulatedHokuyo(measure_room, baud), link, "a Hokuyo URG-04LX")
 
 
+@commands.command()
+def mavlink(
+    link: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="Where the port appears.")
+    ] = None,
+    udp: Annotated[
+        int | None, typer.Option(metavar="N", min=1, max=65_535, help="Or call 127.0.0.1:N.")
+    ] = None,
+    firmware: Annotated[str, typer.Option(help="px4 or ardupilot.")] = "px4",
+    seed: Seed = None,
+) -> None:
+    """Serve an autopilot that flies a quadrotor over an empty floor, until Ctrl-C."""
+    from roboyard_devices.mavlink.firmware import FIRMWARES
+    from roboyard_sim.flight_bench import FlightBench
+
+    if firmware not in FIRMWARES:
+        raise InputError(f"Unknown firmware '{firmware}'. {suggest(firmware, FIRMWARES)}")
+    if (place := link or udp) is None or (link and udp):
+        raise InputError("Give either --link or --udp.")
+    serve(FlightBench(FIRMWARES[firmware], seed or 0), place, FIRMWARES[firmware].name)
+
+
 def _whole_numbers(text: str, option: str) -> list[int]:
     try:
         return [int(part) for part in text.split(",")]
@@ -94,13 +117,15 @@ def _whole_numbers(text: str, option: str) -> list[int]:
         raise InputError(f"{option} is '{text}', but takes whole numbers between commas.") from None
 
 
-def serve(bench: Any, link: Path, what: str) -> None:
-    """Offer `bench`, serial devices with an `advance(now)`, on a pty until Ctrl-C."""
+def serve(bench: Any, link: Path | int, what: str) -> None:
+    """Offer `bench`, serial devices with an `advance(now)`, on a pty or a UDP port."""
     from roboyard_devices.wire.pty import serve_on_pty
+    from roboyard_devices.wire.udp import serve_on_udp
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    with contextlib.suppress(KeyboardInterrupt), serve_on_pty(bench, link):
+    line = serve_on_pty(bench, link) if isinstance(link, Path) else serve_on_udp(bench, link)
+    with contextlib.suppress(KeyboardInterrupt), line:
         print(f"Serving {what} at {link}. Ctrl-C stops it.")
         while True:
             bench.advance(time.monotonic())

@@ -120,5 +120,5 @@ def _urdf(
     """Print the robot's URDF."""
     from roboyard_motion.gazebo import gazebo_urdf
 
-    description, joints = job.stack.description, job.stack.settings("driver").joints
+    description, joints = job.stack.description, job.stack.joints
     print(gazebo_urdf(description, joints) if gazebo else description.urdf, end="")

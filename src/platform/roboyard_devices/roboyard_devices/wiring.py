@@ -1,6 +1,6 @@
 """Which device moves which joint. A new family of devices adds its field and its survey here."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Self
 
 from pydantic import model_validator
@@ -10,6 +10,7 @@ from roboyard_core.errors import InputError
 from roboyard_core.settings import Settings, setting
 from roboyard_devices.canopen.settings import CanBusSettings, DriveSettings
 from roboyard_devices.dynamixel.settings import BusSettings, ServoSettings
+from roboyard_devices.findings import Finding
 from roboyard_devices.joints import Buses, JointBus
 
 # Each family's module with `scan(port, baud_rates)` and `inspect(port, devices, rate)`. A port is
@@ -17,8 +18,17 @@ from roboyard_devices.joints import Buses, JointBus
 SURVEYS = {
     "canopen": "roboyard_devices.canopen.survey",
     "dynamixel": "roboyard_devices.dynamixel.survey",
+    "mavlink": "roboyard_devices.mavlink.survey",
 }
 EACH_BUS = "{bus}"  # in a port's name, this stands for the bus's
+
+
+def named_ports(port: str, names: Sequence[str]) -> dict[str, str]:
+    """By bus, if `port` holds `{bus}` or lists some of them as BUS=PORT. Else it is a plain one."""
+    if EACH_BUS in port:
+        return {name: port.replace(EACH_BUS, name) for name in names}
+    pairs = dict(part.partition("=")[::2] for part in port.split(","))
+    return pairs if set(pairs) <= set(names) and all(pairs.values()) else {}
 
 
 class Wiring(Settings):
@@ -50,10 +60,7 @@ class Wiring(Settings):
 
     def ports(self) -> dict[str, str]:
         names = list(self.buses)
-        if EACH_BUS in self.port:
-            return {name: self.port.replace(EACH_BUS, name) for name in names}
-        pairs = dict(part.partition("=")[::2] for part in self.port.split(","))
-        if sorted(pairs) == names and all(pairs.values()):
+        if sorted(pairs := named_ports(self.port, names)) == names:
             return pairs
         if len(names) == 1:
             return {names[0]: self.port}
@@ -63,6 +70,12 @@ class Wiring(Settings):
     def check_ports(self) -> None:
         for name, port in self.ports().items():
             self.buses[name].check_port(port)
+
+    def inspect(self, rate: float | None) -> list[Finding]:
+        checks = (
+            self.buses[n].inspect(port, rate or self.rate) for n, port in self.ports().items()
+        )
+        return [finding for findings in checks for finding in findings]
 
     def make_joints(self, limits: Mapping[str, Array]) -> JointBus:
         """`limits` has the lower, upper, speed and effort limit of each joint, in their order."""

@@ -69,6 +69,7 @@ class Description:
             raise InputError(f"The robot description is not valid URDF: {error}.") from None
         self.is_mobile = self.xml.find("roboyard/mobile") is not None
         self.rolls = self.xml.find("roboyard/wheel") is not None
+        self.flies = self.xml.find("roboyard/rotor") is not None
         # The joints that move by themselves, in the file's order.
         self.free = [joint.name for joint in joints if joint.type != "fixed" and not joint.mimic]
 

@@ -10,7 +10,9 @@ import numpy as np
 from roboyard_motion.description import Description
 
 STATE_TOPIC = "gazebo/joint_states"
+TWIST_TOPIC, ENABLE_TOPIC, ODOMETRY_TOPIC = "gazebo/twist", "gazebo/enable", "gazebo/odometry"
 _WORLD = "world"  # to Gazebo, a link of this name is the ground
+_ROTOR_SPEED = 1000.0  # rad/s, at full thrust
 _SENSORS = {
     "gpu_lidar": ("sensor_msgs/msg/LaserScan", "gz.msgs.LaserScan"),
     "imu": ("sensor_msgs/msg/Imu", "gz.msgs.IMU"),
@@ -35,7 +37,10 @@ def gazebo_urdf(description: Description, joints: Sequence[str]) -> str:
         _give_mass(robot, carrier)
 
     plugins = SubElement(robot, "gazebo")
-    states = _add_plugin(plugins, "JointStatePublisher", topic=f"/{STATE_TOPIC}")
+    if description.flies:
+        _add_rotors(robot, plugins, description)
+    else:
+        states = _add_plugin(plugins, "JointStatePublisher", topic=f"/{STATE_TOPIC}")
     for name in joints:
         SubElement(states, "joint_name").text = name
         common = {"joint_name": name, "topic": f"/{command_topic(name)}"}
@@ -68,6 +73,12 @@ def bridge_entries(
             for j in joints
         ),
     ]
+    if description and description.flies:
+        topics[1:] = [
+            (TWIST_TOPIC, "geometry_msgs/msg/Twist", "gz.msgs.Twist", "ROS_TO_GZ"),
+            (ENABLE_TOPIC, "std_msgs/msg/Bool", "gz.msgs.Boolean", "ROS_TO_GZ"),
+            (ODOMETRY_TOPIC, "nav_msgs/msg/Odometry", "gz.msgs.Odometry", "GZ_TO_ROS"),
+        ]
     for sensor in description.xml.iterfind("gazebo/sensor[topic]") if description else ():
         if kinds := _SENSORS.get(sensor.get("type", "")):
             topics.append((sensor.findtext("topic", "").lstrip("/"), *kinds, "GZ_TO_ROS"))
@@ -81,6 +92,58 @@ def bridge_entries(
         }
         for topic, ros_type, gz_type, direction in topics
     ]
+
+
+def _add_rotors(robot: Element, plugins: Element, description: Description) -> None:
+    """Our URDF holds the rotors still, since nothing tells their angles. Gazebo's must turn."""
+    thrust, ratio, lag = (
+        float(description.numbers("roboyard/airframe", name)[0])
+        for name in ("full_thrust", "torque_ratio", "rotor_lag")
+    )
+    namespace, twist = TWIST_TOPIC.split("/")
+    force_constant, layout = thrust / _ROTOR_SPEED**2, Element("rotorConfiguration")
+    for number, rotor in enumerate(description.xml.iterfind("roboyard/rotor")):
+        name, spin = rotor.get("joint", ""), rotor.get("spin")
+        joint = next(joint for joint in robot.findall("joint") if joint.get("name") == name)
+        joint.set("type", "continuous")
+        SubElement(joint, "axis", xyz="0 0 1")
+        _give_mass(robot, link := description.joint(name).child)
+        _add_plugin(
+            plugins,
+            "MulticopterMotorModel",
+            robotNamespace=namespace,
+            commandSubTopic="command/motor_speed",
+            jointName=name,
+            linkName=link,
+            actuator_number=number,
+            turningDirection=spin,
+            motorType="velocity",
+            maxRotVelocity=_ROTOR_SPEED,
+            motorConstant=force_constant,
+            momentConstant=ratio,
+            timeConstantUp=lag,
+            timeConstantDown=lag,
+            rotorVelocitySlowdownSim=10,
+        )
+        entry = SubElement(layout, "rotor")
+        values = {"jointName": name, "forceConstant": force_constant, "momentConstant": ratio}
+        for key, value in (values | {"direction": 1 if spin == "ccw" else -1}).items():
+            SubElement(entry, key).text = str(value)
+    control = _add_plugin(
+        plugins,
+        "MulticopterVelocityControl",
+        robotNamespace=namespace,
+        commandSubTopic=twist,
+        enableSubTopic=ENABLE_TOPIC.split("/")[1],
+        comLinkName=description.root,
+        velocityGain="1.5 1.5 2.7",
+        attitudeGain="0.4 0.4 0.05",
+        angularRateGain="0.08 0.08 0.05",
+        maximumLinearAcceleration="1.7 1.7 2",
+    )
+    control.set("filename", "gz-sim-multicopter-control-system")
+    control.append(layout)
+    _add_plugin(plugins, "OdometryPublisher", dimensions=3, odom_topic=f"/{ODOMETRY_TOPIC}")
 
 
 def _close_loop(robot: Element, plugins: Element, end: str, body: str) -> None:

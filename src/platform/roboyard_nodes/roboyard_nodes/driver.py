@@ -204,18 +204,24 @@ class Driver(LifecycleNodeMixin, RobotNode):
     def _diagnose(self) -> None:
         state, supervisor = State(self._status.state), self._supervisor
         figures = {
-            "state": state.name,
             "refused commands": str(supervisor.refused_commands),
             "limited commands": str(supervisor.limited_commands),
             "doubted readings": str(supervisor.doubted_readings),
         } | self._bus.health()
-        status = DiagnosticStatus(
-            level=_LEVELS[state],
-            name=self.get_fully_qualified_name(),
-            message=self._status.reason,
-            hardware_id=self.settings.port,
-            values=[KeyValue(key=key, value=value) for key, value in figures.items()],
-        )
-        message = DiagnosticArray(status=[status])
-        message.header.stamp = to_time(self.now())
-        self._diagnostics.publish(message)
+        self._diagnostics.publish(diagnosis(self, state, self._status.reason, figures))
+
+
+def diagnosis(
+    node: RobotNode, state: State, reason: str, figures: dict[str, str]
+) -> DiagnosticArray:
+    """Of a driver, whose settings have a `port`."""
+    status = DiagnosticStatus(
+        level=_LEVELS[state],
+        name=node.get_fully_qualified_name(),
+        message=reason,
+        hardware_id=node.settings.port,
+        values=[KeyValue(key=k, value=v) for k, v in ({"state": state.name} | figures).items()],
+    )
+    message = DiagnosticArray(status=[status])
+    message.header.stamp = to_time(node.now())
+    return message

@@ -29,7 +29,7 @@ class Lidar(RobotNode):
         super().__init__(name, **options)
         self.driver = self.settings.lidar.make_driver(self.settings.lidar_port)
         if not self.settings.lidar_port:
-            self.get_logger().info("No 'lidar_port' is set, so 'scan' is left to another driver.")
+            self.get_logger().info("'port' has no lidar=PORT, so 'scan' is left to another driver.")
             return
         self._reason, self._diagnosed_at = self.driver.reason, -math.inf
         self._scans = self.create_publisher(LaserScan, "scan", 10)

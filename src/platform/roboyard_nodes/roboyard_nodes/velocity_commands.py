@@ -1,6 +1,7 @@
 """Where a mobile robot's twists come from."""
 
 import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,19 +14,19 @@ from roboyard_nodes.base import LATEST, RobotNode
 from roboyard_nodes.messages import seconds
 from roboyard_nodes.planar_messages import to_twist
 
-_STILL = np.zeros(3)
+Reader = Callable[[Twist], Sequence[float]]  # gives the parts of a twist that the robot follows
 
 
 class _Source:
-    def __init__(self, node: RobotNode) -> None:
-        self._node = node
-        self.twist, self.given_at = _STILL, -math.inf
+    def __init__(self, node: RobotNode, read: Reader) -> None:
+        self._node, self._read = node, read
+        self.twist, self.given_at = np.array(read(Twist())), -math.inf
 
     def hear(self, message: Twist, stamp: float = 0.0) -> None:
-        twist, now = to_twist(message), self._node.now()
+        twist, now = self._read(message), self._node.now()
         if not all(map(math.isfinite, twist)):
             self._node.get_logger().error(f"Stopping: told {twist}.", throttle_duration_sec=5)
-            twist = (0.0, 0.0, 0.0)
+            twist = [0.0] * len(twist)
         self.twist, self.given_at = np.array(twist), min(stamp or now, now)
         if now - self.given_at > self._node.settings.reference_timeout:
             self._node.get_logger().warning(
@@ -44,9 +45,10 @@ class VelocityCommands:
     one listens for the plain kind.
     """
 
-    def __init__(self, node: RobotNode, kind: str, timeout: float) -> None:
+    def __init__(self, node: RobotNode, kind: str, timeout: float, read: Reader = to_twist) -> None:
+        self._still = np.array(read(Twist()))
         self._now, self._timeout = node.now, timeout
-        self._sources = operator, planner = _Source(node), _Source(node)
+        self._sources = operator, planner = _Source(node, read), _Source(node, read)
         self._plain: Any = None
         node.create_subscription(TwistStamped, "~/reference", planner.hear_stamped, LATEST)
         if kind == "plain":
@@ -74,7 +76,7 @@ class VelocityCommands:
                 self._sources[0].hear(taken[0])
         now = self._now()
         fresh = (s.twist for s in self._sources if 0 <= now - s.given_at <= self._timeout)
-        return next(fresh, _STILL)
+        return next(fresh, self._still)
 
     def close(self) -> None:
         if self._plain:

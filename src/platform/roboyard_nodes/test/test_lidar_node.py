@@ -63,7 +63,7 @@ def stand(monkeypatch):
 
 
 def test_a_lidar_that_is_plugged_in_late_is_published_and_stopped_at_the_end(stand):
-    desk = stand(lidar_port=PORT, frame_id="laser", **{"lidar.model": "hokuyo"})
+    desk = stand(port=f"lidar={PORT}", frame_id="laser", **{"lidar.model": "hokuyo"})
     desk.run(0.5)
     assert desk.reports[-1].level == DiagnosticStatus.ERROR
     assert PORT in desk.reports[-1].message
@@ -84,7 +84,7 @@ def test_a_lidar_that_is_plugged_in_late_is_published_and_stopped_at_the_end(sta
 
 
 def test_a_lidar_s_warning_reaches_the_diagnostics(stand):
-    desk = stand(lidar_port=PORT)
+    desk = stand(port=f"lidar={PORT}")
     desk.lidar.health = Health.WARNING
     with serve_in_process(desk.lidar, lambda: desk.time, PORT):
         desk.run(1.0)

@@ -39,3 +39,19 @@ class SimulatorSettings(PhysicsSettings, BareSimulatorSettings):
     left_holding: bool = setting(
         False, "", "Start as a previous run leaves the servos, holding, and not without power."
     )
+
+
+class FlightPhysics(Settings):
+    thrust_gain: float = setting(
+        0.0, "", "The rotors' thrust over the nominal; 0 draws it from 0.8 to 1.2.", ge=0, le=2
+    )
+    lag_factor: float = setting(
+        0.0, "", "Likewise for the lag of rotors and attitude, from 0.7 to 1.3.", ge=0, le=2
+    )
+    delay: float = setting(0.1, "s", "Until a set-point acts.", ge=0, le=1)
+    gusts: float = setting(0.1, "m/s²", "RMS along each axis.", ge=0, le=3)
+    has_flow: bool = setting(True, "", "Without optical flow, the autopilot needs `send_pose`.")
+    flow_scale: float = setting(0.05, "", "σ of the flow's gain.", ge=0, le=0.3)
+    flow_bias: float = setting(0.02, "m/s", "RMS of its wandering bias.", ge=0, le=0.3)
+    charge: float = setting(1.0, "", "Of the battery, at the start.", ge=0, le=1)
+    endurance: float = setting(720.0, "s", "Of a full battery, in a hover.", ge=10, le=1e5)

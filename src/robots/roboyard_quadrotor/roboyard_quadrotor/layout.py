@@ -58,6 +58,17 @@ class Layout(Settings):
     def bay_at(self, x: float) -> int:
         return min(max(int(x // self.bay_width), 0), self.bays - 1) + 1
 
+    def parts(self) -> list[Array]:
+        """The boards and the uprights, each as its lower and its upper corner."""
+        half, top = UPRIGHT_WIDTH / 2, min(self.boards[-1] + 0.4, self.ceiling)
+        boards = [[[0, 0, z - BOARD_THICKNESS], [self.length, self.depth, z]] for z in self.boards]
+        uprights = [
+            [[x - half, y, 0], [x + half, y + UPRIGHT_WIDTH, top]]
+            for x in np.arange(self.bays + 1) * self.bay_width
+            for y in (0, self.depth - UPRIGHT_WIDTH)
+        ]
+        return list(np.array(boards + uprights, float))
+
     def tags(self) -> Array:
         """Each tag's centre, by its ID. They stand upright in the face, and look into the aisle.
 

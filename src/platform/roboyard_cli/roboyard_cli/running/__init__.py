@@ -78,7 +78,7 @@ def stay_up(stack: Stack, namespace: str, network: bool, view: "LiveView | None"
 
 
 def _warn_of_limp_joints(stack: Stack) -> None:
-    if stack.backend == HARDWARE and DRIVER in stack.nodes:
+    if stack.backend == HARDWARE and DRIVER in stack.nodes and stack.joints:
         devices = stack.settings(DRIVER).devices
         if limp := ", ".join(joint for joint in devices if devices[joint].mode == "current"):
             console.note(f"warning: in current mode, and so limp once the driver stops: {limp}.")

@@ -209,7 +209,8 @@ class Session(ABC):
             self._cleanup.enter_context(recording(self.node, stack.recorded, bag, self.now))
 
     def _wait_for_driver(self, stack: Stack) -> None:
-        if DRIVER not in stack.nodes or not stack.settings(DRIVER).autostart:
+        # An aircraft is ready once it has a pose, and only its jobs can say why it has none.
+        if DRIVER not in stack.nodes or not (stack.joints and stack.settings(DRIVER).autostart):
             return
         ready = DriverStatus.FOLLOWING if CONTROLLER in stack.nodes else DriverStatus.HOLDING
         for _ in range(2):  # homing, which has timeouts of its own, may come in between

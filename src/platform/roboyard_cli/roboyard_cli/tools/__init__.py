@@ -19,6 +19,7 @@ from roboyard_cli.options import (
     View,
     parse_numbers,
 )
+from roboyard_core.errors import InputError
 
 Bauds = Annotated[
     list[int] | None,
@@ -72,7 +73,7 @@ def jog(
     from roboyard_cli.tools import jogging
 
     job = Job.on(robot, "jog", hardware=hardware, params=params, seed=seed, view=view, json=json)
-    job.run(lambda: jogging.jog(job, parse_numbers(step, "--step", [ANGLE])[0]))
+    job.run(lambda: jogging.jog(_with_joints(job), parse_numbers(step, "--step", [ANGLE])[0]))
 
 
 def calibrate(
@@ -89,7 +90,7 @@ def calibrate(
     from roboyard_cli.tools import by_hand
 
     job = Job.on(robot, "calibrate", hardware=hardware, params=params, json=json)
-    job.run(lambda: by_hand.calibrate(job, joints, release))
+    job.run(lambda: by_hand.calibrate(_with_joints(job), joints, release))
 
 
 def record(
@@ -109,7 +110,7 @@ def record(
     from roboyard_cli.tools import by_hand
 
     job = Job.on(robot, "record", hardware=hardware, params=params, json=json)
-    job.run(lambda: by_hand.record(job, file, duration, release, namespace, network))
+    job.run(lambda: by_hand.record(_with_joints(job), file, duration, release, namespace, network))
 
 
 def replay(
@@ -152,6 +153,12 @@ def reset(
     from roboyard_cli.tools import remote
 
     remote.call(["driver/reboot"] * reboot + ["driver/reset"], namespace, network)
+
+
+def _with_joints(job: Job) -> Job:
+    if job.stack.description.flies:
+        raise InputError(f"`{job.name}` is for joints, and the {job.robot} has none.")
+    return job
 
 
 COMMANDS = (scan, check, jog, calibrate, record, replay, stop, reset)

@@ -10,6 +10,7 @@ from roboyard_cli import console
 from roboyard_core.errors import RoboyardError
 from roboyard_devices.canopen import link
 from roboyard_devices.findings import PROBLEM, Device, Finding
+from roboyard_devices.mavlink.settings import udp_address
 from roboyard_devices.wiring import SURVEYS
 
 
@@ -34,16 +35,16 @@ def check_port(port: str, baud_rates: Sequence[int], rate: float, json: bool) ->
 
 
 def check_robot(stack: Stack, rate: float | None, json: bool) -> None:
-    driver, findings = stack.settings(DRIVER), []
-    for name, port in driver.ports().items():
-        findings += driver.buses[name].inspect(port, rate or driver.rate)
-    _conclude(findings, json)
+    _conclude(stack.settings(DRIVER).inspect(rate), json)
 
 
 def _find(port: str, baud_rates: Sequence[int]) -> list[Device]:
-    link.check_port(port)  # which takes serial ports too
+    families = ["mavlink"] if udp_address(port) else None
+    if not families:
+        link.check_port(port)  # which takes serial ports too
+        families = ["canopen"] if link.split_port(port) else list(SURVEYS)
     with console.progress("Scanning"):
-        for family in ["canopen"] if link.split_port(port) else SURVEYS:
+        for family in families:
             if devices := importlib.import_module(SURVEYS[family]).scan(port, baud_rates):
                 return devices
     raise RoboyardError(f"Nothing answers on {port}. Check the devices' power and cables.")

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _VISITOR_TIMEOUT = 20.0  # s that a job waits for somebody to watch it
 _LOADING = 2.0  # s that a page then gets to draw the robot
-_SURROUNDINGS = 4.0  # how much further a camera stands from a robot on wheels
+_SURROUNDINGS = 4.0  # how much further a camera stands from a robot that drives or flies
 
 
 class LiveView:
@@ -98,7 +98,9 @@ class LiveView:
         centre, size = self._shapes.whole
         camera = self._server.initial_camera
         camera.fov, camera.look_at = np.radians(40), centre
-        size *= _SURROUNDINGS if self._stack.description.rolls else 1
+        size *= (
+            _SURROUNDINGS if self._stack.description.rolls or self._stack.description.flies else 1
+        )
         camera.position = centre + size * np.array([0.7, -2.0, 0.7])
 
         def close_up(event: Any) -> None:

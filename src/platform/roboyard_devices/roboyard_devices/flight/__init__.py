@@ -1,0 +1,1 @@
+"""What every multirotor has, whatever it speaks: safety rules, and an emulated autopilot."""

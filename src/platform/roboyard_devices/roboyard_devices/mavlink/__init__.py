@@ -1,0 +1,1 @@
+"""PX4 and ArduCopter over MAVLink: a driver, and an emulator."""
