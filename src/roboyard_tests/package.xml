@@ -15,6 +15,7 @@
   <test_depend>roboyard_delta</test_depend>
   <test_depend>roboyard_jet</test_depend>
   <test_depend>roboyard_mecanum</test_depend>
+  <test_depend>roboyard_quadrotor</test_depend>
   <test_depend>roboyard_scara</test_depend>
 
   <export>

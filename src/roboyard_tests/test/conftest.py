@@ -11,6 +11,11 @@ PATIENT_BUSES = {
     "dynamixel": {"watchdog": 2.5, "reply_margin": 0.2},
     "canopen": {"watchdog": 3, "reply_margin": 0.2, "sdo_timeout": 1, "interpolate": False},
 }
+PATIENT_FLIGHT = {
+    "driver": {"safety": {"command_timeout": 1, "land_after": 20}},
+    "localizer": {"fix_timeout": 2},
+    "controller": {"scan_timeout": 10, "pose_timeout": 2},
+}
 FASTEST_RATE = 125.0  # Hz
 
 
@@ -29,12 +34,15 @@ def patient(tmp_path):
 
     def write(robot, folder=None):
         stack = load_stack(robot, folder=folder)
+        path = tmp_path / f"patient-{robot}.yaml"
+        if stack.description.flies:
+            path.write_text(json.dumps(PATIENT_FLIGHT))
+            return path
         wiring = stack.settings("driver")
         driver = {"safety": {"command_timeout": 2, "silence_timeout": 2}}
         driver["rate"] = min(wiring.rate, FASTEST_RATE)
         for family, timeouts in PATIENT_BUSES.items():
             driver |= {f"{family}.{bus}": timeouts for bus in getattr(wiring, family)}
-        path = tmp_path / f"patient-{robot}.yaml"
         controller = {"state_timeout": 3}
         if stack.description.rolls:
             controller = {"reference_timeout": 1, "stop_zone.scan_timeout": 2}

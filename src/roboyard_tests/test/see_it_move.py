@@ -1,14 +1,14 @@
 """python see_it_move.py ROBOT [NAMESPACE [STEP]]: moves a robot that is up, as any client would.
 
-Fails unless each joint, or a base or a hand, arrives and TF then holds every link, with the
-loops closed.
+Fails unless each joint, or a base, a hand or an aircraft, arrives and TF then holds every link,
+with the loops closed.
 """
 
 import sys
 
 import numpy as np
 from geometry_msgs.msg import Point, Twist
-from roboyard_interfaces.action import Reach
+from roboyard_interfaces.action import Land, Reach, TakeOff
 from scipy.spatial.transform import Rotation
 from tf2_msgs.msg import TFMessage
 
@@ -68,6 +68,13 @@ def reach(session, stack, edges, step):
     np.testing.assert_allclose(shown, [0.1 + step, 0.3, 1.2], atol=0.05)
 
 
+def fly(session, stack, edges, step):
+    result = session.call(TakeOff, "takeoff", TakeOff.Goal(height=0.4 + step))
+    assert result.error_code == 0, result.error_msg
+    assert abs(pose_in_root(stack.description.root, edges)[2, 3] - 0.4 - step) < 0.15
+    assert session.call(Land, "land", Land.Goal()).error_code == 0
+
+
 def main(robot, namespace="", step="0.2"):
     stack, edges = load_stack(robot), {}
     description = stack.description
@@ -83,6 +90,7 @@ def main(robot, namespace="", step="0.2"):
         assert session.wait(lambda: session.is_following, 90), session.driver.reason
         assert session.wait(lambda: set(edges) >= links, 30), set(edges) ^ links
         move = drive if description.rolls else reach if description.is_mobile else move_joints
+        move = fly if description.flies else move
         move(session, stack, edges, float(step))
 
     for one, other in description.loops:

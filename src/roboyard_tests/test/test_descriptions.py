@@ -22,7 +22,7 @@ def stack(request):
 
 @pytest.fixture
 def for_gazebo(stack):
-    return gazebo_urdf(stack.description, stack.settings("driver").joints)
+    return gazebo_urdf(stack.description, stack.joints)
 
 
 def run(*words):
@@ -63,9 +63,10 @@ def test_sdformat_keeps_every_joint_and_all_that_the_plugins_name(stack, for_gaz
     assert {j.name for j in stack.description.joints.values() if j.type != "fixed"} <= joints
     mounts = [joint.get("type") for joint in model.findall("joint[parent='world']")]
     assert mounts == ([] if stack.description.is_mobile else ["fixed"])
-    assert {e.text for e in model.findall("plugin/joint_name")} == set(
-        stack.settings("driver").joints
-    )
+    assert {e.text for e in model.findall("plugin/joint_name")} == set(stack.joints)
+    rotors = {rotor.get("joint") for rotor in stack.description.xml.iterfind("roboyard/rotor")}
+    assert {e.text for e in model.findall("plugin//jointName")} == rotors <= joints
+    assert {e.text for e in model.findall("plugin/linkName")} <= links
     welded = [
         e.text for tag in ("parent_link", "child_link") for e in model.findall(f"plugin/{tag}")
     ]
@@ -92,7 +93,10 @@ def test_the_gazebo_driver_serves_the_controller_from_the_bridges_topics(stack, 
     from roboyard_cli.running.mover import Mover
     from roboyard_cli.running.processes import Processes
 
-    joints = stack.settings("driver").joints
+    if stack.description.flies:
+        fly_through_the_bridge(stack, for_gazebo)
+        return
+    joints = stack.joints
     _, states, *goals = bridge_entries(joints)
     plugins = ElementTree.fromstring(for_gazebo).findall("gazebo/plugin[topic]")
     assert [plugin.findtext("topic") for plugin in plugins] == [
@@ -134,6 +138,47 @@ def test_the_gazebo_driver_serves_the_controller_from_the_bridges_topics(stack, 
     assert list(told.values()) == pytest.approx(goal, rel=0.05)
 
 
+def fly_through_the_bridge(stack, for_gazebo):
+    from geometry_msgs.msg import Twist
+    from nav_msgs.msg import Odometry
+    from roboyard_interfaces.action import Land, TakeOff
+
+    from roboyard_cli.running.processes import Processes
+
+    _, twists, switch, states = bridge_entries([], stack.description)
+    robot = ElementTree.fromstring(for_gazebo)
+    control = robot.find("gazebo/plugin[enableSubTopic]")
+    named = [control.findtext(tag) for tag in ("commandSubTopic", "enableSubTopic")]
+    named = [f"/{control.findtext('robotNamespace')}/{topic}" for topic in named]
+    assert [*named, robot.findtext("gazebo/plugin/odom_topic")] == [
+        entry["gz_topic_name"] for entry in (twists, switch, states)
+    ]
+    values = {"safety.command_timeout": 2, "pose_timeout": 2}
+    with Processes(
+        stack.only(["driver", "localizer", "controller"]).with_values(**values)
+    ) as session:
+        odometry = Odometry()
+        place = odometry.pose.pose.position
+        place.x, place.y = 0.6, -1.2
+        publisher = session.node.create_publisher(Odometry, states["ros_topic_name"], 1)
+
+        def climb(twist):
+            place.z += twist.linear.z / 40
+
+        def publish():
+            odometry.header.stamp = session.node.get_clock().now().to_msg()
+            publisher.publish(odometry)
+
+        session.node.create_subscription(Twist, twists["ros_topic_name"], climb, 1)
+        session.node.create_timer(0.02, publish)
+        assert session.wait(lambda: session.is_following, 60), session.driver.reason
+        session.sleep(0.5)
+        assert not session.call(TakeOff, "takeoff", TakeOff.Goal(height=0.5)).error_msg
+        assert place.z == pytest.approx(0.5, abs=0.1)
+        assert not session.call(Land, "land", Land.Goal()).error_msg
+        assert place.z < 0.05
+
+
 def activate(session):
     from lifecycle_msgs.msg import Transition
     from lifecycle_msgs.srv import ChangeState
@@ -149,6 +194,7 @@ def test_the_rviz_layout_shows_the_robot_and_its_markers(stack):
     layout = yaml.safe_load((share_folder() / "config" / stack.robot / "view.rviz").read_text())
     manager = layout["Visualization Manager"]
     fixed_frame = "odom" if stack.description.is_mobile else stack.description.root
+    fixed_frame = "map" if stack.description.flies else fixed_frame
     assert manager["Global Options"]["Fixed Frame"] == fixed_frame
     topics = [
         display.get("Topic") or display.get("Description Topic")

@@ -295,6 +295,36 @@ def test_a_stop_at_any_stage_of_the_take_off_ends_on_the_floor_disarmed(field, f
     assert field.supervisor.reset() == ""
 
 
+@both
+@pytest.mark.parametrize("delay", [3.3, 8])
+def test_with_telemetry_lost_it_is_told_to_land_all_the_same(field, firmware, delay):
+    field = field(firmware).take_off()
+    field.run(delay)
+    field.device.disturb = lambda data: b""
+    assert not field.run(11, lambda: field.truth.position[2] > 1.2)
+    assert not field.truth.autopilot.armed
+
+
+@both
+def test_an_order_to_land_is_repeated_until_it_is_heard(field, firmware):
+    field = field(firmware).fly()
+    field.device.modes.parameters["COM_DISARM_LAND"] = -1
+    request, field.device.modes.request = field.device.modes.request, lambda mode: 1
+    field.supervisor.emergency_stop()
+    field.run(4)
+    field.device.modes.request = request
+    assert field.reaches(Phase.LANDED, 10)
+
+
+def test_the_origin_is_sent_and_senseless_poses_are_not(field):
+    field = field("ardupilot", link={"origin": [24.12, 120.68, 60]})
+    field.run(1.5)
+    for position, attitude in (((1e39, 0, 0), (0, 0, 0, 1)), ((0, 0, 0), (0, 0, 0, 0))):
+        field.aircraft.tell_pose(1.0, position, attitude)
+    assert not field.of_kind("VISION_POSITION_ESTIMATE")
+    assert field.of_kind("SET_GPS_GLOBAL_ORIGIN")[0].latitude == 241_200_000
+
+
 def test_pymavlinks_own_client_flies_the_emulator_on_a_pty(background, tmp_path):
     from pymavlink import mavutil
 

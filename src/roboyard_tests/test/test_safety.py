@@ -2,7 +2,8 @@
 
 A new family of devices adds a line to `DEVICES` for each of its modes. The real driver node runs
 against the emulators and the physics, and the test stands in for the controller. A mobile robot
-tests its effort limit, a noisy bus and its `fault_grace` in its own package.
+tests its effort limit, a noisy bus and its `fault_grace` in its own package. An aircraft has no
+joints: its suite is test_flight_supervisor.py, test_mavlink.py and its package's test_flying.py.
 """
 
 import json
@@ -68,7 +69,7 @@ LEVEL_ARM = (
     f'<robot name="r"><link name="base"/>{LINK.format("a", "base")}{LINK.format("b", "a")}</robot>'
 )
 
-ALL = [*robot_names(), *DEVICES]
+ALL = [*(name for name in robot_names() if load_stack(name).joints), *DEVICES]
 FIXED = [name for name in ALL if name in DEVICES or not load_stack(name).description.is_mobile]
 WITH_LIMITS = [name for name in ALL if name in DEVICES or not load_stack(name).description.rolls]
 only_fixed = pytest.mark.parametrize("stack", FIXED, indirect=True)

@@ -40,9 +40,9 @@ def commanded(phase=Phase.FLYING, steering=AHEAD, charge=1.0):
 
 def test_a_command_is_followed_until_it_is_stale():
     aircraft, supervisor = commanded()
-    supervisor.cycle(10.19)
+    supervisor.cycle(10.14)
     assert (aircraft.steering, supervisor.state) == (AHEAD, State.FOLLOWING)
-    supervisor.cycle(10.21)
+    supervisor.cycle(10.16)
     assert (aircraft.steering, supervisor.state) == (HOVER, State.HOLDING)
 
 
@@ -98,6 +98,21 @@ def test_it_lands_on_a_low_battery(charge, told):
     assert commanded(charge=charge)[0].told == told
 
 
+@pytest.mark.parametrize(("voltage", "told"), [(10.6, []), (10.5, ["land"]), (0.0, [])])
+def test_it_lands_on_a_low_voltage_whatever_the_charge(voltage, told):
+    (aircraft := Scripted(Phase.FLYING)).battery = Battery(voltage, charge=1.0)
+    supervisor = FlightSupervisor(aircraft, FlightSafety(low_voltage=10.5))
+    supervisor.command(1.0, 0.0, HOVER)
+    supervisor.cycle(1.0)
+    assert aircraft.told == told
+
+
+def test_a_stop_orders_a_landing_even_if_it_seems_to_be_down():
+    aircraft, supervisor = commanded(Phase.LANDED)
+    supervisor.emergency_stop()
+    assert aircraft.told == ["land"]
+
+
 def test_it_takes_off_only_from_the_floor_with_charge_and_commands():
     assert commanded(Phase.LANDED, charge=0.26)[1].take_off(0.5)[0] == Cause.NONE
     assert commanded(Phase.LANDED, charge=0.24)[1].take_off(0.5)[0] == Cause.LOW_BATTERY
@@ -129,7 +144,6 @@ def test_nothing_but_a_person_lands_an_aircraft_that_was_taken_over():
     supervisor.emergency_stop()
     supervisor.cycle(30.0)
     assert aircraft.told == []
-    supervisor.land()
     supervisor.land()
     assert aircraft.told == ["land"]
 

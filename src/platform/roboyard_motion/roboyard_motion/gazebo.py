@@ -116,6 +116,7 @@ def _add_rotors(robot: Element, plugins: Element, description: Description) -> N
             jointName=name,
             linkName=link,
             actuator_number=number,
+            motorNumber=number,  # its name in older releases
             turningDirection=spin,
             motorType="velocity",
             maxRotVelocity=_ROTOR_SPEED,

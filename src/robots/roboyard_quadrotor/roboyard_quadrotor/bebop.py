@@ -21,10 +21,10 @@ from roboyard_devices.flight.airframe import GRAVITY
 from roboyard_quadrotor.settings import BebopSettings
 
 TAKE_OFF, LAND, CUT = "takeoff", "land", "reset"  # its driver's topics
-_VELOCITY_P, _DRAG = 1.5, 0.35  # 1/s
+_VELOCITY_P, _DRAG = 1.1, 0.35  # 1/s
 _SMOOTHING = 0.3  # s, of the wanted acceleration
 _SILENT = 1.0  # s
-_RISEN, _STILL = 0.5, 0.1  # m, m/s
+_RISEN, _SUNK, _STILL = 0.5, 0.15, 0.1  # m, m, m/s
 _SETTLED = {Phase.TAKING_OFF: 0.5, Phase.LANDING: 3.0}  # s without climbing or sinking
 _TAKE_OFF_TIME, _REPEAT = 12.0, 1.0  # s
 
@@ -42,7 +42,7 @@ class Bebop(Aircraft):
         self._ours, self._order_given = Phase.LANDED, ""
         self._now = self._began_at = self._moved_at = self._ordered_at = self._floor = 0.0
         self._heard_at = -math.inf
-        self._smooth = np.zeros(2)
+        self._smooth, self._began_from = np.zeros(2), 0.0
 
     def hear(self, motion: Motion, now: float) -> None:
         self.motion, self._heard_at = motion, now
@@ -50,6 +50,8 @@ class Bebop(Aircraft):
     def poll(self, now: float, steering: Steering) -> None:
         dt, self._now = min(now - self._now, _SMOOTHING), now
         is_heard = now - self._heard_at <= _SILENT
+        if not is_heard and self._ours in (Phase.TAKING_OFF, Phase.FLYING):
+            self.land()
         if self._ours in _SETTLED:
             self._watch(is_heard)
         is_steered = is_heard and self._ours == Phase.FLYING and steering != HOVER
@@ -63,11 +65,14 @@ class Bebop(Aircraft):
 
     def take_off(self, height: float) -> None:
         """It chooses the height itself, about 1 m."""
-        self.failure, self._floor = "", self.motion.position[2] if self.motion else 0.0
+        self.failure, self._floor = "", self._height()
         self._begin(Phase.TAKING_OFF, TAKE_OFF)
 
     def land(self) -> None:
-        self._begin(Phase.LANDING, LAND)
+        if self._ours in (Phase.LANDED, Phase.LANDING):
+            self._order(LAND)
+        else:
+            self._begin(Phase.LANDING, LAND)
 
     def cut_motors(self) -> None:
         self._begin(Phase.LANDING, CUT)
@@ -75,10 +80,13 @@ class Bebop(Aircraft):
     def close(self) -> None:
         self._push(HOVER)
 
+    def _height(self) -> float:
+        return self.motion.position[2] if self.motion else 0.0
+
     def _begin(self, phase: Phase, order: str) -> None:
         self.phase = self._ours = phase
         self._began_at = self._moved_at = self._ordered_at = self._now
-        self._order_given = order
+        self._order_given, self._began_from = order, self._height()
         self._order(order)
 
     def _watch(self, is_heard: bool) -> None:
@@ -87,12 +95,13 @@ class Bebop(Aircraft):
             self._moved_at = now
         is_settled = now - self._moved_at >= _SETTLED[self._ours]
         if self._ours == Phase.LANDING:
-            if is_settled:
+            # Still, and no lower than it was, it may be hovering with the order lost.
+            if is_settled and self._height() < max(self._began_from - _SUNK, self._floor + _SUNK):
                 self._ours = Phase.LANDED
             elif now - self._ordered_at >= _REPEAT:  # nothing says that an order has arrived
                 self._ordered_at = now
                 self._order(self._order_given)
-        elif motion and is_settled and motion.position[2] > self._floor + _RISEN:
+        elif is_settled and self._height() > self._floor + _RISEN:
             self._ours = Phase.FLYING
         elif now - self._began_at > _TAKE_OFF_TIME:
             self.failure = f"The Bebop has not taken off in {_TAKE_OFF_TIME:g} s. Is it charged?"

@@ -7,19 +7,25 @@ from collections.abc import Sequence
 import numpy as np
 
 from roboyard_core.arrays import Array
+from roboyard_devices.flight.aircraft import turned
 from roboyard_quadrotor.airspace import Fence
 from roboyard_quadrotor.settings import FlightControllerSettings
 
 _LEASH = 0.25  # m; the set-point waits for an aircraft that is further behind
 _INTEGRAL_TIME, _MOST_INTEGRAL = 4.0, 0.15  # s, m/s
 _TURN_GAIN = 1.5  # 1/s
-_APPROACH = 0.8  # 1/s; the most speed towards a limit, per distance from it
+_APPROACH = 1.2  # 1/s; the most speed towards a limit, per distance from it
 _ALIGNED = 0.05  # rad
 
 
 def difference(to: Array, start: Array) -> Array:
     """Of two poses of x, y, z and yaw, turning the short way."""
     return np.append(to[:3] - start[:3], math.remainder(to[3] - start[3], math.tau))
+
+
+def rotated(rate: Array, angle: float) -> Array:
+    """Its x and y, about the vertical."""
+    return np.array([*turned(rate[0], rate[1], angle), *rate[2:]])
 
 
 class Path:
@@ -60,12 +66,13 @@ class Path:
 
 
 class Guidance:
-    """Poses and rates are x, y, z and yaw in `map`. Without a path to go, it holds the last pose."""
+    """Poses and rates are x, y, z and yaw in `map`. At a path's end, it holds that pose."""
 
     def __init__(self, settings: FlightControllerSettings, fence: Fence, radius: float) -> None:
         self._settings, self._fence = settings, fence
         self._keep = radius + settings.fence.clearance
         self.obstacles = np.empty((0, 2))  # where the lidar's beams ended
+        self.velocity = np.zeros(3)  # by the odometry
         self._integral = np.zeros(4)
         self.hold(np.zeros(4))
 
@@ -83,9 +90,11 @@ class Guidance:
     def brake(self) -> None:
         self.hold(self.set_point + self._rate * self._settings.lead)
 
-    def resume(self, pose: Array) -> None:
+    def resume(self, pose: Array, lost: float) -> None:
         """After a time without a pose, in which it has drifted."""
+        held_up = self.held_up + lost
         self.follow([pose, *self.ahead], self._speed)
+        self.held_up = held_up
 
     @property
     def ahead(self) -> list[Array]:
@@ -104,12 +113,13 @@ class Guidance:
         is_behind = math.dist(self.set_point[:3], pose[:3]) > _LEASH
         self._time += 0.0 if is_behind else dt
         is_waiting = is_behind or (self._time >= self._path.ends[-1] and not self.has_arrived(pose))
-        self.held_up = self.held_up + dt if is_waiting else max(self.held_up - dt, 0.0)
+        self.held_up = self.held_up + dt if is_waiting else max(self.held_up - dt / 2, 0.0)
         self.set_point, self._rate = self._path.at(self._time)
         error = difference(self.set_point, pose)
         error[:3] *= _LEASH / max(math.hypot(*error[:3]), _LEASH)
         coming = 0.0 if is_behind else self._path.at(self._time + settings.lead)[1]
         wanted = coming + error * np.array([*[settings.gain] * 3, _TURN_GAIN]) + self._integral
+        wanted[:2] += settings.damping * (self._rate[:2] * (not is_behind) - self.velocity[:2])
         allowed = self.guard(pose, wanted)
         if np.array_equal(allowed, wanted):
             self._integral[:3] += settings.gain * error[:3] * dt / _INTEGRAL_TIME
@@ -123,14 +133,15 @@ class Guidance:
         return allowed
 
     def guard(self, pose: Array, rate: Array) -> Array:
-        """Slower and slower towards the fence, and towards whatever the lidar sees."""
-        allowed, fence = rate.copy(), self._fence
-        away = self.obstacles - pose[:2]
-        distances = np.maximum(np.hypot(*away.T), 1e-6)
-        closing = away @ rate[:2] / distances
-        if (is_closing := closing > 1e-6).any():
-            room = _APPROACH * np.maximum(distances - self._keep, 0)
-            allowed[:2] *= min(np.min(room[is_closing] / closing[is_closing]), 1)
-        limits = (_APPROACH * (corner - pose[:3]) for corner in (fence.lower, fence.upper))
-        allowed[:3] = np.clip(allowed[:3] - self._integral[:3], *limits) + self._integral[:3]
-        return rate if np.allclose(allowed, rate, atol=1e-12) else allowed
+        """Slower and slower towards the fence and whatever the lidar sees, and back if too near."""
+        allowed, fence = rate - self._integral, self._fence
+        coming = pose[:3] + self.velocity * self._settings.lead  # where it would come to rest
+        if len(away := self.obstacles - coming[:2]):
+            distances = np.maximum(np.hypot(*away.T), 1e-6)
+            room, towards = _APPROACH * (distances - self._keep), away / distances[:, None]
+            closing = np.maximum(towards @ allowed[:2], 1e-9)
+            allowed[:2] *= np.min(np.maximum(room, 1e-9) / closing, initial=1)
+            allowed[:2] += min(room.min(), 0) * towards[room.argmin()]
+        limits = (_APPROACH * (corner - coming) for corner in (fence.lower, fence.upper))
+        allowed[:3] = np.clip(allowed[:3], *limits)
+        return rate if np.allclose(allowed + self._integral, rate) else allowed + self._integral

@@ -105,11 +105,15 @@ class FlightControllerSettings(Settings):
     speed: float = setting(0.3, "m/s", "Unless a goal gives one.", ge=0.05, le=1)
     acceleration: float = setting(0.3, "m/s²", "Along a path.", ge=0.05, le=1)
     turn_rate: float = setting(0.5, "rad/s", "Along a path.", ge=0.05, le=1)
-    gain: float = setting(0.9, "1/s", "From position error to velocity.", gt=0, le=3)
+    gain: float = setting(1.6, "1/s", "From position error to velocity.", gt=0, le=3)
+    damping: float = setting(0.6, "", "From the error of the velocity over the floor.", ge=0, le=2)
     lead: float = setting(0.5, "s", "How late the aircraft follows a velocity.", ge=0, le=2)
     takeoff_height: float = setting(1.0, "m", "Unless a goal gives one.", ge=0.2, le=20)
     goal_tolerance: float = setting(0.06, "m", "So near is there.", ge=0.01, le=1)
     blocked_timeout: float = setting(8.0, "s", "Held up for this long, it gives up.", ge=1, le=600)
+    pose_timeout: float = setting(
+        0.3, "s", "After a longer gap, a path starts anew from where it is.", ge=0.1, le=10
+    )
     scan_timeout: float = setting(
         1.0, "s", "Once a lidar was heard, it hovers if that is silent for longer.", gt=0, le=10
     )

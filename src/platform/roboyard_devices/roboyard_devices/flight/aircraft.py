@@ -83,7 +83,8 @@ class Aircraft(ABC):
         """From LANDED. It is FLYING once it is about `height` above where it stood."""
 
     @abstractmethod
-    def land(self) -> None: ...
+    def land(self) -> None:
+        """In any phase, and until it has landed."""
 
     @abstractmethod
     def cut_motors(self) -> None: ...

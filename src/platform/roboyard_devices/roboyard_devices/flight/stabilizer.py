@@ -42,7 +42,7 @@ class Stabilizer:
         self.navigator, self.airframe = Navigator(), airframe
         self.armed, self.landed = False, True
         self.senses: Senses | None = None
-        self.set_point = SetPoint()
+        self.set_point = self.told = SetPoint()  # the one that acts, and the latest
         self._unmixer = np.linalg.pinv(airframe.mixer) / airframe.full_thrust
         self._attitude_p, self._delay = 1 / attitude_lag, delay
         self._coming: deque[tuple[float, SetPoint]] = deque()
@@ -50,6 +50,7 @@ class Stabilizer:
         self._integral, self._strength, self._thrust = np.zeros(3), 1.0, 0.0
 
     def aim(self, set_point: SetPoint) -> None:
+        self.told = set_point
         self._coming.append((self._time + self._delay, set_point))
 
     def hold(self, height: float | None = None, descent: float = 0.0) -> None:

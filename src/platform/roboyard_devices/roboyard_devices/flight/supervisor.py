@@ -21,9 +21,10 @@ class Cause(enum.IntEnum):
 
 
 class FlightSafety(Settings):
-    command_timeout: float = setting(0.2, "s", "With no newer command, hover.", gt=0, le=5)
+    command_timeout: float = setting(0.15, "s", "With no newer command, hover.", gt=0, le=5)
     land_after: float = setting(5.0, "s", "With no command for this long, land.", gt=0, le=60)
     low_battery: float = setting(0.2, "", "With no more charge than this, land.", ge=0, le=0.9)
+    low_voltage: float = setting(0.0, "V", "Likewise, under load. 0 is unchecked.", ge=0, le=100)
     takeoff_margin: float = setting(0.05, "", "The further charge to take off.", ge=0, le=0.9)
     max_speed: float = setting(1.0, "m/s", "Over the floor.", gt=0, le=10)
     max_climb: float = setting(0.6, "m/s", "Up or down.", gt=0, le=5)
@@ -73,9 +74,8 @@ class FlightSupervisor:
             return self.cause, f"{self.reason} `roboyard reset` clears that."
         if aircraft.phase != Phase.LANDED:
             return Cause.MOTION_FAILED, f"It is not ready on the floor. {aircraft.reason}"
-        if aircraft.battery.charge <= least:
-            charge = aircraft.battery.charge
-            return Cause.LOW_BATTERY, f"The battery is at {charge:.0%}; it needs over {least:.0%}."
+        if weakness := self._weakness(least):
+            return Cause.LOW_BATTERY, weakness
         if self.state != State.FOLLOWING:
             return Cause.LOST, self.reason
         aircraft.take_off(height)
@@ -83,8 +83,7 @@ class FlightSupervisor:
 
     def land(self) -> None:
         """A person's wish, so it holds also for an aircraft that is no longer ours."""
-        if self._aircraft.phase not in (Phase.LANDED, Phase.LANDING):
-            self._aircraft.land()
+        self._aircraft.land()
 
     def wind_down(self) -> None:
         if self._aircraft.phase in _OURS:
@@ -93,6 +92,8 @@ class FlightSupervisor:
     def emergency_stop(self) -> None:
         """Land where it is, unless a pilot has it."""
         self._latch(State.STOPPED, Cause.MOTION_FAILED, "Emergency stop.")
+        if self._aircraft.phase == Phase.LANDED:  # which, for some, is a guess
+            self._aircraft.land()
 
     def cut_motors(self) -> None:
         self._latch(State.STOPPED, Cause.MOTION_FAILED, "Emergency: the motors were cut.")
@@ -107,15 +108,15 @@ class FlightSupervisor:
 
     def _judge(self, silence: float, is_fresh: bool) -> None:
         aircraft, safety = self._aircraft, self._safety
-        phase, charge = aircraft.phase, aircraft.battery.charge
+        phase, weakness = aircraft.phase, self._weakness(safety.low_battery)
         if phase == Phase.TAKEN_OVER:
             self._latch(State.FAULT, Cause.TAKEN_OVER, aircraft.reason)
         elif phase == Phase.UNKNOWN and self._may_be_airborne:
             self._latch(State.FAULT, Cause.MOTION_FAILED, f"Lost in flight. {aircraft.reason}")
         elif phase == Phase.UNKNOWN:
             self.state, self.reason = State.DISABLED, aircraft.reason
-        elif phase in _OURS and charge <= safety.low_battery:
-            self._latch(State.FAULT, Cause.LOW_BATTERY, f"The battery is down to {charge:.0%}.")
+        elif phase in _OURS and weakness:
+            self._latch(State.FAULT, Cause.LOW_BATTERY, weakness)
         elif phase in _OURS and silence > safety.land_after:
             reason = f"No command for {safety.land_after:g} s: the pose or the controller is lost."
             self._latch(State.FAULT, Cause.LOST, reason)
@@ -124,6 +125,14 @@ class FlightSupervisor:
         else:
             self.state = State.HOLDING
             self.reason = "No commands. The controller gives none without a pose."
+
+    def _weakness(self, least: float) -> str:
+        voltage, _, charge = self._aircraft.battery
+        if charge <= least:
+            return f"The battery is down to {charge:.0%}, and needs over {least:.0%}."
+        if 0 < voltage <= self._safety.low_voltage:
+            return f"The battery is down to {voltage:.3g} V."
+        return ""
 
     def _latch(self, state: State, cause: Cause, reason: str) -> None:
         self.state, self.cause, self.reason = state, cause, reason
@@ -138,4 +147,6 @@ class FlightSupervisor:
         )
         turn = min(max(steering.turn, -safety.max_turn), safety.max_turn)
         self.limited_commands += excess > 1 or turn != steering.turn
-        return Steering(*(speed / excess for speed in steering[:3]), turn)
+        return Steering(
+            steering.forward / excess, steering.left / excess, steering.up / excess, turn
+        )

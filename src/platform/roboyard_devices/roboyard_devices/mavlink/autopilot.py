@@ -26,6 +26,7 @@ _CONFIRMATION = 3.0  # s in which a heartbeat must show what was accepted
 _CLIMB = Steering(up=0.5)
 _CLIMB_TIME = 15.0  # s
 _NEARLY = 0.9  # of the take-off height
+_BLIND = 0.7  # s without a position, after which a climb is given up
 _ASK_AGAIN = 3.0  # s
 
 
@@ -42,6 +43,7 @@ class Autopilot(Aircraft):
         self._streams, self._climbs = False, False
         self._unset = "Its parameters are not set yet." if settings.parameters else ""
         self._news = ""
+        self._ending = self._land
         self.reason = self._talk.problem
 
     def poll(self, now: float, steering: Steering) -> None:
@@ -57,7 +59,14 @@ class Autopilot(Aircraft):
             self._upkeep = self._upkeep or self._keep_informed()
             next(self._upkeep)
             self._notice_changes()
-            self._carry_on()
+            if self._ours == Phase.LANDING and not self._manoeuvre:
+                self._manoeuvre = self._ending()  # it has failed, and is tried again
+        else:
+            # It may still hear us, and set-points would keep its own failsafe from acting.
+            self._streams = False
+            if self._ours in (Phase.TAKING_OFF, Phase.FLYING):
+                self.land()
+        self._carry_on()
         if self._streams:
             flying = steering if self._ours == Phase.FLYING else HOVER
             self._send_velocity(_CLIMB if self._climbs else flying)
@@ -68,16 +77,19 @@ class Autopilot(Aircraft):
         self._begin(Phase.TAKING_OFF, self._take_off(height))
 
     def land(self) -> None:
-        if self._talk.firmware:
+        if self._ours not in (Phase.LANDED, Phase.LANDING):
+            self._ending = self._land
             self._begin(Phase.LANDING, self._land())
 
     def cut_motors(self) -> None:
         if self._talk.firmware:
-            self._streams, self._modes = False, set()
+            self._streams, self._modes, self._ending = False, set(), self._cut_motors
             self._begin(Phase.LANDING, self._cut_motors())
             self._carry_on()  # at once, and whether or not it has been heard from lately
 
     def tell_pose(self, stamp: float, position: Vector, attitude: Quaternion) -> None:
+        if not (math.hypot(*position) < 1e6 and abs(math.hypot(*attitude) - 1) < 0.01):
+            return
         pose = (*frames.world(position), *frames.angles_to_mavlink(attitude))
         unknown = [math.nan] + [0.0] * 20  # so that it goes by its own noise parameters
         self._talk.send(
@@ -108,7 +120,11 @@ class Autopilot(Aircraft):
     def _keep_informed(self) -> Steps[None]:
         """A reboot forgets what was asked for, so what is missing is asked for again and again."""
         talk, wanted = self._talk, list(self._rates)
+        latitude, longitude, altitude = self._settings.origin
+        origin = round(latitude * 1e7), round(longitude * 1e7), round(altitude * 1e3)
         while True:
+            if any(origin) and not talk.is_armed:  # only the first after each boot is heeded
+                talk.send(mavlink.MAVLink_set_gps_global_origin_message(talk.target[0], *origin))
             for name in wanted:
                 number = getattr(mavlink, f"MAVLINK_MSG_ID_{name}")
                 with contextlib.suppress(DeviceError):  # it will show as missing
@@ -137,13 +153,14 @@ class Autopilot(Aircraft):
 
     def _notice_changes(self) -> None:
         talk = self._talk
+        was_flying = self._ours == Phase.FLYING
         if self._modes and talk.mode not in self._modes:
             news = f"The pilot or a failsafe has changed the mode to {talk.mode}."
             self.failure = news if self._ours == Phase.TAKING_OFF else self.failure
-            self._let_go(Phase.TAKEN_OVER if talk.is_armed else Phase.LANDED, news)
+            self._let_go(Phase.TAKEN_OVER if talk.is_armed or was_flying else Phase.LANDED, news)
         elif self._ours == Phase.LANDED and talk.is_armed:
             self._let_go(Phase.TAKEN_OVER, "It is armed, but not by this driver.")
-        elif self._ours == Phase.FLYING and not talk.is_armed:
+        elif was_flying and not talk.is_armed:
             self._let_go(Phase.TAKEN_OVER, "The pilot or a failsafe has disarmed it.")
         elif self._ours == Phase.TAKEN_OVER and not talk.is_armed:
             self._let_go(Phase.LANDED)
@@ -155,11 +172,8 @@ class Autopilot(Aircraft):
         except StopIteration:
             self._manoeuvre = None
         except DeviceError as error:
-            if self._ours == Phase.TAKING_OFF:
-                self.failure = str(error)
-                self.land()
-            else:
-                self._let_go(Phase.TAKEN_OVER, str(error))
+            self.failure, self._manoeuvre = str(error), None
+            self.land()
 
     def _take_off(self, height: float) -> Steps[None]:
         talk, firmware = self._talk, self._firmware
@@ -176,9 +190,7 @@ class Autopilot(Aircraft):
             yield from talk.command("take off", mavlink.MAV_CMD_NAV_TAKEOFF, *[0] * 6, height)
         else:
             self._climbs = True
-        if not (
-            yield from talk.until(lambda: self._height() > floor + _NEARLY * height, _CLIMB_TIME)
-        ):
+        if not (yield from talk.until(lambda: self._has_climbed(floor, height), _CLIMB_TIME)):
             raise talk.failure(f"It has not climbed to {height:g} m in {_CLIMB_TIME:g} s.")
         self._ours, self._streams, self._climbs = Phase.FLYING, True, False
 
@@ -193,7 +205,9 @@ class Autopilot(Aircraft):
                     return
         yield from self._enter("land")
         self._streams = False
-        yield from talk.until(lambda: not talk.is_armed, math.inf)  # both disarm by themselves
+        while not (yield from talk.until(lambda: not talk.is_armed, _CONFIRMATION)):
+            if self._telemetry.is_on_the_ground:  # as a rule it disarms by itself
+                yield from talk.command("disarm", _ARM, 0)
         self._let_go(Phase.LANDED)
 
     def _cut_motors(self) -> Steps[None]:
@@ -209,6 +223,14 @@ class Autopilot(Aircraft):
         if not (yield from talk.until(lambda: talk.mode == mode, _CONFIRMATION)):
             raise talk.failure(f"The autopilot agreed to {mode} mode, but is in {talk.mode}.")
         self._modes = {mode}
+
+    def _has_climbed(self, floor: float, height: float) -> bool:
+        """With a range finder, ArduCopter climbs until that reads the height."""
+        if not self.motion or self._talk.now - self.motion.stamp > _BLIND:
+            raise self._talk.failure("Its position stopped coming during the take-off.")
+        ranging = self.ranging if self._firmware.takes_off_by_command else None
+        is_read = ranging is not None and _NEARLY * height < ranging.distance < ranging.most
+        return is_read or self._height() > floor + _NEARLY * height
 
     def _height(self) -> float:
         return self.motion.position[2] if self.motion else math.nan
@@ -232,7 +254,7 @@ class Autopilot(Aircraft):
         missing = [name for name in self._missing() if name in telemetry.NEEDED]
         if not talk.is_alive:
             self.phase, self.reason = Phase.UNKNOWN, talk.problem
-        elif self._ours == Phase.LANDED and missing:
+        elif self._ours == Phase.LANDED and missing and self.phase in (Phase.LANDED, Phase.UNKNOWN):
             hint = " Has it a position estimate?" if missing == ["LOCAL_POSITION_NED"] else ""
             self.phase = Phase.UNKNOWN
             self.reason = f"{self._firmware.name} sends no {', '.join(missing)}.{hint}"

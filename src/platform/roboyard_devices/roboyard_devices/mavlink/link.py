@@ -34,7 +34,7 @@ class Codec:
 
     def decode(self, data: bytes) -> list[Any]:
         """After a false start the search goes on from the next byte, so no message is lost."""
-        data, at, messages = self._unread + data, 0, []
+        data, at, messages = self._unread + data, 0, list[Any]()
         while start := _START.search(data, at):
             self.skipped, at = self.skipped + start.start() - at, start.start()
             if len(data) - at < 3 or len(data) < (end := at + _length(data[at : at + 3])):

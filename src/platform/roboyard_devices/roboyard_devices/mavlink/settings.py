@@ -28,14 +28,23 @@ class MavlinkSettings(Settings):
     baud_rate: int = setting(921_600, "bit/s", "Of a serial port.", ge=57_600, le=3_000_000)
     system: int = setting(0, "", "The autopilot's ID; 0 takes the first heard.", ge=0, le=255)
     link_timeout: float = setting(3.5, "s", "Without a heartbeat, it is lost.", ge=1.5, le=10)
+    origin: list[float] = setting(
+        [0.0, 0.0, 0.0],
+        "°, °, m",
+        "Latitude, longitude and altitude, which ArduCopter needs without GPS. Zeros send none.",
+        min_length=3,
+        max_length=3,
+    )
     parameters: dict[str, float] = setting(
         {}, "", "The autopilot's own, by name. They are set on connecting, and it keeps them."
     )
 
     @model_validator(mode="after")
-    def _check_names(self) -> Self:
+    def _check(self) -> Self:
         if odd := [name for name in self.parameters if not re.fullmatch(r"[A-Z0-9_]{1,16}", name)]:
             raise ValueError(f"'{odd[0]}' is no autopilot's parameter: use up to 16 capitals")
+        if any(abs(part) > most for part, most in zip(self.origin, (90, 180, 9000), strict=True)):
+            raise ValueError("'origin' is no place on Earth")
         return self
 
     def check_port(self, port: str) -> None:

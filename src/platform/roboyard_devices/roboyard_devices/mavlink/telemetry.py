@@ -10,7 +10,7 @@ from roboyard_devices.mavlink.link import mavlink
 NEEDED = ("ATTITUDE_QUATERNION", "LOCAL_POSITION_NED", "EXTENDED_SYS_STATE")
 _STANDARD_GRAVITY = 9.80665  # m/s²
 _CLOCK_DRIFT = 1e-3  # the most by which its clock is thought to run slower than ours
-_REBOOT = 1.0  # s; a clock that goes further back has started anew
+_REBOOT = 1.0  # s; a clock that falls further behind has started anew
 _SILENT = 2.0  # s
 
 
@@ -84,7 +84,8 @@ class Telemetry:
 
     def _stamp(self, boot_time: float, now: float) -> float:
         """The message that came the quickest tells best when its clock read zero."""
-        if (passed := boot_time - self._boot_time) < -_REBOOT:
+        passed = boot_time - self._boot_time
+        if now - self._booted_at - boot_time > _REBOOT:
             self.reboots += 1
             self._booted_at = math.inf
         self._boot_time = boot_time

@@ -13,7 +13,7 @@ _POLL_PERIOD = 0.005  # s
 
 @contextlib.contextmanager
 def serve_on_udp(devices: SerialDevices, port: int) -> Iterator[None]:
-    """Send to whoever listens on `port`, and take its answers, from a thread until the block ends."""
+    """Call whoever listens on `port`, from a thread, until the block ends."""
     ending = threading.Event()
 
     def serve() -> None:

@@ -110,7 +110,8 @@ def start(
         from roboyard_quadrotor.nodes.messages import xyz
 
         simulator = session.nodes.get(SIMULATOR)
-        flight, believed, troubles = Flight(stack, simulator and simulator.rig), [], [""]
+        flight = Flight(stack, simulator and simulator.rig)
+        believed, troubles = list[float](), [""]
 
         def on_pose(message: PoseWithCovarianceStamped) -> None:
             believed[:] = xyz(message.pose.pose.position)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TwistStamped
+from nav_msgs.msg import Odometry
 from rclpy.action.server import ServerGoalHandle
 from roboyard_interfaces.action import FlyPath, GoTo, Land, TakeOff
 from roboyard_interfaces.msg import FlightState
@@ -14,19 +15,19 @@ from sensor_msgs.msg import LaserScan
 from std_srvs.srv import Trigger
 
 from roboyard_core.arrays import Array
-from roboyard_devices.flight.aircraft import turned
 from roboyard_nodes.actions import GoalServer
 from roboyard_nodes.base import LATCHED, LATEST, RobotNode
 from roboyard_nodes.messages import to_time
 from roboyard_nodes.planar_messages import MAP
+from roboyard_nodes.silence import SilenceWatch
 from roboyard_nodes.velocity_commands import VelocityCommands
 from roboyard_quadrotor.airspace import SCANNER, Fence, mount_of, radius_of
-from roboyard_quadrotor.guidance import Guidance
+from roboyard_quadrotor.guidance import Guidance, rotated
 from roboyard_quadrotor.nodes import messages
 from roboyard_quadrotor.settings import FlightControllerSettings
 
 _PERIOD = 0.045  # s between commands, at least
-_GAP = 0.3  # s without a pose, after which it is lost
+_DRIVER_TIMEOUT = 12.0  # s without odometry, after which a goal ends
 _FEEDBACK_PERIOD = 0.25  # s
 _MOST_POSES, _FASTEST = 10_000, 1.0  # m/s
 _FLOOR = 0.1  # m; a beam that ends lower has met the floor
@@ -58,6 +59,7 @@ class FlightController(RobotNode):
         )
         self.create_subscription(FlightState, "driver/flight_state", self._on_flight, LATCHED)
         self.create_subscription(PoseWithCovarianceStamped, "pose", self._on_pose, LATEST)
+        self.create_subscription(Odometry, "odom", self._on_odometry, LATEST)
         self.create_subscription(LaserScan, "scan", self._on_scan, LATEST)
         self._driver = {o: self.create_client(Trigger, f"driver/{o}") for o in ("takeoff", "land")}
         actions = {"takeoff": TakeOff, "land": Land, "go_to": GoTo, "fly_path": FlyPath}
@@ -65,6 +67,7 @@ class FlightController(RobotNode):
             kind: GoalServer(self, kind, name, functools.partial(self._on_goal, kind), self._cancel)
             for name, kind in actions.items()
         }
+        self._silence = SilenceWatch(self, _DRIVER_TIMEOUT, self._on_silence)
 
     def destroy_node(self) -> None:
         self._by_hand.close()
@@ -88,7 +91,10 @@ class FlightController(RobotNode):
 
         def end() -> None:
             if self._goal and self._goal[1] is handle:
+                is_rising = self._is_running(TakeOff) and self._flight.state != FlightState.FLYING
                 self._end(Codes.CANCELED, "Cancelled.")
+                if is_rising:
+                    self._order("land")
 
         self.executor.create_task(end)
 
@@ -104,6 +110,7 @@ class FlightController(RobotNode):
         self._end(Codes.CANCELED, "Replaced by a new goal.")
         self._goal, self._poses_asked = (kind, handle), len(poses)
         if kind is Land and self._flight.state == FlightState.LANDED:
+            self._order("land")
             self._end()
         elif kind in (TakeOff, Land):
             self._climb_to = poses[0][2] if poses else 0.0
@@ -116,7 +123,7 @@ class FlightController(RobotNode):
         """NaN if the frame is unknown. A quaternion of zeros keeps the heading."""
         pose, frame, here = messages.to_row(message.pose), message.header.frame_id, self._pose
         if frame == messages.BASE:
-            return here + [*turned(*pose[:2], here[3]), *pose[2:]]
+            return here + rotated(pose, here[3])
         pose[3] = pose[3] if any(messages.xyzw(message.pose.orientation)) else here[3]
         return pose if frame in ("", MAP) else pose * math.nan
 
@@ -132,7 +139,7 @@ class FlightController(RobotNode):
             return Codes.NOT_READY, "It is in the air already."
         if kind is not TakeOff and flight.state != FlightState.FLYING:
             return Codes.NOT_FLYING, "It must take off first."
-        if self.now() - self._stepped_at > max(_GAP, self.settings.reference_timeout):
+        if self.now() - self._stepped_at > self.settings.pose_timeout:
             return Codes.LOST, "It has no pose, or its lidar has fallen silent."
         return None
 
@@ -159,10 +166,11 @@ class FlightController(RobotNode):
     def _on_flight(self, flight: FlightState) -> None:
         before, self._flight = self._flight.state, flight
         if flight.state == FlightState.FLYING and before != FlightState.FLYING:
-            self._guidance.hold(self._pose)
+            coast = self._guidance.velocity * self.settings.lead  # it is still climbing
+            self._guidance.hold(self._pose + np.append(coast, 0))
             if self._climb_to:
                 above = np.array([*self._guidance.set_point[:2], self._climb_to, self._pose[3]])
-                self._guidance.follow([self._pose, above])
+                self._guidance.follow([self._guidance.set_point, above])
         if self._is_running(Land):
             if flight.state == FlightState.LANDED:
                 self._end()
@@ -172,6 +180,14 @@ class FlightController(RobotNode):
             self._end(flight.error_code or Codes.MOTION_FAILED, flight.reason)
         elif flight.state == FlightState.LANDED and before == FlightState.TAKING_OFF:
             self._end(Codes.MOTION_FAILED, flight.reason)
+
+    def _on_silence(self) -> None:
+        self._end(Codes.MOTION_FAILED, "The driver has fallen silent.")
+
+    def _on_odometry(self, odometry: Odometry) -> None:
+        self._silence.heard()
+        if math.isfinite(sum(velocity := messages.xyz(odometry.twist.twist.linear))):
+            self._guidance.velocity = messages.matrix_of(self._attitude) @ velocity
 
     def _on_scan(self, scan: LaserScan) -> None:
         self._scanned_at = self.now()
@@ -190,7 +206,7 @@ class FlightController(RobotNode):
         self._stepped_at, by_hand = now, self._by_hand.wanted()
         rate = self._fly(dt, by_hand) if self._flight.state == FlightState.FLYING else np.zeros(4)
         self._command.header.stamp = to_time(now)
-        messages.set_steering(self._command.twist, [*turned(*rate[:2], -pose[3]), *rate[2:]])
+        messages.set_steering(self._command.twist, rotated(rate, -pose[3]))
         self._commands.publish(self._command)
 
     def _fly(self, dt: float, by_hand: Array) -> Array:
@@ -203,10 +219,10 @@ class FlightController(RobotNode):
                 self._order("land")
             return guidance.guard(pose, np.zeros(4))
         if by_hand.any() and not self._is_running(Land):
-            self._end(Codes.CANCELED, "Overridden by cmd_vel.")
-            return guidance.steer(pose, np.array([*turned(*by_hand[:2], pose[3]), *by_hand[2:]]))
-        if not 0 <= dt <= _GAP:
-            guidance.resume(pose)
+            self._end(Codes.TAKEN_OVER, "Overridden by cmd_vel.")
+            return guidance.steer(pose, rotated(by_hand, pose[3]))
+        if not 0 <= dt <= settings.pose_timeout:
+            guidance.resume(pose, min(abs(dt), 1.0))
             dt = 0.0
         rate = guidance.step(pose, dt)
         self._set_points.publish(messages.stamped(guidance.set_point, self._stepped_at))

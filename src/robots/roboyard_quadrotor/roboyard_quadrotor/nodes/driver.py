@@ -19,7 +19,7 @@ from roboyard_devices.mavlink.autopilot import Autopilot
 from roboyard_nodes.base import LATCHED, LATEST, RobotNode
 from roboyard_nodes.driver import diagnosis
 from roboyard_nodes.messages import seconds, to_time
-from roboyard_nodes.planar_messages import ODOM
+from roboyard_nodes.planar_messages import MAP, ODOM
 from roboyard_quadrotor import bebop
 from roboyard_quadrotor.airspace import SONAR
 from roboyard_quadrotor.nodes import messages
@@ -121,7 +121,8 @@ class FlightDriver(RobotNode):
 
     def _on_pose(self, message: PoseStamped) -> None:
         position, turn = messages.xyz(message.pose.position), message.pose.orientation
-        self.aircraft.tell_pose(seconds(message.header.stamp), position, messages.xyzw(turn))
+        if message.header.frame_id in ("", MAP):
+            self.aircraft.tell_pose(seconds(message.header.stamp), position, messages.xyzw(turn))
 
     def _is_new(self, topic: str, value: object) -> bool:
         is_new, self._told[topic] = value != self._told.get(topic), value

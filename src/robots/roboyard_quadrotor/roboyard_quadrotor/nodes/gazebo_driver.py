@@ -45,7 +45,8 @@ class GazeboAircraft(Aircraft):
         self._ours, self._goal = Phase.TAKING_OFF, self._floor + height
 
     def land(self) -> None:
-        self._ours = Phase.LANDING
+        if self._ours != Phase.LANDED:
+            self._ours = Phase.LANDING
 
     def cut_motors(self) -> None:
         self._ours, self.phase = Phase.LANDED, Phase.UNKNOWN

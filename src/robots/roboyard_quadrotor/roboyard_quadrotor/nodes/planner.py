@@ -100,11 +100,7 @@ class Planner(RobotNode):
             yield from self._fly()
         except _CutShortError as error:
             result.error_code, result.error_msg = error.args
-        # A pilot who has taken over keeps the aircraft.
-        is_ours = self._flight.state not in (FlightState.TAKEN_OVER, FlightState.UNKNOWN)
-        endings = [self._tell_counter("stop")] if is_counting else []
-        endings += [self._do("land", Land, Land.Goal())] if is_ours and is_counting else []
-        for ending in endings:
+        for ending in (self._tell_counter("stop"), self._land(result)) if is_counting else ():
             try:
                 yield from ending
             except _CutShortError as error:
@@ -113,6 +109,12 @@ class Planner(RobotNode):
         if is_counting:
             result.inventory = self._inventory
         return result
+
+    def _land(self, result: TakeInventory.Result) -> Steps:
+        """A person who has taken over keeps the aircraft."""
+        is_ours = self._flight.state not in (FlightState.TAKEN_OVER, FlightState.UNKNOWN)
+        if is_ours and result.error_code != Codes.TAKEN_OVER:
+            yield from self._do("land", Land, Land.Goal())
 
     def _is_ready(self) -> bool:
         return (

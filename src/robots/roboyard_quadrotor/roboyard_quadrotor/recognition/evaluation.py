@@ -144,7 +144,7 @@ def _judge(frame: _Frame, kind: int, product: str) -> list[tuple[float, bool]]:
     fits = overlaps(boxes, wanted)
     on_excused = intersections(boxes, excused) >= MATCH_OVERLAP * areas(boxes)[:, None]
     judged = []
-    for detection, fit, is_excused in zip(found, fits, on_excused.any(axis=1), strict=True):
+    for detection, fit, is_excused in zip(found, fits, on_excused.sum(axis=1) > 0, strict=True):
         if fit.max(initial=0) >= MATCH_OVERLAP:
             fits[:, fit.argmax()] = 0
             judged.append((detection.score, True))

@@ -52,8 +52,8 @@ class EmulatedBebop:
             return None
         self._told_at, self._position = now, self._position + self._velocity * passed
         attitude = 0.0, 0.0, math.sin(self._yaw / 2), math.cos(self._yaw / 2)
-        position, velocity = tuple(self._position.tolist()), tuple(self._velocity.tolist())
-        return Motion(now, position, attitude, velocity, (0.0, 0.0, 0.0))
+        (x, y, z), (east, north, up) = self._position.tolist(), self._velocity.tolist()
+        return Motion(now, (x, y, z), attitude, (east, north, up), (0.0, 0.0, 0.0))
 
     def _steer(self) -> None:
         flight, limits = self._flight, self._settings

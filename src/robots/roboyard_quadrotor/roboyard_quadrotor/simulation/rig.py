@@ -52,7 +52,7 @@ class WarehouseRig:
 
         fence = Fence.of(layout, settings.fence, airframe.radius)
         start = [*fence.nearest(_START, 0.1)[:2], FACING] + flight.uniform(-1, 1, 3) * _START_ERROR
-        self.world = Multirotor(airframe, settings.physics, flight, start, solid)
+        self.world = Multirotor(airframe, settings.physics, flight, start.tolist(), solid)
         self._mounts = {link: mount_of(description, link) for link in (CAMERA, SCANNER)}
         self.renderer = renderer.Renderer(layout, self.placed, renderer.CAMERA, light)
         self.buses: dict[str, Any] = {LIDAR: settings.lidar.emulate(self.ranges, settings.seed)}
