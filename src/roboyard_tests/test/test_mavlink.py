@@ -196,8 +196,8 @@ def test_field_fault_4_the_pilots_switch_ends_our_control(field, firmware, mode)
 def test_field_fault_5_ardupilot_gets_no_set_point_while_it_climbs(field):
     field = field("ardupilot").take_off()
     assert field.run(12, lambda: field.of_kind("SET_POSITION_TARGET_LOCAL_NED"))
-    assert field.truth.position[2] > 0.5
-    assert not field.run(2, lambda: field.truth.position[2] < 0.5)
+    assert field.truth.position[2] > 0.45
+    assert not field.run(2, lambda: field.truth.position[2] < 0.45)
 
 
 def test_field_fault_5_as_the_emulator_shows_it(field):

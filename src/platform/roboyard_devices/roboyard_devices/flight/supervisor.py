@@ -118,7 +118,7 @@ class FlightSupervisor:
         elif phase in _OURS and weakness:
             self._latch(State.FAULT, Cause.LOW_BATTERY, weakness)
         elif phase in _OURS and silence > safety.land_after:
-            reason = f"No command for {safety.land_after:g} s: the pose or the controller is lost."
+            reason = f"No command for {safety.land_after:g} s: the pose or controller is lost."
             self._latch(State.FAULT, Cause.LOST, reason)
         elif is_fresh:
             self.state, self.reason = State.FOLLOWING, aircraft.reason
