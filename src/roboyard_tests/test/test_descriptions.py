@@ -159,7 +159,6 @@ def fly_through_the_bridge(stack, for_gazebo):
     ) as session:
         odometry = Odometry()
         place = odometry.pose.pose.position
-        place.x, place.y = 0.6, -1.2
         publisher = session.node.create_publisher(Odometry, states["ros_topic_name"], 1)
 
         def climb(twist):
@@ -174,7 +173,7 @@ def fly_through_the_bridge(stack, for_gazebo):
         assert session.wait(lambda: session.is_following, 60), session.driver.reason
         session.sleep(0.5)
         assert not session.call(TakeOff, "takeoff", TakeOff.Goal(height=0.5)).error_msg
-        assert place.z == pytest.approx(0.5, abs=0.1)
+        assert place.z == pytest.approx(0.45, abs=0.1)
         assert not session.call(Land, "land", Land.Goal()).error_msg
         assert place.z < 0.05
 

@@ -21,6 +21,10 @@ robot = Robot(
 LayoutFile = Annotated[
     Path | None, Argument(metavar="[LAYOUT.yaml]", help="The shelves. Default: 3 bays of 3 levels.")
 ]
+PoseSource = Annotated[
+    str,
+    Option(metavar="SOURCE", help="tags, external or odometry. Default: the localizer's, tags."),
+]
 
 
 @robot.job
@@ -38,11 +42,13 @@ def inventory(
     stock: Annotated[
         Path | None, Option(metavar="STOCK.csv", help="In simulation, what is really there.")
     ] = None,
+    pose: PoseSource = "",
 ) -> Outcome:
     """Sweep the shelves, and count each item once."""
     from roboyard_quadrotor.jobs import stocktaking
 
     given = {"model": model and model.absolute(), "stock": stock and stock.absolute(), "link": link}
+    given["source"] = pose
     values = {name: str(value) for name, value in given.items() if value}
     return stocktaking.inventory(job, layout, expected, keep_frames, **values)
 
@@ -55,6 +61,7 @@ def fly(
         list[str] | None,
         Option(metavar="X,Y,Z[,YAW]", help="A goal in `map`; may be repeated. Default: the sweep."),
     ] = None,
+    pose: PoseSource = "",
 ) -> Outcome:
     """Take off, fly from goal to goal, and land. Without a yaw it faces the shelves."""
     goals = [
@@ -63,6 +70,7 @@ def fly(
     ]
     from roboyard_quadrotor.jobs import flying
 
+    job.stack = job.stack.with_values(source=pose) if pose else job.stack
     return flying.fly(job, layout, [[*goal, math.pi / 2][:4] for goal in goals])
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from pydantic import model_validator
 
 from roboyard_core.arrays import Array
+from roboyard_core.errors import InputError
 from roboyard_core.files import read_yaml
 from roboyard_core.settings import Settings, setting
 
@@ -49,7 +50,9 @@ class Layout(Settings):
     @classmethod
     def read(cls, path: Path) -> Self:
         """What the file does not give is as in the default layout."""
-        return cls.parse({key.lower(): value for key, value in read_yaml(path).items()}, str(path))
+        if not (given := read_yaml(path)):
+            raise InputError(f"{path} is empty, but must describe the shelves.")
+        return cls.parse({key.lower(): value for key, value in given.items()}, str(path))
 
     @property
     def length(self) -> float:

@@ -1,5 +1,6 @@
 """The parameters of the quadrotor's nodes. This module imports without ROS, to check them early."""
 
+import math
 from typing import Any, Literal, Self
 
 from pydantic import model_validator
@@ -78,7 +79,14 @@ class FlightDriverSettings(Links):
 class LocalizerSettings(Settings):
     layout: Layout = Layout()
     source: Literal["tags", "external", "odometry"] = setting(
-        "tags", "", "tags, external (the topic `external_pose`), or odometry (taken as `map`)."
+        "tags", "", "tags, external (the topic `external_pose`), or odometry alone, which drifts."
+    )
+    start_pose: list[float] = setting(
+        [0.6, -1.2, math.pi / 2],
+        "m, m, rad",
+        "For odometry alone: where it stands on the floor at first.",
+        min_length=3,
+        max_length=3,
     )
     fix_timeout: float = setting(
         0.25, "s", "With no tag or external pose for this long, the pose is lost.", gt=0, le=10

@@ -41,6 +41,7 @@ def test_a_layout_is_read_as_editors_save_it(encoding, tmp_path):
 @pytest.mark.parametrize(
     ("text", "said"),
     [
+        ("", "is empty"),
         ("aisle: 1,8", "with a point"),
         ("boards: [500, 1000]", "in metres"),
         ("boards: [0.5, 0.6]", "0.3 m or more"),

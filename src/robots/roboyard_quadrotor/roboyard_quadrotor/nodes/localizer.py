@@ -46,7 +46,9 @@ class Localizer(RobotNode):
         if self.settings.source == "external":
             self._say("Nothing has come on external_pose.")
             self.create_subscription(PoseStamped, "external_pose", self._on_external, LATEST)
-        elif self.settings.source == "tags":
+        elif self.settings.source == "odometry":
+            self._say("Nothing has come on odom.")
+        else:
             self._say("Nothing has come on camera/image_raw.")
             self._finder = TagFinder(self.settings.layout, self._mounts[CAMERA])
             self.create_subscription(CameraInfo, "camera/camera_info", self._on_info, LATEST)
@@ -73,7 +75,10 @@ class Localizer(RobotNode):
         estimate.advance(motion.stamp, position, messages.matrix_of(motion.attitude))
         sample = estimate.latest
         if self.settings.source == "odometry":
-            self._fix(sample, np.append(position, sample.yaw), np.eye(4) * 1e-8)
+            if self._fixed_at == -math.inf:
+                leg = self.description.numbers("roboyard/airframe", "leg")
+                self._fix(sample, np.insert(self.settings.start_pose, 2, leg), np.eye(4) * 1e-8)
+            self._fixed_at = self.now()
         if not estimate.is_started or self.now() - self._fixed_at > self.settings.fix_timeout:
             return
         pose, stamp, message = estimate.pose_at(sample), odometry.header.stamp, self._pose.pose
