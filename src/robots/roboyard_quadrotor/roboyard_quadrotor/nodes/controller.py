@@ -166,7 +166,7 @@ class FlightController(RobotNode):
     def _on_flight(self, flight: FlightState) -> None:
         before, self._flight = self._flight.state, flight
         if flight.state == FlightState.FLYING and before != FlightState.FLYING:
-            coast = self._guidance.velocity * self.settings.lead  # it is still climbing
+            coast = self._guidance.velocity * self.settings.lead / 2  # it is still climbing
             self._guidance.hold(self._pose + np.append(coast, 0))
             if self._climb_to:
                 above = np.array([*self._guidance.set_point[:2], self._climb_to, self._pose[3]])
