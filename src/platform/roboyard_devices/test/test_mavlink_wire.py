@@ -64,6 +64,7 @@ def test_field_fault_7_yaw_is_turned_as_well_as_negated(ros, wire):
 def test_vectors_in_the_world_and_the_body():
     assert frames.world((0, 100, 10)) == (100, 0, -10)  # 100 m north and 10 m up
     assert frames.body((1, 2, 3)) == (1, -2, -3)
+    assert frames.turn_rate(0.5) == -0.5  # to the left is a falling heading
 
 
 @given(st.integers(0, 2**24))
