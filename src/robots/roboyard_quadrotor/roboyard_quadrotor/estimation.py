@@ -16,7 +16,7 @@ _WANDER = np.array([0.02, 0.02, 0.015, 0.005, 0.015, 0.015, 0.005]) ** 2  # vari
 _FIRST_DRIFT = 0.03  # m/s
 _GATE = 5.0  # σ
 _DISAGREEMENTS = 5  # in a row, after which the fixes are believed and the filter starts anew
-_LEAP = 0.5  # m between samples; the autopilot has reset its estimate
+_LEAP = 0.5  # m or rad between samples; the autopilot has reset its estimate
 _SONAR_NOISE, _FACE_NOISE = 0.03, 0.04  # m
 _FACE_BAND, _FACE_POINTS = 0.12, 15  # m, and the fewest points in it
 YAW = 3
@@ -48,9 +48,10 @@ class PoseFilter:
         if self._samples:
             last = self._samples[-1]
             dt, step = stamp - last.stamp, position - last.position
+            turn = math.remainder(yaw - last.yaw, math.tau)
             if -1 < dt <= 0:
                 return
-            if dt < 0 or math.hypot(*step) > _LEAP:
+            if dt < 0 or max(math.hypot(*step), abs(turn)) > _LEAP:
                 self._samples.clear()
                 self.is_started = False
             else:

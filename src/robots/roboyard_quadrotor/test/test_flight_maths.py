@@ -140,6 +140,15 @@ def test_a_tag_in_the_wrong_place_is_outvoted():
     assert fix.pose == pytest.approx([0.6, -1.1, 0.6, FACING], abs=1e-4)
 
 
+@pytest.mark.parametrize(("shift", "turn"), [(2.0, 0.0), (0.0, 1.5)])
+def test_the_pose_is_lost_when_the_autopilot_resets_its_estimate(shift, turn):
+    estimate = PoseFilter()
+    estimate.advance(0.0, np.zeros(3), np.eye(3))
+    assert estimate.fix(estimate.latest, np.ones(4), np.eye(4))
+    estimate.advance(0.025, np.full(3, shift), Rotation.from_euler("z", turn).as_matrix())
+    assert not estimate.is_started
+
+
 def test_the_filter_follows_late_noisy_fixes_through_drift_and_ignores_a_wild_one():
     estimate, random, errors = PoseFilter(), np.random.default_rng(0), []
     odom = Rotation.from_euler("z", 1.0)

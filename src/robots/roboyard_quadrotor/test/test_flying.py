@@ -96,9 +96,9 @@ def test_it_stops_before_a_post_that_the_layout_lacks(robot):
 @pytest.mark.parametrize(
     ("aircraft", "source", "failure"),
     [
-        ("PX4", "tags", trials.POSE),
+        ("PX4", "external", trials.POSE),
         ("ArduCopter", "external", trials.CONTROLLER),
-        ("Bebop", "external", trials.POSE),
+        ("Bebop", "tags", trials.POSE),
     ],
 )
 def test_it_hovers_at_once_and_lands_after_five_seconds(aircraft, source, failure):

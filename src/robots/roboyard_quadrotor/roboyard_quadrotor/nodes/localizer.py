@@ -61,6 +61,9 @@ class Localizer(RobotNode):
             self._trouble = trouble
             self._troubles.publish(String(data=trouble))
 
+    def _is_located(self) -> bool:
+        return self._filter.is_started and self.now() - self._fixed_at <= self.settings.fix_timeout
+
     def _fix(self, sample: Sample, pose: Array, covariance: Array) -> None:
         if self._filter.fix(sample, pose, covariance):
             self._fixed_at = self.now()
@@ -79,7 +82,7 @@ class Localizer(RobotNode):
                 leg = self.description.numbers("roboyard/airframe", "leg")
                 self._fix(sample, np.insert(self.settings.start_pose, 2, leg), np.eye(4) * 1e-8)
             self._fixed_at = self.now()
-        if not estimate.is_started or self.now() - self._fixed_at > self.settings.fix_timeout:
+        if not self._is_located():
             return
         pose, stamp, message = estimate.pose_at(sample), odometry.header.stamp, self._pose.pose
         self._pose.header.stamp, turn = stamp, pose[YAW] - sample.yaw
@@ -114,7 +117,8 @@ class Localizer(RobotNode):
             grey = grey_of(image)
         except RoboyardError as error:
             return self._say(f"camera/image_raw: {error}")
-        yaw = estimate.pose_at(sample)[YAW] if estimate.is_started else FACING
+        # A lost estimate is no guess: its yaw may be what has gone wrong.
+        yaw = estimate.pose_at(sample)[YAW] if self._is_located() else FACING
         if fix := self._finder.locate(grey, lens, sample.tilt, yaw):
             return self._fix(sample, *fix)
         return self._say("The camera sees no tag that fits the layout.")

@@ -22,7 +22,7 @@ class EmulatedBebop:
         self.sticks = HOVER
         self._doing, self._goal, self._is_holding = "", 0.0, False
         self._position, self._velocity, self._yaw = np.zeros(3), np.zeros(3), 0.0
-        self._measured_at = self._told_at = 0.0
+        self._measured_at, self._told_at = -math.inf, 0.0
 
     def obey(self, order: str) -> None:
         flight = self._flight
