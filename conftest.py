@@ -83,7 +83,7 @@ def background(tmp_path):
     yield start
     for process in reversed(started):
         if process.poll() is None:
-            process.send_signal(signal.SIGINT)
+            process.terminate()  # a shell's background job passes on a SIGINT that is ignored
         try:
             process.communicate(timeout=30)
         except subprocess.TimeoutExpired:

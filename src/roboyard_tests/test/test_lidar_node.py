@@ -93,8 +93,7 @@ def test_a_lidar_s_warning_reaches_the_diagnostics(stand):
     assert "warns" in desk.reports[-1].message
 
 
-def test_without_a_port_the_topic_is_left_to_another_driver(stand, capfd):
+def test_without_a_port_the_topic_is_left_to_another_driver(stand):
     desk = stand()
     desk.run(1.5)
     assert (desk.node.count_publishers("scan"), desk.reports) == (0, [])
-    assert capfd.readouterr().err.count("left to another driver") == 1

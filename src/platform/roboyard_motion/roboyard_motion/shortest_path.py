@@ -138,7 +138,10 @@ def _between_corners(
     around = blocked[:-1, :-1].astype(int) + blocked[1:, :-1] + blocked[:-1, 1:] + blocked[1:, 1:]
     corners = np.argwhere((around > 0) & (around < 4))[:, ::-1] + 1
     diagram = spatial.Voronoi(corners)
-    points = np.concatenate([diagram.vertices @ (1, 1j), [a, b]])
+    # A pocket under a cell's size may hold both ends and no vertex. These lead round its corners.
+    steps = np.linspace(-0.5, 0.5, 21)
+    between = (a + b) / 2 + np.add.outer(steps, 1j * steps).ravel()
+    points = np.concatenate([diagram.vertices @ (1, 1j), between, [a, b]])
     ridges = np.array(diagram.ridge_vertices)
     edges = [*ridges[(ridges >= 0).all(axis=1)]]
     for end in (len(points) - 2, len(points) - 1):

@@ -7,7 +7,7 @@ import math
 import numpy as np
 import pytest
 import shapely
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from PIL import Image
 from scipy.linalg import expm
@@ -149,6 +149,7 @@ def test_paths_are_free_and_no_longer_than_the_published_optimum(data, name):
 
 
 @given(seeds)
+@example(145856)  # both ends lie in one small pocket
 def test_a_disc_finds_a_path_exactly_when_shapely_says_there_is_one(seed):
     chance = np.random.default_rng(seed)
     cells = OCCUPIED * (chance.random((24, 30)) < 0.04).astype(np.int8)
