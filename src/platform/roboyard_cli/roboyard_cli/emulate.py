@@ -30,7 +30,7 @@ def dynamixel(
     from roboyard_devices.dynamixel.tables import model_named
 
     bench = Bench(model_named(model), _whole_numbers(ids, "--ids"), baud)
-    serve(bench, link, f"{model} with IDs {ids}")
+    _serve(bench, link, f"{model} with IDs {ids}")
 
 
 @commands.command()
@@ -56,7 +56,7 @@ def epos4(
     bench = Bench(_whole_numbers(nodes, "--nodes"), set_up)
     if write_eds:
         device_file.write_eds(write_eds)
-    serve(bench, link, f"EPOS4 with node IDs {nodes}")
+    _serve(bench, link, f"EPOS4 with node IDs {nodes}")
 
 
 @commands.command()
@@ -68,7 +68,7 @@ def rplidar(
     from roboyard_devices.lidar.settings import LidarSettings
 
     settings = LidarSettings.parse({"model": "rplidar", "baud_rate": baud}, "--baud")
-    serve(settings.emulate(measure_room), link, f"an RPLIDAR A2 of {settings.line_rate} baud")
+    _serve(settings.emulate(measure_room), link, f"an RPLIDAR A2 of {settings.line_rate} baud")
 
 
 @commands.command()
@@ -85,7 +85,7 @@ def hokuyo(
 
     if baud not in (None, *BAUD_RATES):
         raise InputError(f"--baud is {baud}, but a Hokuyo takes one of {BAUD_RATES}.")
-    serve(EmulatedHokuyo(measure_room, baud), link, "a Hokuyo URG-04LX")
+    _serve(EmulatedHokuyo(measure_room, baud), link, "a Hokuyo URG-04LX")
 
 
 @commands.command()
@@ -107,7 +107,7 @@ def mavlink(
         raise InputError(f"Unknown firmware '{firmware}'. {suggest(firmware, FIRMWARES)}")
     if (place := link or udp) is None or (link and udp):
         raise InputError("Give either --link or --udp.")
-    serve(FlightBench(FIRMWARES[firmware], seed or 0), place, FIRMWARES[firmware].name)
+    _serve(FlightBench(FIRMWARES[firmware], seed or 0), place, FIRMWARES[firmware].name)
 
 
 def _whole_numbers(text: str, option: str) -> list[int]:
@@ -117,7 +117,7 @@ def _whole_numbers(text: str, option: str) -> list[int]:
         raise InputError(f"{option} is '{text}', but takes whole numbers between commas.") from None
 
 
-def serve(bench: Any, link: Path | int, what: str) -> None:
+def _serve(bench: Any, link: Path | int, what: str) -> None:
     """Offer `bench`, serial devices with an `advance(now)`, on a pty or a UDP port."""
     from roboyard_devices.wire.pty import serve_on_pty
     from roboyard_devices.wire.udp import serve_on_udp

@@ -5,7 +5,6 @@ from collections import defaultdict, deque
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from roboyard_interfaces import msg
@@ -13,11 +12,10 @@ from sensor_msgs.msg import CameraInfo, Image
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
-from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError, RoboyardError
-from roboyard_motion.tree import Tree
 from roboyard_nodes.base import LATCHED, LATEST, RobotNode
 from roboyard_nodes.messages import seconds, to_time
+from roboyard_quadrotor.airspace import CAMERA, mount_of
 from roboyard_quadrotor.inventory.flight_log import LogWriter, is_usable
 from roboyard_quadrotor.inventory.link import Sender
 from roboyard_quadrotor.inventory.link_port import LinkPort
@@ -29,7 +27,6 @@ from roboyard_quadrotor.recognition.detector import Detector
 from roboyard_vision.lens import Lens
 from roboyard_vision.nodes.images import from_colour_image, lens_of
 
-BASE, CAMERA = "base_link", "camera_optical"
 _PUBLISH_PERIOD, _LINK_PERIOD = 1.0, 0.1  # s
 _WAITING = 10  # pictures whose poses have yet to come
 _NO_POSE = "No pose came for the time of the picture."
@@ -44,7 +41,7 @@ class Counter(RobotNode):
     def __init__(self, name: str = "counter", **options: Any) -> None:
         super().__init__(name, **options)
         settings = self.settings
-        self._mount = self._find_mount()
+        self._mount = mount_of(self.description, CAMERA)
         model = Path(settings.model) if settings.model else None
         self._detector = Detector(model, settings.threads) if settings.live else None
         self._poses = PoseHistory(settings.pose_gap)
@@ -78,13 +75,6 @@ class Counter(RobotNode):
                 self._sender.update(self._tally.inventory(), is_over=True)
             self._link.close()
         super().destroy_node()
-
-    def _find_mount(self) -> Array:
-        tree = Tree(self.description)
-        if lacking := [link for link in (BASE, CAMERA) if link not in tree.links]:
-            raise InputError(f"{self.get_name()}: the URDF needs a link '{lacking[0]}'.")
-        poses = tree.poses(np.zeros(len(tree.names)))
-        return np.linalg.inv(poses[tree.links.index(BASE)]) @ poses[tree.links.index(CAMERA)]
 
     def _forget(self) -> None:
         self._tally = Tally(self.settings.layout)
