@@ -39,8 +39,8 @@ ROSDEP_KEYS = {
 }
 # pip installs these; see docs/ros.md.
 WITHOUT_ROSDEP_KEY = {
-    *("canopen", "contourpy", "daqp", "onnx", "onnxruntime", "pycocotools", "pymavlink"),
-    *("svgelements", "torch", "viser"),
+    *("canopen", "contourpy", "daqp", "gtsam", "onnx", "onnxruntime", "pycocotools"),
+    *("pymavlink", "svgelements", "torch", "viser"),
 }
 
 

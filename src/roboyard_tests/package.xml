@@ -17,6 +17,7 @@
   <test_depend>roboyard_mecanum</test_depend>
   <test_depend>roboyard_quadrotor</test_depend>
   <test_depend>roboyard_scara</test_depend>
+  <test_depend>roboyard_slam</test_depend>
 
   <export>
     <build_type>ament_python</build_type>

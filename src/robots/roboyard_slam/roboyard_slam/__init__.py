@@ -1,0 +1,1 @@
+"""Exploring and mapping an unknown building, with a lidar and an RGB-D camera."""

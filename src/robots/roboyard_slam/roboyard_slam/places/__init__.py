@@ -1,0 +1,1 @@
+"""Recognising places, with a memory of bounded size."""

@@ -1,0 +1,1 @@
+"""Reading what a robot or a hand-held camera has recorded."""

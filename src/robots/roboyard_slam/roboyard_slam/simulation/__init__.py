@@ -1,0 +1,1 @@
+"""The simulated building, and what an RGB-D camera sees of it."""
