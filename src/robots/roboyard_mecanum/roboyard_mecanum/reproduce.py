@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from roboyard_cli import floor_plans
 from roboyard_cli.reproduce import Conditions, Plot, Row, run_each
 from roboyard_mecanum import battery, sizing
 from roboyard_mecanum.chassis import Chassis
 from roboyard_mecanum.dynamics import Dynamics
-from roboyard_mecanum.jobs import pictures
 from roboyard_mecanum.kinematics import Kinematics, Wheel, wheel_matrix
 from roboyard_mecanum.trials import circle, faults, grids, robot, trips, tunnels
 
@@ -74,7 +74,7 @@ def _circle_rows(seeds: Sequence[int]) -> Iterator[Row | Plot]:
     claim = f"On a plane, dynamic over kinematic error ({dynamic:.2g} / {kinematic:.2g} m)"
     yield Row.at_most(claim, dynamic / kinematic, 0.5, "0.32")
 
-    figure, axes = pictures.floor()
+    figure, axes = floor_plans.floor()
     for follower in (*_PAPER, circle.AIDED, circle.LIDAR):
         laps = run_each(f"90 m, {follower}", circle.on_rollers, [(s, follower) for s in seeds])
         position = float(np.median([lap.position_error for lap in laps]))

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from roboyard_bringup.stack import SIMULATOR, Stack
-from roboyard_cli import console
+from roboyard_cli import console, floor_plans
 from roboyard_cli.job import Job, Outcome
 from roboyard_cli.report import Report
 from roboyard_core.arrays import Array
 from roboyard_core.errors import RoboyardError
 from roboyard_mecanum.chassis import Chassis
 from roboyard_mecanum.costmap import Costmap
-from roboyard_mecanum.jobs import driving, pictures
+from roboyard_mecanum.jobs import driving
 from roboyard_mecanum.paths import PathPlanner
 from roboyard_mecanum.simulation.scene import drum
 from roboyard_motion.occupancy import read_map
@@ -139,14 +139,14 @@ def goto(
         f"{miss.distance * 100:.1f} cm and {math.degrees(abs(miss.yaw)):.1f}° from the goal"
         + (f", with {len(drums)} obstacles that the map lacks." if run.rig else ", by its lidars.")
     )
-    figure, axes = pictures.floor(site.grid)
+    figure, axes = floor_plans.floor(site.grid)
     track = np.array([start, *run.track, end])
     axes.plot(*path[:, :2].T, "--", color="0.5", linewidth=1)
-    axes.plot(*track[:, :2].T, color=pictures.BLUE)
+    axes.plot(*track[:, :2].T, color=floor_plans.BLUE)
     for each in drums:
-        axes.fill(*drum(*each)[:, :2].T, color=pictures.RED)
-    pictures.draw_bodies(axes, [*run.track[::30], end], site.box)
-    pictures.close_in(axes, np.vstack([path, track])[:, :2], 3.0)
+        axes.fill(*drum(*each)[:, :2].T, color=floor_plans.RED)
+    floor_plans.draw_bodies(axes, [*run.track[::30], end], site.box)
+    floor_plans.close_in(axes, np.vstack([path, track])[:, :2], 3.0)
     report = Report("Going to a pose")
     report.outcome(outcome)
     report.plot(

@@ -37,11 +37,11 @@ def plan(
 
 
 def _report(outcome: Outcome, grid: OccupancyMap, path: Array, folder: Path) -> Path:
+    from roboyard_cli import floor_plans
     from roboyard_cli.report import Report  # matplotlib takes longer than most plans
-    from roboyard_mecanum.jobs import pictures
 
-    figure, axes = pictures.floor(grid)
-    axes.plot(*path.T, "o-", color=pictures.RED, markevery=[0])
+    figure, axes = floor_plans.floor(grid)
+    axes.plot(*path.T, "o-", color=floor_plans.RED, markevery=[0])
     report = Report("Path")
     report.outcome(outcome)
     report.plot(figure, "The dot is the start.")

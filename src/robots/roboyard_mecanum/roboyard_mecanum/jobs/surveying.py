@@ -12,7 +12,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from roboyard_bringup.stack import Stack
-from roboyard_cli import console
+from roboyard_cli import console, floor_plans
 from roboyard_cli.job import Job, Outcome
 from roboyard_cli.report import Report
 from roboyard_core.arrays import Array
@@ -20,7 +20,7 @@ from roboyard_core.files import write_text
 from roboyard_core.tables import as_text
 from roboyard_mecanum.behaviours.surveying import check_doors
 from roboyard_mecanum.chassis import Chassis
-from roboyard_mecanum.jobs import driving, pictures
+from roboyard_mecanum.jobs import driving
 from roboyard_mecanum.route import EXAMPLE, Route, read_route
 
 if TYPE_CHECKING:
@@ -139,8 +139,8 @@ def _spans_decades(values: Array) -> bool:
 
 
 def _floor_plan(walls: Array, table: Array, name: str, values: Array) -> Figure:
-    figure, axes = pictures.floor()
-    pictures.draw_walls(axes, walls)
+    figure, axes = floor_plans.floor()
+    floor_plans.draw_walls(axes, walls)
     scale: Any = LogNorm() if _spans_decades(values) else None
     dots = axes.scatter(table[:, 2], table[:, 3], 12, values, cmap="plasma", norm=scale)
     figure.colorbar(dots, label=name, shrink=0.7)

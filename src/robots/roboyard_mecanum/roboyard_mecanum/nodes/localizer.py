@@ -16,7 +16,6 @@ from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
 from roboyard_mecanum.localization import PoseFilter
-from roboyard_mecanum.nodes.display import floor_lines
 from roboyard_mecanum.route import read_route
 from roboyard_mecanum.settings import LocalizerSettings
 from roboyard_mecanum.trail import Trail
@@ -25,6 +24,7 @@ from roboyard_motion.planar import Pose
 from roboyard_motion.scan_matching import Scan
 from roboyard_nodes import planar_messages
 from roboyard_nodes.base import LATCHED, RobotNode
+from roboyard_nodes.floor_markers import floor_lines
 from roboyard_nodes.messages import seconds, to_time
 from roboyard_nodes.planar_messages import MAP, ODOM, Edge, to_pose
 

@@ -27,7 +27,6 @@ from roboyard_mecanum.behaviours.pilot import STILL, Behaviour, Pilot, stand
 from roboyard_mecanum.behaviours.surveying import Survey
 from roboyard_mecanum.chassis import BASE, Chassis
 from roboyard_mecanum.costmap import Costmap
-from roboyard_mecanum.nodes.display import floor_lines
 from roboyard_mecanum.nodes.senses import Senses
 from roboyard_mecanum.route import read_route
 from roboyard_mecanum.settings import PlannerSettings
@@ -35,6 +34,7 @@ from roboyard_motion.occupancy import read_map
 from roboyard_nodes import planar_messages
 from roboyard_nodes.actions import GoalServer
 from roboyard_nodes.base import LATCHED, RobotNode
+from roboyard_nodes.floor_markers import floor_lines
 from roboyard_nodes.messages import to_time
 from roboyard_nodes.planar_messages import MAP, ODOM
 from roboyard_nodes.silence import SilenceWatch

@@ -10,11 +10,11 @@ from std_msgs.msg import Bool, Float64
 from visualization_msgs.msg import MarkerArray
 
 from roboyard_mecanum.chassis import ARM
-from roboyard_mecanum.nodes.display import standing_walls
 from roboyard_mecanum.settings import BaseSimulatorSettings
 from roboyard_mecanum.simulation.rig import BEAM_STEP, FIRST_BEAM, LIDAR_RANGE, SCAN_PERIOD, BaseRig
 from roboyard_motion.scan_matching import Scan
 from roboyard_nodes.base import LATCHED
+from roboyard_nodes.floor_markers import standing_walls
 from roboyard_nodes.messages import to_time
 from roboyard_nodes.planar_messages import MAP, ODOM, set_scan
 from roboyard_nodes.simulator import SimulatorNode
