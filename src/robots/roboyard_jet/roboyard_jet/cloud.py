@@ -37,9 +37,3 @@ def tidy(body: Body, frames: Frames, points: Array) -> Array:
         gaps = np.linalg.norm(points - start - along[:, None] * (end - start), axis=1)
         points = points[gaps > radius + _OWN]
     return points
-
-
-def as_ply(points: Array) -> bytes:
-    header = ["ply", "format binary_little_endian 1.0", "comment roboyard cloud version 1, in odom"]
-    header += [f"element vertex {len(points)}", *(f"property float {axis}" for axis in "xyz")]
-    return "\n".join([*header, "end_header\n"]).encode() + points.astype("<f4").tobytes()

@@ -12,6 +12,7 @@ from roboyard_core.arrays import Array
 from roboyard_core.files import write_bytes
 from roboyard_jet import cloud, scenes
 from roboyard_jet.jobs import running
+from roboyard_vision.ply import to_ply
 
 _DELIVERY = 10.0  # s
 _DRAWN = 40_000  # points
@@ -42,7 +43,7 @@ def scan(job: Job) -> Outcome:
         outcome.summary += f" They lie {error * 1e3:.1f} mm (RMS) from the true surfaces."
     report.outcome(outcome)
     if len(points):
-        write_bytes(path := job.folder / "cloud.ply", cloud.as_ply(points))
+        write_bytes(path := job.folder / "cloud.ply", to_ply(points, frame="odom"))
         outcome.files["cloud"] = path
         report.plot(_plot(points), "From above, and a slice straight ahead. The colour is height.")
     outcome.files |= {"report": report.write(job.folder / "report.html"), "bag": bag}
