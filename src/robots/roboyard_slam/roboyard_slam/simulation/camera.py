@@ -5,10 +5,10 @@ bearing. One fan of beams in the floor plan finds them all, however the camera i
 """
 
 import math
+from typing import NamedTuple
 
 import cv2
 import numpy as np
-from numba import njit
 
 from roboyard_core.arrays import Array
 from roboyard_motion.walls import cast
@@ -24,7 +24,16 @@ DEPTH_NOISE = 0.004  # σ in m at 1 m; it grows with the square of the depth
 PIXEL_NOISE = 2.0  # σ in grey levels
 _BLUR = 0.5  # σ in pixels
 _SIGHT = 60.0  # m
-_BEAMS_PER_PIXEL = 4
+_BEAMS_PER_PIXEL = 16
+
+
+class _Fan(NamedTuple):
+    """What each beam meets."""
+
+    faces: Array
+    ranges: Array
+    along: Array  # m from the face's start
+    slants: Array  # by how much the face is foreshortened
 
 
 class DepthCamera:
@@ -32,8 +41,7 @@ class DepthCamera:
         self._building, self._lens, self._random = building, lens, random
         pixels = np.stack(np.meshgrid(np.arange(lens.width), np.arange(lens.height)), axis=-1)
         rays = lens.rays(pixels)
-        self._rays = np.nan_to_num(rays.reshape(-1, 3), nan=1.0)
-        self._rim = np.vstack([rays[0], rays[-1], rays[:, 0], rays[:, -1]])
+        self._rays = np.nan_to_num(rays.reshape(-1, 3), nan=1.0).T.astype(np.float32, order="C")
         # Drawing every frame's noise afresh would cost a third as much as rendering it.
         self._noise = PIXEL_NOISE * random.standard_normal(2 * rays.size, np.float32)
 
@@ -49,82 +57,47 @@ class DepthCamera:
 
     def render(self, pose: Array) -> tuple[Array, Array]:
         """What a faultless camera would see: RGB from 0 to 1, and depth at any distance."""
-        building, count = self._building, len(self._rays)
-        pose = np.array(pose, float, order="C")
-        heading, half, hits = self._fan(pose)
-        surfaces, spots = np.empty(count, np.int64), np.empty((count, 4))
-        colour, depth = np.empty((count, 3), np.float32), np.empty(count, np.float32)
-        scene = building.walls, building.face_of, building.faces, float(building.height)
-        _trace(
-            self._rays, 1 / self._lens.fx, pose, heading, half, hits, *scene, surfaces, spots, depth
+        building, (x, y, z) = self._building, pose[:3, 3].tolist()
+        heading = math.atan2(pose[1, 2], pose[0, 2])
+        cos, sin = math.cos(heading), math.sin(heading)
+        level = np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]) @ pose[:3, :3]
+        ahead, left, up = level.astype(np.float32) @ self._rays
+        bearings, run = np.arctan2(left, ahead), np.sqrt(ahead**2 + left**2) + 1e-9
+        first, step = float(bearings.min()), 1 / (_BEAMS_PER_PIXEL * self._lens.fx)
+        beams = ((bearings - first) / step + 0.5).astype(np.intp)
+        fan = self._fan(x, y, heading + first, step, int(beams.max()) + 1)
+
+        rise = np.abs(up) + 1e-6
+        to_plane = np.where(up < 0, np.float32(abs(z)), np.float32(abs(building.height - z))) / rise
+        to_wall = fan.ranges[beams] / run
+        is_wall, depth = to_wall < to_plane, np.minimum(to_wall, to_plane)
+        dx, dy, slant = cos * ahead - sin * left, sin * ahead + cos * left, fan.slants[beams]
+        extent = depth / self._lens.fx + 1e-6
+        # From a corner of the building, since 32 bits would not resolve a far origin's metres.
+        corner_x, corner_y = building.walls[:1, :2].sum(axis=0).tolist()
+        spots = np.array(
+            [
+                np.where(is_wall, fan.along[beams], x - corner_x + depth * dx),
+                np.where(is_wall, z + depth * up, y - corner_y + depth * dy),
+                extent * np.where(is_wall, slant, np.sqrt(1 + (dx / rise) ** 2)),
+                extent * np.sqrt(1 + np.where(is_wall, up * slant / 2, dy / rise) ** 2),
+            ],
+            np.float32,
         )
+        surfaces = np.where(is_wall, fan.faces[beams], np.where(up < 0, FLOOR, CEILING))
+        colour = np.empty((len(depth), 3), np.float32)
         paint(surfaces, spots, building.faces, float(building.height), building.seed, colour)
         shape = self._lens.height, self._lens.width
         return colour.reshape(*shape, 3), depth.reshape(shape)
 
-    def _fan(self, pose: Array) -> tuple[float, float, Array]:
-        """Its middle's bearing, half its width, and the wall that each beam hits."""
-        heading = math.atan2(pose[1, 2], pose[0, 2])
-        rim = self._rim @ pose[:2, :3].T @ (1, 1j)
-        half = float(np.nanmax(np.abs(np.angle(rim * np.exp(-1j * heading)))))
-        half = half if half < math.pi / 2 else math.pi  # it sees straight up or down
-        count = math.ceil(2 * half * self._lens.fx * _BEAMS_PER_PIXEL)
-        x, y, step = float(pose[0, 3]), float(pose[1, 3]), 2 * half / count
-        first = heading - half + step / 2
-        return heading, half, cast(self._building.walls, x, y, first, step, count, _SIGHT)[1]
-
-
-@njit(cache=True, fastmath=True, error_model="numpy")
-def _trace(
-    rays: Array,
-    pitch: float,
-    pose: Array,
-    heading: float,
-    half: float,
-    hits: Array,
-    walls: Array,
-    face_of: Array,
-    faces: Array,
-    height: float,
-    surfaces: Array,
-    spots: Array,
-    depths: Array,
-) -> None:
-    """Fill the last three with what each ray meets. `pitch` is the angle of a pixel."""
-    cos, sin = math.cos(heading), math.sin(heading)
-    x, y, z = pose[0, 3], pose[1, 3], pose[2, 3]
-    for pixel in range(len(rays)):
-        right, down = rays[pixel, 0], rays[pixel, 1]
-        dx = pose[0, 0] * right + pose[0, 1] * down + pose[0, 2]
-        dy = pose[1, 0] * right + pose[1, 1] * down + pose[1, 2]
-        dz = pose[2, 0] * right + pose[2, 1] * down + pose[2, 2]
-        rise = max(abs(dz), 1e-6)
-        surface, depth = (FLOOR, abs(z) / rise) if dz < 0 else (CEILING, abs(height - z) / rise)
-        u, v = x + depth * dx, y + depth * dy
-        slant_u, slant_v = dx / rise, dy / rise
-
-        bearing = math.atan2(cos * dy - sin * dx, cos * dx + sin * dy)
-        wall = hits[min(max(int((bearing / half + 1) / 2 * len(hits)), 0), len(hits) - 1)]
-        if wall >= 0:
-            to_x, to_y = walls[wall, 0] - x, walls[wall, 1] - y
-            along_x, along_y = walls[wall, 2] - walls[wall, 0], walls[wall, 3] - walls[wall, 1]
-            facing = dx * along_y - dy * along_x
-            facing = facing if abs(facing) > 1e-12 else 1e-12
-            # A ray lies a little off its beam, and may just pass the wall's end.
-            part = min(max((to_x * dy - to_y * dx) / facing, 0.0), 1.0)
-            to_x, to_y = to_x + part * along_x, to_y + part * along_y
-            reach = (to_x * dx + to_y * dy) / (dx * dx + dy * dy + 1e-12)
-            if reach < depth:
-                surface, depth = face_of[wall], reach
-                face_x, face_y = faces[surface, 2], faces[surface, 3]
-                u = (x + to_x - faces[surface, 0]) * face_x + (
-                    y + to_y - faces[surface, 1]
-                ) * face_y
-                v = z + depth * dz
-                across = abs(dx * face_y - dy * face_x) + 1e-3
-                slant_u, slant_v = (dx * face_x + dy * face_y) / across, 0.5 * dz / across
-        extent = pitch * depth + 1e-6
-        surfaces[pixel], depths[pixel] = surface, depth
-        spots[pixel, 0], spots[pixel, 1] = u, v
-        spots[pixel, 2] = extent * math.sqrt(1 + slant_u * slant_u)
-        spots[pixel, 3] = extent * math.sqrt(1 + slant_v * slant_v)
+    def _fan(self, x: float, y: float, first: float, step: float, count: int) -> _Fan:
+        building = self._building
+        ranges, hits = cast(building.walls, x, y, first, step, count, _SIGHT)
+        faces, along, slants = np.zeros(count, int), np.zeros(count), np.ones(count)
+        (seen,) = np.nonzero(hits >= 0)
+        faces[seen] = building.face_of[hits[seen]]
+        start, direction = building.faces[faces[seen], :4].view(complex).T
+        beam = np.exp(1j * (first + step * seen))
+        along[seen] = ((complex(x, y) + ranges[seen] * beam - start) / direction).real
+        slants[seen] = 1 / (np.abs((beam / direction).imag) + 1e-3)
+        return _Fan(faces, *np.array([ranges, along, slants], np.float32))

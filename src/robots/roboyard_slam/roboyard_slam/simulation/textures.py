@@ -14,7 +14,7 @@ from roboyard_core.arrays import Array
 FLOOR, CEILING = -1, -2  # in place of a face's index
 _BAY = 1.0  # m of wall for each column of posters
 _SKIRTING = 0.09  # m
-_TILE = 0.6  # m
+_TILE, _JOINT = 0.6, 0.004  # m
 _FRAME = 0.015  # m
 
 Colour = tuple[float, float, float]  # RGB, from 0 to 1
@@ -29,12 +29,11 @@ def paint(
     """Fill `out` with each pixel's colour. `surfaces` has its face's index, FLOOR or CEILING."""
     for pixel in range(len(surfaces)):
         surface = surfaces[pixel]
-        spot = spots[pixel, 0], spots[pixel, 1], spots[pixel, 2], spots[pixel, 3]
+        u, v, du, dv = spots[0, pixel], spots[1, pixel], spots[2, pixel], spots[3, pixel]
+        spot = u + 0.0, v + 0.0, du + 0.0, dv + 0.0  # in 64 bits, as all that follows
         key = _hash(seed, surface, surface)
-        if surface == FLOOR:
-            colour, light = _floor(spot, key), 0.95
-        elif surface == CEILING:
-            colour, light = _ceiling(spot, key), 1.0
+        if surface < 0:
+            colour, light = _tiles(spot, surface == FLOOR, key), 1.0
         else:
             colour = _wall(spot, faces[surface, 4], height, key)
             light = 0.78 + 0.16 * abs(faces[surface, 2]) + 0.1 * spot[1] / height
@@ -45,8 +44,7 @@ def paint(
 @_part
 def _wall(spot: Spot, length: float, height: float, key: int) -> Colour:
     u, v, du, dv = spot
-    colour = _mix((0.9, 0.88, 0.83), _any_colour(key), 0.3)
-    colour = _mix(colour, (0.45, 0.42, 0.38), 0.22 * _mottle(spot, 0.3, key))
+    colour = _mix((0.87, 0.85, 0.8), _any_colour(key), 0.3)
     colour = _scatter(colour, spot, 0.13, 0.3, 0.8, key)  # stickers, sockets and scuffs
     colour = _scatter(colour, spot, 0.045, 0.2, 0.4, key + 1)
     colour = _mix(colour, (0.3, 0.21, 0.14), _cover(_SKIRTING - v, dv))
@@ -72,13 +70,10 @@ def _wall(spot: Spot, length: float, height: float, key: int) -> Colour:
 
 @_part
 def _poster(spot: Spot, key: int) -> Colour:
-    """A painting in three colours or a pale sheet, with shapes of three sizes on it."""
+    """A painting in two colours or a pale sheet, with shapes of three sizes on it."""
     colour = _any_colour(key)
     if _share(key >> 24) < 0.5:
-        for layer in range(2):
-            tint = _hash(key, layer, layer)
-            depth = 8 * (_mottle(spot, 0.16, tint) - 0.52)
-            colour = _mix(colour, _any_colour(tint), _cover(depth, 1.0))
+        colour = _mix(colour, _any_colour(key >> 5), _cover(_blotches(spot, 0.09, key), 0.15))
     else:
         colour = _mix(colour, (1.0, 1.0, 0.97), 0.75)
     size = 0.2 + 0.1 * _share(key >> 32)
@@ -89,34 +84,21 @@ def _poster(spot: Spot, key: int) -> Colour:
 
 
 @_part
-def _floor(spot: Spot, key: int) -> Colour:
-    """Terrazzo tiles."""
-    tile, joint = _tile(spot, key)
-    colour = _mix((0.62, 0.56, 0.47), (0.42, 0.4, 0.38), 0.8 * _share(tile))
-    colour = _mix(colour, (0.25, 0.22, 0.2), 0.4 * _mottle(spot, 0.25, tile))
-    colour = _scatter(colour, spot, 0.1, 0.5, 0.45, key)
-    return _mix(colour, (0.2, 0.19, 0.18), joint)
-
-
-@_part
-def _ceiling(spot: Spot, key: int) -> Colour:
-    """Panels, of which some are lamps."""
-    tile, joint = _tile(spot, key)
-    shade = 1.0 if _share(tile >> 8) < 0.1 else 0.76 + 0.06 * _share(tile)
-    shade = 0.8 + (shade - 0.8) * _sharpness(spot, _TILE)
-    return _mix((shade, shade, 0.97 * shade), (0.5, 0.5, 0.5), joint)
-
-
-@_part
-def _tile(spot: Spot, key: int) -> tuple[int, float]:
-    """The tile's key, and how much of the pixel its joints cover."""
+def _tiles(spot: Spot, is_floor: bool, key: int) -> Colour:
+    """Terrazzo on the floor; on the ceiling, panels of which some are lamps."""
     u, v, du, dv = spot
     column, row = math.floor(u / _TILE), math.floor(v / _TILE)
+    shade = (_share(_hash(key, column, row)) - 0.5) * _sharpness(spot, _TILE)
+    if is_floor:
+        colour = _mix((0.5, 0.46, 0.4), (0.4, 0.36, 0.32), shade)
+        colour = _scatter(colour, spot, 0.1, 0.5, 0.55, key)
+    else:
+        colour = _mix((0.8, 0.8, 0.78), (1.0, 1.0, 0.97), 1.0 if shade > 0.4 else 0.3 * shade)
     gap_u = _TILE * (0.5 - abs(u / _TILE - column - 0.5))
     gap_v = _TILE * (0.5 - abs(v / _TILE - row - 0.5))
-    joint_u = _cover(0.004 - gap_u, du) - _cover(-0.004 - gap_u, du)
-    joint_v = _cover(0.004 - gap_v, dv) - _cover(-0.004 - gap_v, dv)
-    return _hash(key, column, row), max(joint_u, joint_v)
+    joint_u = _cover(_JOINT - gap_u, du) - _cover(-_JOINT - gap_u, du)
+    joint_v = _cover(_JOINT - gap_v, dv) - _cover(-_JOINT - gap_v, dv)
+    return _mix(colour, (0.25, 0.24, 0.23), max(joint_u, joint_v))
 
 
 @_part
@@ -144,20 +126,15 @@ def _scatter(
 
 
 @_part
-def _mottle(spot: Spot, size: float, key: int) -> float:
-    """Value noise about 0.5, in two octaves."""
-    total, weight = 0.5, 0.65
-    for _ in range(2):
-        column, row = math.floor(spot[0] / size), math.floor(spot[1] / size)
-        x, y = spot[0] / size - column, spot[1] / size - row
-        x, y = x * x * (3 - 2 * x), y * y * (3 - 2 * y)
-        below = (1 - x) * _share(_hash(key, column, row))
-        below += x * _share(_hash(key, column + 1, row))
-        above = (1 - x) * _share(_hash(key, column, row + 1))
-        above += x * _share(_hash(key, column + 1, row + 1))
-        total += weight * _sharpness(spot, size) * ((1 - y) * below + y * above - 0.5)
-        size, weight = 0.31 * size, 1 - weight
-    return total
+def _blotches(spot: Spot, size: float, key: int) -> float:
+    """Value noise, from -0.5 to 0.5."""
+    column, row = math.floor(spot[0] / size), math.floor(spot[1] / size)
+    x, y = spot[0] / size - column, spot[1] / size - row
+    total = -0.5
+    for corner in range(4):
+        i, j = corner & 1, corner >> 1
+        total += abs((1 - i - x) * (1 - j - y)) * _share(_hash(key, column + i, row + j))
+    return total * _sharpness(spot, size)
 
 
 @_part
