@@ -54,7 +54,12 @@ def surface(frame: Frame) -> Array:
     mean = cv2.blur(np.where(known, raw, 0), (3, 3))
     whole = cv2.erode(known.astype(np.uint8), np.ones((3, 3), np.uint8), borderValue=0) > 0
     smooth = np.where(whole & (np.abs(mean - raw) < _STEP), mean, raw)
-    return _rays(frame.lens, *raw.shape) / smooth[..., None]
+    return rays(frame) / smooth[..., None]
+
+
+def rays(frame: Frame) -> Array:
+    """Each pixel's point at a depth of 1."""
+    return _rays(frame.lens, *frame.depth.shape)
 
 
 @functools.lru_cache(maxsize=8)

@@ -11,7 +11,7 @@ from roboyard_slam.readings import Frame
 from roboyard_slam.registration import Pairs
 from roboyard_slam.vision_settings import MatchSettings
 
-_NARROWEST, _WIDEST = 320, 640  # px, along the picture's longer side
+SMALLEST, _LARGEST = 320, 640  # px, along the picture's longer side
 _FAINTEST = 0.02  # SIFT's contrast. Half the usual, since rooms are dim and the strongest are kept.
 _WINDOW = np.mgrid[-2:3, -2:3].reshape(2, -1).astype(np.float32)
 _FEWEST_DEPTHS = 9  # in that window
@@ -27,9 +27,9 @@ class Features(NamedTuple):
 class View:
     """A frame at the size at which features are sought."""
 
-    def __init__(self, frame: Frame, settings: MatchSettings) -> None:
+    def __init__(self, frame: Frame, settings: MatchSettings, largest: int = _LARGEST) -> None:
         longer = max(frame.depth.shape)
-        scale = min(max(longer, _NARROWEST), _WIDEST) / longer
+        scale = min(max(longer, SMALLEST), largest) / longer
         self.frame = depth.resized(frame, max(round(frame.depth.shape[1] * scale), 1))
         self.grey = cv2.cvtColor(self.frame.colour, cv2.COLOR_RGB2GRAY)
         self.inverse_depth = depth.inverse(self.frame.depth)
@@ -38,7 +38,7 @@ class View:
         self.noise = np.array([angle, angle, settings.depth_noise])
 
     def sights(self, pixels: Array) -> Array:
-        """As in `Features`. At the edge of an object there is no depth, since either may be meant."""
+        """As in `Features`. An object's edge has no depth, since either side may be meant."""
         if not len(pixels):
             return np.empty((0, 3))
         x, y = pixels.T.astype(np.float32)[..., None] + _WINDOW[:, None]

@@ -11,7 +11,7 @@ _GATE = 11.3  # chi-squared with 3 degrees of freedom, at 99%
 _LOOSE = 8.0  # times the gate, for a pose from three noisy points
 _BATCH, _BATCHES = 50, 10
 _MISSED = 1e-4  # the chance, when RANSAC stops, that no sample was free of wrong matches
-_STEPS, _SETTLED = 10, 1e-5
+_STEPS, _SETTLED = 10, 1e-4
 # What no number of matches averages away, such as an error of calibration: in rad and m.
 _FLOOR = np.diag([0.0005] * 3 + [0.001] * 3) ** 2
 
@@ -51,6 +51,13 @@ def register(pairs: Pairs, fewest: int, random: np.random.Generator) -> Fit | No
 def as_points(sights: Array) -> Array:
     """From x/z, y/z and 1/z to x, y and z. It is its own inverse."""
     return np.concatenate([sights[..., :2], np.ones_like(sights[..., 2:])], -1) / sights[..., 2:]
+
+
+def as_transform(change: Array) -> Array:
+    """From a turn, as a rotation vector, and a shift."""
+    transform = np.eye(4)
+    transform[:3, :3], transform[:3, 3] = Rotation.from_rotvec(change[:3]).as_matrix(), change[3:]
+    return transform
 
 
 def adjoint(transform: Array) -> Array:
@@ -109,9 +116,7 @@ def _refine(pairs: Pairs, transform: Array, inliers: Array, fewest: int) -> Fit 
         weighted = (weights[inliers] @ jacobians * trust[:, None, None]).reshape(-1, 6)
         covariance = np.linalg.inv(jacobians.reshape(-1, 6).T @ weighted)
         change = covariance @ weighted.T @ errors[inliers].ravel()
-        move = np.eye(4)
-        move[:3, :3], move[:3, 3] = Rotation.from_rotvec(change[:3]).as_matrix(), change[3:]
-        transform = transform @ move
+        transform = transform @ as_transform(change)
         if step > 1 and np.abs(change).max() < _SETTLED:
             break
     if not (np.isfinite(covariance).all() and np.linalg.eigvalsh(covariance)[0] > 0):

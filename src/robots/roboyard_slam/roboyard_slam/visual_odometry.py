@@ -11,14 +11,15 @@ import cv2
 import numpy as np
 
 from roboyard_core.arrays import Array
-from roboyard_slam.features import Features, View, match
+from roboyard_slam.features import SMALLEST, Features, View, match
 from roboyard_slam.readings import Frame
 from roboyard_slam.registration import Fit, Pairs, adjoint, as_points, register
+from roboyard_slam.relief import Relief
 from roboyard_slam.vision_settings import VisualOdometrySettings
 
 _WINDOW, _LEVELS = (15, 15), 3
 _STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 20, 0.02)
-_FAINTEST = 0.005  # of the strongest corner
+_FAINTEST = 3e-4  # a corner's strength. Noise of 3 grey levels on a blank wall stays below it.
 _CORNERS_ACROSS = 60
 _FLOW_SHARE = 0.5  # of the corners in sight, that must agree for the flow to be believed
 _FLOW_REACH = 0.1  # rad, or m for each m of depth. Beyond it a corner no longer looks the same.
@@ -48,7 +49,7 @@ class VisualOdometry:
 
         After `patience` good frames of the last kind it goes on from them, with a `lost` motion.
         """
-        picture = _Picture(frame, self._settings)
+        picture = _Picture(frame, self._settings, SMALLEST)
         if self._track and (motion := self._track.follow(picture)):
             self._spare, self._misses = None, 0
             return motion
@@ -75,15 +76,17 @@ class _Picture(View):
     @functools.cached_property
     def corners(self) -> tuple[Array, Array]:
         """Their pixels and sights."""
-        found = cv2.goodFeaturesToTrack(
+        found, strengths = cv2.goodFeaturesToTrackWithQuality(
             self.grey,
             self._settings.features,
-            _FAINTEST,
+            1e-3,
             max(self.grey.shape) / _CORNERS_ACROSS,
             mask=np.isfinite(self.inverse_depth).astype(np.uint8),
             blockSize=5,
         )
-        pixels = np.empty((0, 2), np.float32) if found is None else found.reshape(-1, 2)
+        if found is None:
+            return np.empty((0, 2), np.float32), np.empty((0, 3))
+        pixels = found.reshape(-1, 2)[strengths.ravel() > _FAINTEST]
         sights = self.sights(pixels)
         known = np.isfinite(sights).all(axis=1)
         return pixels[known], sights[known]
@@ -92,11 +95,13 @@ class _Picture(View):
     def described(self) -> Features:
         return self.features()
 
+    @functools.cached_property
+    def relief(self) -> Relief:
+        return Relief(self.frame, self._settings.depth_noise)
+
     @property
     def usable(self) -> bool:
-        """Noise on a blank wall makes corners too, but no features."""
-        with_depth = np.isfinite(self.described.sights).all(axis=1).sum()
-        return bool(min(with_depth, len(self.corners[0])) >= self._settings.inliers)
+        return len(self.corners[0]) >= self._settings.inliers
 
 
 class _Track:
@@ -121,13 +126,14 @@ class _Track:
             fit, fresh = self._match(picture) or fit, False
         if not fit:
             return None
+        fit = self._key.relief.refine(picture.relief, fit)
         step = np.linalg.inv(self._pose) @ fit.transform
         carry = adjoint(np.linalg.inv(step))
         motion = Motion(step, fit.covariance + carry @ self._covariance @ carry.T)
         self._last, self._pose, self._covariance = picture, fit.transform, fit.covariance
         enough = self._settings.keyframe_share * len(self._key.corners[0])
         stale = not fresh or fit.inliers.sum() < enough
-        if stale and len(picture.corners[0]) >= self._settings.inliers:
+        if stale and picture.usable:
             self._take_as_key(picture)
         return motion
 

@@ -14,7 +14,7 @@ def similarity(first: Counter[int], second: Counter[int]) -> float:
 
 
 def likelihood(scores: Array) -> Array:
-    """A place is likely if its similarity stands out from the others', and a new one if none does."""
+    """A place is likely if its similarity stands out, and a new one is if none does."""
     result = np.ones(len(scores) + 1)
     some = scores[scores > 0]
     if len(some) > 1 and np.ptp(some) > 0:

@@ -1,4 +1,4 @@
-"""Whether two views truly show one place, and from where. A false loop costs more than a missed one.
+"""Whether two views show one place, and from where. A false loop costs more than a missed one.
 
 Matched features give the pose. They would agree just as well on two copies of a poster, so the
 rest of the two views must then agree too, in depth and in looks.
