@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from roboyard_cli import console
+from roboyard_cli.interruption import interruption
 from roboyard_cli.job import Job, Outcome
 from roboyard_core.errors import InputError
 from roboyard_quadrotor.inventory.expected import read_expected
 from roboyard_quadrotor.inventory.flight_log import FlightLog
-from roboyard_quadrotor.inventory.interruption import interruption
 from roboyard_quadrotor.inventory.results import conclude
 from roboyard_quadrotor.inventory.tally import Tally
 from roboyard_quadrotor.recognition.detector import Detector

@@ -13,11 +13,11 @@ import rich.text
 import serial
 
 from roboyard_cli import console
+from roboyard_cli.interruption import interruption
 from roboyard_cli.job import Job, Outcome
 from roboyard_core.errors import InputError
 from roboyard_devices.serial_port import check_port, open_port
 from roboyard_quadrotor.inventory.expected import folded, read_expected
-from roboyard_quadrotor.inventory.interruption import interruption
 from roboyard_quadrotor.inventory.items import Inventory, Stock
 from roboyard_quadrotor.inventory.link import Receiver
 from roboyard_quadrotor.inventory.results import conclude
