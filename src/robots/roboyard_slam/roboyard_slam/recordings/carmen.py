@@ -40,7 +40,7 @@ class CarmenLog(Recording):
     kind = "CARMEN log"
 
     def __init__(self, path: Path) -> None:
-        super().__init__()
+        super().__init__(path)
         self._lines = Lines(path)
         self._parameters: dict[str, float] = {}
         self._name = self._choose_scans()
@@ -68,7 +68,7 @@ class CarmenLog(Recording):
                 last = number
             elif number > last + MAX_GAP:
                 raise InputError(
-                    f"{self._lines.path} has no scan in the {MAX_GAP:,} lines after line {last}, "
+                    f"{self.path} has no scan in the {MAX_GAP:,} lines after line {last}, "
                     "which is the limit."
                 )
             elif name == "PARAM":
@@ -78,7 +78,7 @@ class CarmenLog(Recording):
         if not counts:
             broken = "" if self._lines.broken_after is None else " Its gzip stream is damaged."
             raise InputError(
-                f"{self._lines.path} is no ROS bag, and no CARMEN log with FLASER, ROBOTLASER1 or "
+                f"{self.path} is no ROS bag, and no CARMEN log with FLASER, ROBOTLASER1 or "
                 f"RAWLASER1 lines.{broken}"
             )
         return next(name for name in _SCANS if 2 * counts[name] > max(counts.values()))
@@ -91,12 +91,9 @@ class CarmenLog(Recording):
             if moment.odometry is not None and len(poses) < 2:
                 poses.add(moment.odometry)
             mounts += [mount] if mount else []
-        if not self.count:
-            faults = " ".join(self._faults.sentences())
-            raise InputError(f"{self._lines.path} has no whole scan. {faults}")
-        if not poses or (poses == {Pose()} and self.count > 1):
+        if self.count > 1 and poses <= {Pose()}:
             self._has_odometry = False
-            self._remarks.append("The log has no odometry, so the scans alone give the motion.")
+            self.remark("The log has no odometry, so the scans alone give the motion.")
         # Where the laser's poses were corrected afterwards, they drift from the robot's.
         if mounts and mounts[0].distance < _LARGEST_MOUNT:
             drift = np.abs([mounts[0].to(mount) for mount in mounts]).max(axis=1)

@@ -3,11 +3,15 @@
 import hashlib
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 
+from roboyard_core.arrays import Array
+from roboyard_core.errors import InputError
 from roboyard_slam.readings import Moment
+from roboyard_vision.lens import Lens
 
 _NAMED = 5
 
@@ -32,12 +36,13 @@ class Faults:
 
 
 class Recording(ABC):
-    """Making one checks it: it has at least one moment, or else `InputError` is raised."""
+    """Moments that are read as they are asked for."""
 
     kind: str
     count: int | None = None  # of moments; a bag may turn out to have fewer
 
-    def __init__(self) -> None:
+    def __init__(self, path: Path) -> None:
+        self.path = path
         self._remarks: list[str] = []
         self._faults = Faults()
 
@@ -54,12 +59,34 @@ class Recording(ABC):
     @abstractmethod
     def _read(self) -> Iterator[Moment]: ...
 
+    def remark(self, sentence: str) -> None:
+        if sentence not in self._remarks:
+            self._remarks.append(sentence)
+
+    def first(self) -> Moment:
+        """Raises `InputError` if there is none."""
+        if (first := next(self.moments(), None)) is None:
+            raise InputError(" ".join([f"Nothing in {self.path} can be mapped.", *self.notes]))
+        return first
+
     def fingerprint(self) -> str:
         """Of the first moment, so it outlasts a move, a repair and more data at the end."""
-        first = next(self._read())
-        digest = hashlib.sha256(np.array([first.stamp, *(first.odometry or ())], "<f8").tobytes())
+        first = self.first()
+        digest = hashlib.sha256(np.array(first.stamp, "<f8").tobytes())
         if first.sweep:
             digest.update(np.nan_to_num(first.sweep.scan.ranges).astype("<f8").tobytes())
         if first.frame:
+            digest.update(first.frame.lens.matrix.astype("<f8").tobytes())
             digest.update(np.nan_to_num(first.frame.depth).astype("<f4").tobytes())
         return digest.hexdigest()
+
+
+def given_lens(intrinsics: Sequence[float], picture: Array) -> Lens:
+    """From the user's fx, fy, cx and cy, if they can be this picture's."""
+    (fx, fy, cx, cy), (height, width) = intrinsics, picture.shape[:2]
+    if not (all(0.1 < f / width < 20 for f in (fx, fy)) and 0 < cx < width and 0 < cy < height):
+        raise InputError(
+            f"--intrinsics {fx:g},{fy:g},{cx:g},{cy:g} cannot be those of pictures of {width} x "
+            f"{height}. They are FX,FY,CX,CY, in pixels, and the last two lie within the picture."
+        )
+    return Lens(width, height, fx, fy, cx, cy)

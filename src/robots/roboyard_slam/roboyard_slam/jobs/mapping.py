@@ -1,0 +1,119 @@
+"""`slam map`: the maps, from a recording."""
+
+import contextlib
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from threading import Event
+
+from roboyard_cli import console
+from roboyard_cli.interruption import interruption
+from roboyard_cli.job import Job, Outcome
+from roboyard_cli.report import Report
+from roboyard_core.errors import InputError
+from roboyard_slam.database import Database
+from roboyard_slam.jobs.results import DATABASE, add_pictures, set_aside, write_results
+from roboyard_slam.mapper import Mapper
+from roboyard_slam.readings import Moment
+from roboyard_slam.recordings.opening import open_recording
+from roboyard_slam.recordings.recording import Recording
+from roboyard_slam.settings import MAPPER
+
+_SAME_PLACE = 0.02  # m; at the end of a truncated bag, odometry was extrapolated
+
+
+def map_recording(
+    job: Job,
+    source: Path,
+    intrinsics: Sequence[float] | None = None,
+    resume: bool = False,
+    scan_topic: str = "",
+    odom_topic: str = "",
+    colour_topic: str = "",
+    depth_topic: str = "",
+) -> Outcome:
+    if job.hardware is not None or job.view:
+        raise InputError("A recording is mapped without a robot: leave out --hardware and --view.")
+    settings = job.stack.settings(MAPPER)
+    recording = open_recording(
+        source, intrinsics, scan_topic, odom_topic, colour_topic, depth_topic
+    )
+    if resume and job.out is None:
+        raise InputError("--resume needs --out, with the folder of the run that it continues.")
+    database = job.folder / DATABASE
+    if resume and not database.exists():
+        notes = [f"There was no {database} to resume, so this run starts afresh."]
+    else:
+        notes = [] if resume else set_aside(database)
+
+    fingerprint, moments = recording.fingerprint(), recording.moments()
+    if stored := _skip_stored(database, fingerprint, moments, source):
+        notes.append(f"Resumed after the {stored} moments that were stored.")
+    with Mapper(settings, database) as mapper, interruption() as asked:
+        started = time.perf_counter()
+        added = _feed(mapper, recording, moments, stored, asked)
+        rate = added / (time.perf_counter() - started)
+        interrupted = asked.is_set()
+        mapper.finish()
+        outcome = write_results(mapper, job.folder)
+        outcome.notes = [*notes, *recording.notes, *outcome.notes]
+        outcome.figures |= {
+            "kind": recording.kind,
+            "resumed_after": stored,
+            "moments_a_second": rate,
+        }
+        if interrupted:
+            outcome.interrupted = True
+            outcome.error = (
+                f"Stopped after {stored + added} moments. The results so far are kept: "
+                f"continue with --resume and --out {job.folder}."
+            )
+        report = Report(f"Map of {source.absolute().name}")
+        report.outcome(outcome)
+        report.paragraph(f"From a {recording.kind}: {added} moments, at {rate:.0f} a second.")
+        add_pictures(report, mapper)
+        outcome.files["report"] = report.write(job.folder / "report.html")
+    return outcome
+
+
+def _feed(
+    mapper: Mapper, recording: Recording, moments: Iterator[Moment], stored: int, stop: Event
+) -> int:
+    """Gives the number of moments that were added."""
+    added = 0
+    with console.progress("Mapping") as show:
+        for added, moment in enumerate(moments, 1):
+            mapper.add(moment)
+            show(stored + added, max(recording.count or 0, stored + added))
+            if stop.is_set():
+                break
+    return added
+
+
+def _skip_stored(path: Path, fingerprint: str, moments: Iterator[Moment], source: Path) -> int:
+    """Take from `moments` those that the database holds, and count them. A new one is marked.
+
+    Stamps alone could not say where to go on, since they may repeat or run backwards.
+    """
+    refusal = InputError(
+        f"{path} was not made from {source} with these options, so it cannot be resumed. "
+        "Leave out --resume, or choose another --out."
+    )
+    with contextlib.closing(Database(path)) as database, database.transaction(), database.reading():
+        run, waypoints = database.connection.execute, database.load().waypoints
+        run("CREATE TABLE IF NOT EXISTS recording (fingerprint TEXT NOT NULL)")
+        if not waypoints:
+            run("DELETE FROM recording")
+            run("INSERT INTO recording VALUES (?)", (fingerprint,))
+        if run("SELECT fingerprint FROM recording").fetchall() != [(fingerprint,)]:
+            raise refusal
+    with console.progress("Finding where it stopped") as show:
+        for done, waypoint in enumerate(waypoints):
+            show(done, len(waypoints))
+            moment = next(moments, None)
+            if moment is None or moment.stamp != waypoint.stamp:
+                raise refusal
+            ours, theirs = moment.odometry, waypoint.odometry
+            if ours and theirs and theirs.to(ours).distance > _SAME_PLACE:
+                raise refusal
+    return len(waypoints)
