@@ -33,7 +33,7 @@ class VisualOdometrySettings(MatchSettings):
 
 class PlaceSettings(MatchSettings):
     short_term: int = setting(30, "", "The latest places, never a loop. Assumed.", ge=1, le=1000)
-    working: int = setting(300, "", "The most places in working memory.", ge=10, le=3000)
+    working: int = setting(300, "", "The most places in working memory.", ge=20, le=3000)
     time_limit: float = setting(
         0.0,
         "s",
@@ -43,7 +43,14 @@ class PlaceSettings(MatchSettings):
         le=60,
     )
     merge_similarity: float = setting(
-        0.2, "", "A view more like the last place is merged with it. Assumed.", ge=0, le=1
+        0.2, "", "A view more like the last place takes its weight. Assumed.", ge=0, le=1
+    )
+    merge_shift: float = setting(
+        0.02,
+        "rad",
+        "It is merged too if its features moved less. The paper has no such limit.",
+        ge=0,
+        le=10,
     )
     stay_new: float = setting(
         0.9, "", "The chance that a new place follows a new place. Assumed.", gt=0, lt=1

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from roboyard_core.arrays import Array
-from roboyard_slam.features import Features, View
+from roboyard_slam.features import Features, View, match
 from roboyard_slam.places import bayes
 from roboyard_slam.places.memory import Memory
 from roboyard_slam.places.store import LOOP, State, Store
@@ -16,7 +16,7 @@ from roboyard_slam.places.verification import Sketch, verify
 from roboyard_slam.readings import Frame
 from roboyard_slam.vision_settings import PlaceSettings
 
-_NEIGHBOURHOOD = 9  # places: a hypothesis, and on a simple path four to each side
+_NEIGHBOURHOOD = 13  # places: a hypothesis, and on a simple path six to each side
 _SPREADS = 4  # deviations, beyond which no belief is passed on
 
 
@@ -73,18 +73,28 @@ class LoopDetector:
     def _rehearse(self, place: int, features: Features, frame: Frame) -> tuple[int, Counter[int]]:
         """III-B and C. Gives the place that this view now belongs to, and the view's signature.
 
-        A merged place keeps its first view. With the last, it would slide along with the robot.
+        A view like the last place takes its weight, plus 1. The two are merged only if the camera
+        has hardly moved, since a loop is measured from the one view that a place keeps.
         """
-        memory = self.memory
+        memory, weight = self.memory, 0
         words = memory.vocabulary.look_up(features.descriptors)
         signature = Counter(words.tolist())
         if (last := memory.latest) is not None and (
             bayes.similarity(signature, memory[last].signature) > self._settings.merge_similarity
         ):
-            memory.set_weight(last, memory[last].weight + 1)
-            return last, signature
+            weight = memory[last].weight + 1
+            if self._shift_from(last, features) <= self._settings.merge_shift:
+                memory.set_weight(last, weight)
+                return last, signature
+            memory.set_weight(last, 0)
         memory.create(place, words, features, Sketch.of(frame))
+        memory.set_weight(place, weight)
         return place, signature
+
+    def _shift_from(self, place: int, features: Features) -> float:
+        """The median angle by which features have moved in the picture."""
+        old, new, _ = match(self._store.view(place)[0], features, self._settings.ratio)
+        return float(np.median(np.hypot(*(new - old)[:, :2].T))) if len(old) else 0.0
 
     def _filter(self, signature: Counter[int]) -> int | None:
         """III-D. Gives the likeliest old place."""
@@ -110,7 +120,8 @@ class LoopDetector:
         return None
 
     def _close(self, new: int, old: int) -> None:
-        """III-E."""
+        """III-E. Verification is a measurement too, and leaves no doubt of where the camera is."""
+        self._new, self._belief = 0.0, {old: 1.0}
         self.memory.link(old, new, LOOP)
         taker, giver = (new, old) if self._settings.weight_to == "new" else (old, new)
         self.memory.set_weight(taker, self.memory[new].weight + self.memory[old].weight)
