@@ -46,8 +46,8 @@ def map_recording(
     else:
         notes = [] if resume else set_aside(database)
 
-    fingerprint, moments = recording.fingerprint(), recording.moments()
-    if stored := _skip_stored(database, fingerprint, moments, source):
+    moments = recording.moments()
+    if stored := _skip_stored(database, recording, moments):
         notes.append(f"Resumed after the {stored} moments that were stored.")
     with Mapper(settings, database) as mapper, interruption() as asked:
         started = time.perf_counter()
@@ -90,13 +90,13 @@ def _feed(
     return added
 
 
-def _skip_stored(path: Path, fingerprint: str, moments: Iterator[Moment], source: Path) -> int:
+def _skip_stored(path: Path, recording: Recording, moments: Iterator[Moment]) -> int:
     """Take from `moments` those that the database holds, and count them. A new one is marked.
 
     Stamps alone could not say where to go on, since they may repeat or run backwards.
     """
     refusal = InputError(
-        f"{path} was not made from {source} with these options, so it cannot be resumed. "
+        f"{path} was not made from {recording.path} with these options, so it cannot be resumed. "
         "Leave out --resume, or choose another --out."
     )
     with contextlib.closing(Database(path)) as database, database.transaction(), database.reading():
@@ -104,8 +104,8 @@ def _skip_stored(path: Path, fingerprint: str, moments: Iterator[Moment], source
         run("CREATE TABLE IF NOT EXISTS recording (fingerprint TEXT NOT NULL)")
         if not waypoints:
             run("DELETE FROM recording")
-            run("INSERT INTO recording VALUES (?)", (fingerprint,))
-        if run("SELECT fingerprint FROM recording").fetchall() != [(fingerprint,)]:
+            run("INSERT INTO recording VALUES (?)", (recording.fingerprint,))
+        if run("SELECT fingerprint FROM recording").fetchall() != [(recording.fingerprint,)]:
             raise refusal
     with console.progress("Finding where it stopped") as show:
         for done, waypoint in enumerate(waypoints):

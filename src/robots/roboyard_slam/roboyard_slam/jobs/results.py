@@ -165,4 +165,5 @@ def _draw_points(
     points_per_metre = 72 / figure.dpi * axes.transData.get_matrix()[0, 0]
     sizes = np.broadcast_to(np.maximum(widths * points_per_metre, 0.8) ** 2, len(places))
     order = np.argsort(-depths)
-    axes.scatter(*places[order].T, sizes[order], colours[order], marker="s", linewidths=0)
+    x, y = places[order].T
+    axes.scatter(x, y, sizes[order], colours[order], marker="s", linewidths=0)

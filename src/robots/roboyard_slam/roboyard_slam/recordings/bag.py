@@ -7,6 +7,7 @@ the pictures round their stamps have come too, and any that were out of order.
 import bisect
 import itertools
 import math
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,13 +23,22 @@ from roboyard_slam.recordings.alignment import aligned
 from roboyard_slam.recordings.bag_files import TF, BagFiles
 from roboyard_slam.recordings.recording import Recording, given_lens
 from roboyard_slam.recordings.rig import Rig
-from roboyard_slam.recordings.topics import Topics, choose_topics, first_message, info_topic
+from roboyard_slam.recordings.topics import (
+    Topics,
+    choose_topics,
+    first_message,
+    info_topic,
+    whole_messages,
+)
 from roboyard_vision.lens import Lens
 
 HOLD = 1.0  # s
 MAX_OFFSET = 0.05  # s between colour and depth, and to a sweep if there is no odometry
 MAX_CARRY = 0.5  # s from a frame to its sweep
+_WILD = 10.0  # s that one stamp may be ahead of the next
 _MOST_SWEEPS, _MOST_PICTURES = 200, 64  # in the buffer
+_REGISTERED = re.compile("aligned|registered|depth_to_")  # in a topic's name
+_PARALLEL = 2 + 2 * math.cos(0.3)  # the trace of a transform that turns by 0.3 rad
 _SURVEYED = 1000  # messages of tf, in which to find the robot's frames
 
 
@@ -59,6 +69,10 @@ class Bag(Recording):
                 topics = topics._replace(colour="", depth="")
             self._topics, self._lead = topics, topics.scan or topics.colour
             self.count = files.counts[self._lead]
+            self._unstamped = [topic for topic in topics if topic and _is_unstamped(files, topic)]
+            notes += [
+                f"{each} has no stamps: the bag's times are used." for each in self._unstamped
+            ]
             self._rig = self._survey(files)
             odometry = f"odometry from tf's '{self._rig.odom_frame}'" * bool(self._rig.odom_frame)
             sources = [*filter(None, topics), odometry or "no odometry" * (not topics.odom)]
@@ -69,9 +83,8 @@ class Bag(Recording):
         """A mount is often logged after the first sweeps that need it."""
         rig = Rig(self.remark)
         for topic in _tf_topics(files):
-            for _, _, data in itertools.islice(files.read([topic]), _SURVEYED):
-                if message := self._decode(files, topic, 0.0, data, quietly=True):
-                    rig.hear_transforms(message, topic.endswith("_static"))
+            for message in itertools.islice(whole_messages(files, topic), _SURVEYED):
+                rig.hear_transforms(message, topic.endswith("_static"))
         odometry = first_message(files, self._topics.odom)
         rig.settle(first_message(files, self._lead).header.frame_id, odometry)
         return rig
@@ -84,7 +97,11 @@ class Bag(Recording):
             self._frames = 0
             topics = [*filter(None, self._topics), *_tf_topics(files)]
             for topic, logged, data in files.read(topics):
-                if message := self._decode(files, topic, logged, data):
+                try:
+                    message = files.decode(topic, data)
+                except RoboyardError:
+                    self._faults.add(f"Damaged messages on {topic}, skipped", f"at {logged:.3f}")
+                else:
                     yield from self._hear(topic, logged, message)
             yield from self._release(math.inf)
             for note in files.notes:
@@ -92,29 +109,22 @@ class Bag(Recording):
         if self._topics.colour and not self._frames:
             self.remark("No frame could be used. Do the sensors' stamps share one clock?")
 
-    def _decode(
-        self, files: BagFiles, topic: str, logged: float, data: bytes, quietly: bool = False
-    ) -> Any:
-        try:
-            return files.decode(topic, data)
-        except RoboyardError:
-            if not quietly:
-                self._faults.add(f"Damaged messages on {topic}, skipped", f"at {logged:.3f}")
-            return None
-
     def _hear(self, topic: str, logged: float, message: Any) -> Iterator[Moment]:
         if topic not in self._topics:
             self._rig.hear_transforms(message, topic.endswith("_static"))
             return
-        stamp = messages.to_stamp(message.header) or logged  # some drivers leave it at zero
+        stamp = logged if topic in self._unstamped else messages.to_stamp(message.header)
         if topic == self._topics.odom:
             self._rig.hear_odometry(message, stamp)
             return
         buffer = self._buffers[topic]
         if topic == self._lead:
+            too_far = f"Stamps on {topic} too far out of order, skipped"
             if stamp < self._released:
-                self._faults.add(f"Stamps on {topic} too far out of order, skipped", f"{stamp:.3f}")
+                self._faults.add(too_far, f"{stamp:.3f}")
                 return
+            if len(buffer) == 1 and buffer[0].stamp > stamp + _WILD:
+                self._faults.add(too_far, f"{buffer.pop().stamp:.3f}")
             if buffer and stamp < buffer[-1].stamp:
                 self._faults.add(f"Stamps on {topic} out of order, sorted", f"{stamp:.3f}")
         bisect.insort(buffer, _Stamped(stamp, message), key=lambda each: each.stamp)
@@ -176,16 +186,15 @@ class Bag(Recording):
         mount = np.eye(4) if is_hand_held else self._rig.camera_mount(own, colour.stamp)
         frame = Frame(picture, metres, lens, mount)
 
-        offset = self._rig.between(own, other, colour.stamp)
-        if self._depth_lens and self._depth_lens != self._lens and own != other:
-            if offset is not None:
+        if own != other and not _REGISTERED.search(self._topics.depth):
+            offset = self._rig.between(own, other, colour.stamp)
+            if self._depth_lens and offset is not None and np.trace(offset) > _PARALLEL:
                 self.remark(f"The depth was moved from '{other}' into the colour camera's view.")
                 return aligned(frame, messages.lens_for(self._depth_lens, metres), offset)
             self.remark(
-                f"The depth is taken as registered, since tf does not join '{other}' to '{own}'."
+                f"The depth in '{other}' is taken as registered to the colour. To be moved there, "
+                f"it needs its own camera_info, and tf from the optical frame '{own}'."
             )
-        elif own != other and not self._depth_lens:
-            self.remark(f"The depth is taken as registered, since '{other}' has no camera_info.")
         lens = messages.lens_for(lens, metres)
         if picture.shape[:2] != metres.shape:
             picture = cv2.resize(picture, metres.shape[::-1], interpolation=cv2.INTER_AREA)
@@ -203,6 +212,12 @@ class Bag(Recording):
 def _nearest(buffer: list[_Stamped], stamp: float, within: float) -> _Stamped | None:
     near = (each for each in buffer if abs(each.stamp - stamp) <= within)
     return min(near, key=lambda each: abs(each.stamp - stamp), default=None)
+
+
+def _is_unstamped(files: BagFiles, topic: str) -> bool:
+    """A simulator's first few stamps may truly be zero."""
+    start = itertools.islice(whole_messages(files, topic), 50)
+    return not any(messages.to_stamp(each.header) for each in start)
 
 
 def _tf_topics(files: BagFiles) -> list[str]:

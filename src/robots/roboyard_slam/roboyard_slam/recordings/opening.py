@@ -30,7 +30,7 @@ def open_recording(
         recording.remark(f"The topics are not used, since a {recording.kind} has none.")
     if intrinsics and isinstance(recording, CarmenLog):
         recording.remark("--intrinsics is not used, since a CARMEN log has no camera.")
-    recording.first()
+    recording.check()
     return recording
 
 

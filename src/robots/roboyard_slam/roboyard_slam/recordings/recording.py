@@ -40,6 +40,7 @@ class Recording(ABC):
 
     kind: str
     count: int | None = None  # of moments; a bag may turn out to have fewer
+    fingerprint: str  # of the first moment, so it outlasts a move, a repair and more at the end
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -63,22 +64,17 @@ class Recording(ABC):
         if sentence not in self._remarks:
             self._remarks.append(sentence)
 
-    def first(self) -> Moment:
-        """Raises `InputError` if there is none."""
+    def check(self) -> None:
+        """Raise `InputError` unless there is a moment, and take the fingerprint."""
         if (first := next(self.moments(), None)) is None:
             raise InputError(" ".join([f"Nothing in {self.path} can be mapped.", *self.notes]))
-        return first
-
-    def fingerprint(self) -> str:
-        """Of the first moment, so it outlasts a move, a repair and more data at the end."""
-        first = self.first()
         digest = hashlib.sha256(np.array(first.stamp, "<f8").tobytes())
         if first.sweep:
             digest.update(np.nan_to_num(first.sweep.scan.ranges).astype("<f8").tobytes())
         if first.frame:
             digest.update(first.frame.lens.matrix.astype("<f8").tobytes())
             digest.update(np.nan_to_num(first.frame.depth).astype("<f4").tobytes())
-        return digest.hexdigest()
+        self.fingerprint = digest.hexdigest()
 
 
 def given_lens(intrinsics: Sequence[float], picture: Array) -> Lens:

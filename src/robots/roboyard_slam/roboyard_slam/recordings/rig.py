@@ -40,13 +40,9 @@ class Rig:
     def settle(self, sensor: str, odometry: Any) -> None:
         """Find the base. `sensor` is a frame's name, and `odometry` a message, or None."""
         ancestry = self._tree.ancestry(sensor)
-        if len(ancestry) == 1:  # its mount is not known, but the base's motion may be
-            named = [frame for frame in self._tree.frames if _last_part(frame) in _BASES]
-            ancestry = (
-                ancestry
-                if len(named) > 2
-                else max(map(self._tree.ancestry, named), key=len, default=ancestry)
-            )
+        bases = [frame for frame in self._tree.frames if _last_part(frame) in _BASES]
+        if len(ancestry) == 1 and bases:  # its mount is not known, but the base's motion may be
+            ancestry = self._tree.ancestry(bases[0])
         self._bases = [frame for frame in reversed(ancestry) if _last_part(frame) in _BASES]
         if odometry:
             self._bases.insert(0, odometry.child_frame_id)

@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from roboyard_core.errors import InputError, RoboyardError
@@ -48,12 +48,14 @@ def is_truth(frame: str) -> bool:
     return frame.rpartition("/")[2].lower() in _WORLD_FRAMES or bool(_TRUTH.search(frame))
 
 
-def first_message(files: BagFiles, topic: str) -> Any:
-    """The first that is whole, or None."""
+def whole_messages(files: BagFiles, topic: str) -> Iterator[Any]:
     for _, _, data in files.read([topic]):
         with contextlib.suppress(RoboyardError):
-            return files.decode(topic, data)
-    return None
+            yield files.decode(topic, data)
+
+
+def first_message(files: BagFiles, topic: str) -> Any:
+    return next(whole_messages(files, topic), None)
 
 
 def choose_topics(files: BagFiles, wanted: Topics) -> tuple[Topics, list[str]]:

@@ -6,6 +6,7 @@ A `key` is a seed; every choice is a hash of one.
 """
 
 import math
+from typing import Any
 
 from numba import njit
 
@@ -19,7 +20,9 @@ _FRAME = 0.015  # m
 
 Colour = tuple[float, float, float]  # RGB, from 0 to 1
 Spot = tuple[float, float, float, float]  # u, v, du, dv
-_part = njit(fastmath=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+# Without wrappers for Python to call, the parts compile sooner.
+_OPTIONS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_part = njit(fastmath=True, error_model="numpy", **_OPTIONS)
 
 
 @njit(cache=True, fastmath=True, error_model="numpy")
