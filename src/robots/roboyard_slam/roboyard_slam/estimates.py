@@ -89,5 +89,6 @@ def displacement(before: Array, after: Array, lever: float) -> Array:
 
 def turned(covariance: Array, yaw: float) -> Array:
     """Of x, y and yaw, from a frame with this heading into its parent."""
-    turn = lift(Pose(yaw=yaw))[:3, :3]
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    turn = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
     return turn @ covariance @ turn.T

@@ -26,6 +26,7 @@ from roboyard_slam.estimates import (
     invert,
     lift,
 )
+from roboyard_slam.grid.adjustment import adjusted
 from roboyard_slam.grid.evidence import EvidenceGrid
 from roboyard_slam.grid.loops import LidarLoops
 from roboyard_slam.grid.matching import compile_kernels
@@ -78,7 +79,7 @@ class Mapper:
         self._frame_stamp = self._sweep_stamp = -math.inf
         self._cloud, self._cloud_poses = Cloud(settings.cloud), np.empty((0, 4, 4))
         self._odometry: Waypoint | None = None  # the latest that has some
-        self._is_open = True
+        self._finished, self._is_open = 0, True  # the first counts keyframes
         self.loops: list[Closure] = []
         self._database = Database(database)
         try:
@@ -124,7 +125,10 @@ class Mapper:
 
     def finish(self) -> None:
         """Fit all poses once more, and draw the grid and the cloud afresh from them."""
-        self._graph.settle(now=True)
+        if self._finished < len(self._graph):
+            self._graph.settle(now=True)
+            self._graph.move(adjusted(self._graph, self._views, self._settings))
+            self._finished = len(self._graph)
         with self._database.transaction():
             self._save()
         self._evidence = EvidenceGrid(self._settings.grid)
@@ -303,9 +307,8 @@ class Mapper:
             return
         self._tracker.is_hand_held = self._keyframes[0].sensor == HAND_HELD
         self._views = [self._view_of(keyframe) for keyframe in self._keyframes]
-        for pose, own in zip(poses, edges, strict=True):
-            self._graph.append(pose, own)
-            self.loops += [self._closure(edge) for edge in own if edge.source != STEP]
+        self._graph.restore(poses, edges)
+        self.loops = [self._closure(edge) for edge in self._graph.edges() if edge.source != STEP]
         flat, last = flatten_all(self._graph.poses), self._waypoints[-1]
         if start is None:
             order, offset, odometry = np.arange(last.keyframe + 1), last.transform, last.odometry

@@ -58,6 +58,15 @@ class PoseGraph:
         """From each keyframe to the latest, the length of a known way through the graph."""
         return self._apart[: len(self)]
 
+    def edges(self) -> list[Edge]:
+        return [edge for edges in self._edges for edge, _ in edges]
+
+    def restore(self, poses: Sequence[Array], edges: Sequence[Sequence[Edge]]) -> None:
+        """Fill an empty graph with stored keyframes, each with the edges that end at it."""
+        for pose, own in zip(poses, edges, strict=True):
+            self.append(pose, own)
+        self._fitted, self._first_moved = max(len(self), _WINDOW), len(self)
+
     def append(self, pose: Array, edges: Sequence[Edge] = ()) -> None:
         """Add a keyframe, with edges that need no check: its step first."""
         new = len(self)
@@ -94,7 +103,7 @@ class PoseGraph:
         if not strain <= self._settings.gate * len(loops):
             self.refused += len(loops)
             return []
-        self._move(poses)
+        self.move(poses)
         for edge in loops:
             self._link(edge)
         return loops
@@ -102,8 +111,14 @@ class PoseGraph:
     def settle(self, now: bool = False) -> None:
         """Fit all poses, if that is due or wanted `now`."""
         if not self._is_settled and (now or len(self) >= _GROWTH * self._fitted):
-            self._move(self._fit(1, [])[0])
+            self.move(self._fit(1, [])[0])
             self._fitted, self._is_settled = len(self), True
+
+    def move(self, poses: Array) -> None:
+        """Replace the last poses, or all of them."""
+        first = len(self) - len(poses)
+        self.poses[first:] = poses
+        self._first_moved = min(self._first_moved, first)
 
     def take_moved(self) -> int:
         """The first keyframe that is new or has moved since this was last asked."""
@@ -161,11 +176,6 @@ class PoseGraph:
         turns = poses[:, :3, :3]
         poses[:, :3, :3] = turns @ (3 * np.eye(3) - turns.swapaxes(1, 2) @ turns) / 2
         return poses, 2 * (factors.error(values) - before)
-
-    def _move(self, poses: Array) -> None:
-        first = len(self) - len(poses)
-        self.poses[first:] = poses
-        self._first_moved = min(self._first_moved, first)
 
 
 def _factor(edge: Edge, is_robust: bool) -> gtsam.NonlinearFactor:

@@ -6,7 +6,7 @@ import numpy as np
 
 from roboyard_core.arrays import Array
 from roboyard_motion.planar import Pose
-from roboyard_slam.estimates import Estimate, flatten_all, turned
+from roboyard_slam.estimates import Estimate, flatten_all
 from roboyard_slam.grid.matching import LocalMap, stack
 from roboyard_slam.grid.views import View
 from roboyard_slam.mapping_settings import MappingSettings
@@ -25,7 +25,6 @@ _RIVAL = 0.9
 _GRIP = 5.0
 _MAP_ERROR = np.diag([0.015, 0.015, 0.004]) ** 2
 _WEAK_PRIOR = np.diag([0.2, 0.2, 0.1]) ** 2
-_UNSEEN = np.diag([0.01, 0.01, 1.0])  # information that keeps a blind direction finite
 
 
 class LidarLoops:
@@ -64,8 +63,7 @@ class LidarLoops:
         match = self._map.refine(surfaces, guess, guess, _WEAK_PRIOR)
         if match.agreement < self._settings.overlap or (apart > _TIED and match.grip < _GRIP):
             return None
-        covariance = turned(np.linalg.inv(match.information + _UNSEEN), -match.pose.yaw)
-        measured = Estimate.on_floor(there.to(match.pose), covariance + _MAP_ERROR)
+        measured = Estimate.on_floor(there.to(match.pose), match.covariance() + _MAP_ERROR)
         return Edge(old, new, LIDAR, measured)
 
 

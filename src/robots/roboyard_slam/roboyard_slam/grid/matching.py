@@ -10,19 +10,22 @@ from numba import njit
 from roboyard_core.arrays import Array
 from roboyard_motion.planar import Pose, wrap
 from roboyard_motion.scan_matching import Scan
+from roboyard_slam.estimates import turned
 from roboyard_slam.grid.views import view_of
 from roboyard_slam.mapping_settings import GridSettings
 from roboyard_slam.readings import Sweep
 
 _CELL = 0.05  # m
-_SIDE = 1024  # cells
+_SIDE = 1040  # cells; with a power of two, all rows would compete for one line of the cache
 _AROUND = 3  # cells each way, in which a point finds its wall
 _SAME_FACE = 0.6  # the least cosine between normals
 _COARSE = 0.1  # m, the step of a search
 _SEARCH_POINTS = 120
 _DISTINCT = 4  # steps of a search, from its best pose to a rival
-_SETTLED = 3e-4  # m or rad
+_ATTEMPTS = 10
+_SETTLED = 5e-4  # m or rad
 _BLIND = 1.5  # a shift that fewer points than this resist is not seen
+_UNSEEN = np.diag([0.01, 0.01, 1.0])  # information that keeps a blind direction finite
 
 
 class Match(NamedTuple):
@@ -34,6 +37,10 @@ class Match(NamedTuple):
     surprise: float  # the pose's squared Mahalanobis distance from the prior
     grip: float  # how many points resist a shift in the weakest direction
 
+    def covariance(self) -> Array:
+        """In the pose's own axes."""
+        return turned(np.linalg.inv(self.information + _UNSEEN), -self.pose.yaw)
+
 
 class Peak(NamedTuple):
     pose: Pose
@@ -41,7 +48,7 @@ class Peak(NamedTuple):
 
 
 class LocalMap:
-    """A square of 51 m. Drawing it takes time by the points drawn, not by its area."""
+    """A square of 52 m. Drawing it takes time by the points drawn, not by its area."""
 
     def __init__(self, noise: float) -> None:
         self._noise = noise
@@ -57,22 +64,20 @@ class LocalMap:
 
     def refine(self, surfaces: Array, guess: Pose, prior: Pose, covariance: Array) -> Match:
         """The likeliest pose near `guess`, by Gauss-Newton on the points' distances from walls."""
-        belief, offset = np.linalg.inv(covariance), np.array([*self._corner, 0.0])
-        pose = np.array(guess) - offset
-        expected = np.array(prior._replace(yaw=guess.yaw + wrap(prior.yaw - guess.yaw))) - offset
-        for gate in (2.0, 1.5, *[1.0] * 6):
-            sums, agreeing = _compare(self._index, self._cells, surfaces, *pose, gate * self._noise)
-            pull = sums[6] / self._noise**2 + belief @ (expected - pose)
-            step = np.linalg.solve(sums[:3] / self._noise**2 + belief, pull)
-            pose += step
-            if gate == 1 and np.abs(step).max() < _SETTLED:
-                break
-        information, grip = _seen(sums[3:6])
+        (left, bottom), yaw = self._corner, guess.yaw + wrap(prior.yaw - guess.yaw)
+        pose = np.array([guess.x - left, guess.y - bottom, guess.yaw])
+        expected = np.array([prior.x - left, prior.y - bottom, yaw])
+        belief = np.linalg.inv(covariance)
+        sums, agreeing = _descend(
+            self._index, self._cells, surfaces, pose, expected, belief, self._noise
+        )
+        information, grip = _seen(sums[:3], sums[3:6])
+        (x, y, yaw), gap = pose.tolist(), pose - expected
         return Match(
-            Pose(*(pose + offset).tolist()),
+            Pose(x + left, y + bottom, yaw),
             information / self._noise**2,
             agreeing / max(len(surfaces), 1),
-            float((pose - expected) @ belief @ (pose - expected)),
+            float(gap @ belief @ gap),
             grip,
         )
 
@@ -114,14 +119,50 @@ def compile_kernels() -> None:
     local.refine(surfaces, local.search(surfaces, Pose(), 0.1, 0.1, 0.0).pose, Pose(), np.eye(3))
 
 
-def _seen(products: Array) -> tuple[Array, float]:
-    """The information without what noise pretends, such as the place along a corridor."""
-    products = (products + products.T) / 2
-    strengths, axes = np.linalg.eigh(products[:2, :2])
-    keep = np.eye(3)
-    keep[:2, :2] = axes[:, strengths > _BLIND] @ axes[:, strengths > _BLIND].T
-    values, vectors = np.linalg.eigh(keep @ products @ keep)
-    return vectors * np.maximum(values, 0) @ vectors.T, float(strengths[0])
+def _seen(information: Array, products: Array) -> tuple[Array, float]:
+    """The information without what noise pretends, such as the place along a corridor; the grip."""
+    (xx, xy), (yx, yy) = products[:2, :2].tolist()
+    middle, half = (xx + yy) / 2, math.hypot(xx - yy, xy + yx) / 2
+    if middle - half < _BLIND:
+        angle, keep = math.atan2(xy + yx, xx - yy) / 2, np.eye(3)
+        across = (math.cos(angle), math.sin(angle))
+        keep[:2, :2] = np.outer(across, across) * (middle + half >= _BLIND)
+        information = keep @ information @ keep
+    return information, middle - half
+
+
+@njit(cache=True)
+def _descend(
+    index: Array,
+    cells: Array,
+    surfaces: Array,
+    pose: Array,
+    expected: Array,
+    belief: Array,
+    noise: float,
+) -> tuple[Array, float]:
+    """Moves `pose`. Returns what `_compare` gave last."""
+    system = np.empty((3, 4))
+    for attempt in range(_ATTEMPTS):
+        gate = noise * max(2 - attempt, 1)
+        sums, agreeing = _compare(index, cells, surfaces, pose[0], pose[1], pose[2], gate)
+        for a in range(3):
+            system[a, 3] = sums[6, a] / noise**2
+            for b in range(3):
+                system[a, b] = sums[a, b] / noise**2 + belief[a, b]
+                system[a, 3] += belief[a, b] * (expected[b] - pose[b])
+        for pivot in range(3):  # by hand, since np.linalg takes numba seconds to compile
+            for a in range(3):
+                factor = (a != pivot) * system[a, pivot] / system[pivot, pivot]
+                for b in range(4):
+                    system[a, b] -= factor * system[pivot, b]
+        largest = 0.0
+        for a in range(3):
+            pose[a] += system[a, 3] / system[a, a]
+            largest = max(largest, abs(system[a, 3] / system[a, a]))
+        if attempt and largest < _SETTLED:
+            break
+    return sums, agreeing
 
 
 @njit(cache=True)
@@ -147,8 +188,11 @@ def _draw(index: Array, old: Array, surfaces: Array, counts: Array, poses: Array
                 for part in range(5):
                     cells[cell, part] = 0.0
             if nx * cells[cell, 2] + ny * cells[cell, 3] >= 0:
-                for part, value in enumerate((x, y, nx, ny, 1.0)):
-                    cells[cell, part] += value
+                cells[cell, 0] += x
+                cells[cell, 1] += y
+                cells[cell, 2] += nx
+                cells[cell, 3] += ny
+                cells[cell, 4] += 1
         end -= counts[sweep]
     for cell in range(used):
         length = math.sqrt(cells[cell, 2] ** 2 + cells[cell, 3] ** 2)
