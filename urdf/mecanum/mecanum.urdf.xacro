@@ -19,6 +19,7 @@
   <xacro:arg name="rotor_inertia" default="0.000953"/>
   <xacro:arg name="lidar_x" default="0.325"/>
   <xacro:arg name="lidar_y" default="0.147"/>
+  <xacro:arg name="corner_lidars" default="true"/>
 
   <xacro:property name="length" value="$(arg length)"/>
   <xacro:property name="width" value="$(arg width)"/>
@@ -152,8 +153,10 @@
       </sensor>
     </gazebo>
   </xacro:macro>
-  <xacro:lidar name="front" side="1"/>
-  <xacro:lidar name="rear" side="-1"/>
+  <xacro:if value="$(arg corner_lidars)">
+    <xacro:lidar name="front" side="1"/>
+    <xacro:lidar name="rear" side="-1"/>
+  </xacro:if>
 
   <xacro:frame name="imu_link" parent="base_link" xyz="0 0 ${r}"/>
   <gazebo reference="imu_link">

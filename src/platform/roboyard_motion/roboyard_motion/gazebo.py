@@ -13,9 +13,14 @@ STATE_TOPIC = "gazebo/joint_states"
 TWIST_TOPIC, ENABLE_TOPIC, ODOMETRY_TOPIC = "gazebo/twist", "gazebo/enable", "gazebo/odometry"
 _WORLD = "world"  # to Gazebo, a link of this name is the ground
 _ROTOR_SPEED = 1000.0  # rad/s, at full thrust
-_SENSORS = {
-    "gpu_lidar": ("sensor_msgs/msg/LaserScan", "gz.msgs.LaserScan"),
-    "imu": ("sensor_msgs/msg/Imu", "gz.msgs.IMU"),
+_SENSORS = {  # for each topic of one: how its name ends, and its types
+    "gpu_lidar": [("", "sensor_msgs/msg/LaserScan", "gz.msgs.LaserScan")],
+    "imu": [("", "sensor_msgs/msg/Imu", "gz.msgs.IMU")],
+    "rgbd_camera": [
+        ("/image", "sensor_msgs/msg/Image", "gz.msgs.Image"),
+        ("/depth_image", "sensor_msgs/msg/Image", "gz.msgs.Image"),
+        ("/camera_info", "sensor_msgs/msg/CameraInfo", "gz.msgs.CameraInfo"),
+    ],
 }
 register_namespace("gz", "http://gazebosim.org/schema")  # Gazebo goes by the prefix
 
@@ -80,8 +85,9 @@ def bridge_entries(
             (ODOMETRY_TOPIC, "nav_msgs/msg/Odometry", "gz.msgs.Odometry", "GZ_TO_ROS"),
         ]
     for sensor in description.xml.iterfind("gazebo/sensor[topic]") if description else ():
-        if kinds := _SENSORS.get(sensor.get("type", "")):
-            topics.append((sensor.findtext("topic", "").lstrip("/"), *kinds, "GZ_TO_ROS"))
+        for ending, ros_type, gz_type in _SENSORS.get(sensor.get("type", ""), ()):
+            topic = sensor.findtext("topic", "").lstrip("/") + ending
+            topics.append((topic, ros_type, gz_type, "GZ_TO_ROS"))
     return [
         {
             "ros_topic_name": topic,

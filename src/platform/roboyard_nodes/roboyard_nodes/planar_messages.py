@@ -8,6 +8,7 @@ import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Pose as PoseMessage
 from geometry_msgs.msg import PoseStamped, Quaternion, Transform, TransformStamped, Twist
+from roboyard_interfaces.msg import NavigationCodes
 from sensor_msgs.msg import LaserScan
 from tf2_msgs.msg import TFMessage
 
@@ -85,6 +86,12 @@ class Edge:
         self._edge.header.stamp = stamp
         _set(self._edge.transform.translation, self._edge.transform.rotation, pose)
         return self._message
+
+
+def navigation_code(number: int) -> str:
+    """Its name in `NavigationCodes`."""
+    names = filter(str.isupper, dir(NavigationCodes))
+    return next(name for name in names if getattr(NavigationCodes, name) == number)
 
 
 def _yaw(q: Quaternion) -> float:

@@ -1,5 +1,6 @@
 """`roboyard mecanum`: the command line. The work itself is in `jobs`, which is slow to import."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -28,6 +29,12 @@ DeadWheel = Annotated[
 ]
 
 
+class Planner(StrEnum):
+    SHORTEST = "shortest"
+    RRT = "rrt"
+    PRUNED_RRT = "pruned-rrt"
+
+
 @robot.job
 def plan(
     job: Job,
@@ -38,6 +45,7 @@ def plan(
         str | None, Option(metavar="R", help="Keep this far from walls. Default: room to turn.")
     ] = None,
     allow_unknown: AllowUnknown = False,
+    planner: Annotated[Planner, Option(help="The trees grow from --seed.")] = Planner.SHORTEST,
 ) -> Outcome:
     """Find a short path through a map. Nothing moves; --out adds a picture."""
     first = parse_numbers(start, "--start", [LENGTH] * 2)
@@ -47,7 +55,7 @@ def plan(
         raise InputError(f"--radius is {clearance:g}, but must be from 0 to 10000 m.")
     from roboyard_mecanum.jobs import planning
 
-    return planning.plan(job, map_file, first, last, clearance, allow_unknown)
+    return planning.plan(job, map_file, first, last, clearance, allow_unknown, planner.value)
 
 
 @robot.job

@@ -148,8 +148,28 @@ class BaseErrors(Settings):
     door_offset: float = setting(0.4, "m", "Of a door from the tunnel's middle, at most.", ge=0)
 
 
+class Scanner(Settings):
+    """By default a Hokuyo UST-20LX, at half its rate."""
+
+    beams: int = setting(1081, "", "As many to the left as to the right.", ge=10, le=7200)
+    step: float = setting(math.radians(0.25), "rad", "From beam to beam.", gt=0)
+    range: float = setting(20.0, "m", "The longest.", ge=1, le=200)
+    rate: float = setting(20.0, "Hz", "Of scans.", ge=1, le=100)
+
+    @property
+    def first(self) -> float:
+        return -self.step * (self.beams - 1) / 2
+
+    @model_validator(mode="after")
+    def _check_one_turn(self) -> Self:
+        if self.first < -math.pi:
+            raise ValueError("the beams span more than one turn")
+        return self
+
+
 class BaseSimulatorSettings(BareSimulatorSettings, PlaceSettings):
     errors: BaseErrors = BaseErrors()
+    scanner: Scanner = Scanner()
     links: dict[str, str] = setting(..., "", "The link of each scan's topic.")
     obstacles: dict[str, _Triple] = setting({}, "m", "By name, a drum's x, y and radius.")
     door_width: float = setting(0.0, "m", "As built; 0 for the route's.", ge=0, le=1.5)

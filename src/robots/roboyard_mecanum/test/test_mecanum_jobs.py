@@ -27,6 +27,14 @@ def test_plan_gives_a_path_and_its_length(roboyard, hall):
     assert found["length"] == pytest.approx(math.sqrt(20))
 
 
+def test_plan_prunes_the_tree_that_the_same_seed_grows(roboyard, hall):
+    words = ("mecanum", "plan", hall, "--start", "1,1", "--goal", "7,1", "--seed", "3", "--json")
+    plain, pruned = (roboyard(*words, "--planner", name).value for name in ("rrt", "pruned-rrt"))
+    assert len(plain["path"]) > 12
+    assert plain["length"] > 6
+    assert pruned["path"] == [[1, 1], [7, 1]]
+
+
 def test_paths_are_no_longer_than_movingais_optima(data):
     for path in data("movingai").glob("*.map"):
         assert max(grids.length_ratios(path, 4)) <= 1 + 1e-5, path.name

@@ -104,13 +104,11 @@ def pursue(
     on_feedback: Callable[[Any], None] | None = None,
 ) -> Any:
     """Run one of the planner's goals, and note in `run` if it fails."""
-    from roboyard_interfaces.msg import NavigationCodes
+    from roboyard_nodes.planar_messages import navigation_code
 
     result = session.call(action, name, goal, on_feedback)
     if result.error_code:
-        names = filter(str.isupper, dir(NavigationCodes))
-        code = next(name for name in names if getattr(NavigationCodes, name) == result.error_code)
-        run.fail(result.error_msg, code)
+        run.fail(result.error_msg, navigation_code(result.error_code))
     return result
 
 

@@ -11,7 +11,8 @@ from visualization_msgs.msg import MarkerArray
 
 from roboyard_mecanum.chassis import ARM
 from roboyard_mecanum.settings import BaseSimulatorSettings
-from roboyard_mecanum.simulation.rig import BEAM_STEP, FIRST_BEAM, LIDAR_RANGE, SCAN_PERIOD, BaseRig
+from roboyard_mecanum.simulation.rig import BaseRig
+from roboyard_mecanum.simulation.scene import Scene
 from roboyard_motion.scan_matching import Scan
 from roboyard_nodes.base import LATCHED
 from roboyard_nodes.floor_markers import standing_walls
@@ -31,9 +32,9 @@ class BaseSimulator(SimulatorNode):
     def __init__(self, name: str = "simulator", **options: Any) -> None:
         super().__init__(name, **options)
         self._sensed_at, self._scans = 0.0, 0
-        self._lidars = {}
+        self._lidars, lidar = {}, self.settings.scanner
         for topic, link in sorted(self.settings.links.items()):
-            scan = LaserScan(range_min=0.02, range_max=LIDAR_RANGE, scan_time=SCAN_PERIOD)
+            scan = LaserScan(range_min=0.02, range_max=lidar.range, scan_time=1 / lidar.rate)
             scan.header.frame_id = link
             self._lidars[link] = self.create_publisher(LaserScan, topic, 1), scan
         self._imu = Imu()
@@ -51,8 +52,12 @@ class BaseSimulator(SimulatorNode):
         self.create_subscription(Bool, "arm/fold", self._on_fold, 1)
         self.create_publisher(MarkerArray, "~/world", LATCHED).publish(self._world())
 
+    def make_scene(self) -> Scene | None:
+        """None for the one that the settings describe."""
+        return None
+
     def make_rig(self) -> BaseRig:
-        made = BaseRig(self.description, self.settings)
+        made = BaseRig(self.description, self.settings, self.make_scene())
         for link in self.settings.links.values():
             made.scan(link)  # compiles, before the drives have anybody to keep waiting
         return made
@@ -67,12 +72,13 @@ class BaseSimulator(SimulatorNode):
         felt = imu.linear_acceleration
         felt.x, felt.y, felt.z = push.real, push.imag, _GRAVITY
         self._imus.publish(imu)
-        if (scans := math.floor(time / SCAN_PERIOD + 1e-6)) == self._scans:
+        lidar = self.settings.scanner
+        if (scans := math.floor(time * lidar.rate + 1e-6)) == self._scans:
             return
         self._scans = scans
         for link, (publisher, message) in self._lidars.items():
             message.header.stamp = when
-            set_scan(message, Scan(self.rig.scan(link), FIRST_BEAM, BEAM_STEP))
+            set_scan(message, Scan(self.rig.scan(link), lidar.first, lidar.step))
             publisher.publish(message)
         if scans % 2:
             arm = JointState(name=[ARM], position=[self.rig.world.arm_angle])

@@ -9,15 +9,11 @@ from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
 from roboyard_mecanum import battery
 from roboyard_mecanum.settings import BaseSimulatorSettings
-from roboyard_mecanum.simulation.scene import build_scene
+from roboyard_mecanum.simulation.scene import Scene, build_scene
 from roboyard_mecanum.simulation.world import PANELS, BaseWorld
 from roboyard_motion.description import Description
 from roboyard_motion.planar import Pose
 from roboyard_motion.walls import cast, clearances
-
-# A Hokuyo UST-20LX, at half its rate.
-BEAMS, FIRST_BEAM, BEAM_STEP, LIDAR_RANGE = 1081, -0.75 * math.pi, math.radians(0.25), 20.0
-SCAN_PERIOD = 0.05  # s
 
 _NEAR = 1.0  # m from the body; only such walls are watched for contact
 _SOLID = 0.1  # m from the body; only such walls are given to the physics
@@ -32,8 +28,10 @@ _AT_REST = 1e-3  # m/s
 class BaseRig:
     """`servos` has each wheel's drive. `least_clearance` is 0 once the body has touched a wall."""
 
-    def __init__(self, description: Description, settings: BaseSimulatorSettings) -> None:
-        self._errors = settings.errors
+    def __init__(
+        self, description: Description, settings: BaseSimulatorSettings, scene: Scene | None = None
+    ) -> None:
+        self._errors, self._scanner = settings.errors, settings.scanner
         # Apart, so that a seed is the same robot wherever it is put.
         build, place, self._random = np.random.default_rng(settings.seed).spawn(3)
         self.buses: dict[str, Any] = {}
@@ -47,7 +45,7 @@ class BaseRig:
             raise InputError("The simulated base has CANopen drives, and no others.")
         for drive in self.servos.values():
             drive.motor.efficiency = settings.gear_efficiency
-        self.scene = build_scene(settings, place)
+        self.scene = scene or build_scene(settings, place)
         self.world = BaseWorld(description, drives, self.scene.start, settings, build)
         self._chassis = self.world.chassis
         self._arm_length = float(description.joint("probe_mount").xyz[0])
@@ -86,8 +84,11 @@ class BaseRig:
     def scan(self, link: str) -> Array:
         mount, turns = self._chassis.mount(link)
         x, y, yaw = self.world.pose.then(mount)
-        ranges, _ = cast(self.scene.walls, x, y, yaw + FIRST_BEAM, BEAM_STEP, BEAMS, LIDAR_RANGE)
-        return ranges[::turns] + self._random.normal(0, self._errors.lidar_noise, BEAMS)
+        lidar = self._scanner
+        ranges, _ = cast(
+            self.scene.walls, x, y, yaw + lidar.first, lidar.step, lidar.beams, lidar.range
+        )
+        return ranges[::turns] + self._random.normal(0, self._errors.lidar_noise, lidar.beams)
 
     def gyro(self, period: float) -> float:
         is_moving = abs(self._velocity) + abs(self.turn_rate) > _AT_REST

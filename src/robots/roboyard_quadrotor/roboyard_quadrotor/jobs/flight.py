@@ -38,12 +38,10 @@ class Flight:
 
     def succeeded(self, result: Any) -> bool:
         """The first failure is the flight's."""
-        from roboyard_interfaces.msg import NavigationCodes
+        from roboyard_nodes.planar_messages import navigation_code
 
         if result.error_code and not self.error:
-            names = (name for name in dir(NavigationCodes) if name.isupper())
-            self.code = next(n for n in names if getattr(NavigationCodes, n) == result.error_code)
-            self.error = result.error_msg
+            self.error, self.code = result.error_msg, navigation_code(result.error_code)
         return not result.error_code
 
     def figures(self) -> dict[str, Any]:

@@ -1,0 +1,111 @@
+"""`slam explore`: the maps, from the robot's own tour."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from roboyard_bringup.stack import SIMULATOR, Stack
+from roboyard_cli.job import Job, Outcome
+from roboyard_cli.report import Report
+from roboyard_core.errors import InputError
+from roboyard_motion.planar import Pose
+from roboyard_motion.shortest_path import shortest_path
+from roboyard_slam.estimates import flatten
+from roboyard_slam.jobs.results import DATABASE, add_pictures, set_aside, write_results
+from roboyard_slam.jobs.touring import Tour, tour
+from roboyard_slam.mapper import Mapper
+from roboyard_slam.settings import EXPLORER, MAPPER
+from roboyard_slam.simulation.worlds import roomiest_place, world_of
+
+_SCORES = {  # each one's name in the report, and its form
+    "floor_mapped": ("Reachable floor that is mapped", "{:.1%}"),
+    "trajectory_error": ("Trajectory's error, RMS", "{:.3f} m"),
+    "odometry_error": ("Odometry's error, RMS", "{:.3f} m"),
+    "cloud_on_surfaces": ("Cloud within 0.1 m of a surface", "{:.1%}"),
+    "walls_agree": ("Cloud's walls within 2 cells of the grid's", "{:.1%}"),
+    "false_loops": ("False loops", "{}"),
+    "least_clearance": ("Least clearance", "{:.3f} m"),
+}
+
+
+def explore(
+    job: Job,
+    map_file: Path | None,
+    start: Sequence[float] | None,
+    planner: str | None,
+    resume: bool,
+) -> Outcome:
+    stack = job.stack.with_values(planner=planner) if planner else job.stack
+    stack = stack.with_values(map=str(map_file.absolute())) if map_file else stack
+    earlier, last_pose = _stored_run(job) if resume else (0, None)
+    stack = _placed(stack, Pose(*start) if start else last_pose)
+    database = job.folder.absolute() / DATABASE
+    notes = [] if resume else set_aside(database)
+    job.stack = stack = stack.with_values(database=str(database), resume_by="start_pose")
+    run = tour(stack, bag := job.folder / "run.mcap", job.live_view)
+
+    with Mapper(stack.settings(MAPPER), database) as mapper:
+        mapper.finish()
+        outcome = write_results(mapper, job.folder)
+        scores = run.scores(mapper, earlier) if run.simulator else {}
+        outcome.notes = list(dict.fromkeys([*notes, *run.notes, *outcome.notes]))
+        _tell(outcome, run, scores)
+        report = Report("Exploring")
+        report.outcome(outcome)
+        if scores:
+            report.heading("By the simulator's truth")
+            rows = [(*_SCORES[key], scores[key]) for key in _SCORES if key in scores]
+            report.table((name, form.format(value)) for name, form, value in rows)
+        add_pictures(report, mapper, np.array(run.truth)[:, 1:] if run.truth else None)
+    outcome.files |= {"report": report.write(job.folder / "report.html"), "bag": bag}
+    return outcome
+
+
+def _stored_run(job: Job) -> tuple[int, Pose | None]:
+    """How many moments it has, and where it ended."""
+    if job.out is None or not (job.out / DATABASE).exists():
+        raise InputError(f"--resume needs --out, with a folder that holds {DATABASE}.")
+    with Mapper(job.stack.settings(MAPPER), job.out / DATABASE) as mapper:
+        poses = mapper.trajectory()[1]
+    return len(poses), flatten(poses[-1]) if len(poses) else None
+
+
+def _placed(stack: Stack, start: Pose | None) -> Stack:
+    """The start only sets the frame of the map that is made, so that it is the world's too."""
+    if SIMULATOR in stack.nodes:
+        settings, explorer = stack.settings(SIMULATOR), stack.settings(EXPLORER)
+        world = world_of(settings)
+        if start is None and settings.map and not any(settings.start_pose):
+            start = roomiest_place(world, explorer.radius)
+        start = start or Pose(*settings.start_pose)
+        place = np.array(start[:2])
+        shortest_path(world, place, place, explorer.pace.body_radius)  # refuses one near a wall
+    return stack.with_values(start_pose=list(start)) if start else stack
+
+
+def _tell(outcome: Outcome, run: Tour, scores: dict) -> None:
+    outcome.error, outcome.code, outcome.interrupted = run.error, run.code, run.interrupted
+    outcome.figures |= scores | {
+        "explored": not run.error,
+        "duration": run.duration,
+        "goals": run.goals,
+        "frontier_left": run.frontier,
+        "start": run.stack.settings(MAPPER).start_pose,
+    }
+    where = f"in simulation, at {run.speed:.1f}x real time" if run.simulator else "on hardware"
+    outcome.summary = (
+        f"{'Stopped' if run.error else 'Explored all that it can reach'} after "
+        f"{run.duration:.0f} s {where}. {outcome.summary}"
+    )
+    if "floor_mapped" in scores:
+        outcome.summary += (
+            f"\nIn truth, that is {scores['floor_mapped']:.1%} of the floor, and the path is "
+            f"{100 * scores['trajectory_error']:.1f} cm off (RMS)."
+        )
+    if run.error:
+        outcome.notes.append("The maps so far are kept. --resume and the same --out go on.")
+    elif run.frontier:
+        outcome.notes.append(
+            f"{run.frontier:.1f} m of the map's border is open, but it found no way to see beyond."
+        )
