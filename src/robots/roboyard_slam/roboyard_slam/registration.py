@@ -60,13 +60,6 @@ def as_transform(change: Array) -> Array:
     return transform
 
 
-def adjoint(transform: Array) -> Array:
-    """Carries a small turn and shift from the frame of `transform` into its parent's."""
-    rotation = transform[:3, :3]
-    lever = _cross(transform[:3, 3]) @ rotation
-    return np.block([[rotation, np.zeros((3, 3))], [lever, rotation]])
-
-
 def _search(pairs: Pairs, random: np.random.Generator) -> tuple[Array, Array]:
     old, new = as_points(pairs.old), as_points(pairs.new)
     transform, inliers, least = np.eye(4), np.zeros(len(old), bool), np.inf

@@ -11,9 +11,10 @@ import cv2
 import numpy as np
 
 from roboyard_core.arrays import Array
+from roboyard_slam.estimates import adjoint, extent, invert
 from roboyard_slam.features import SMALLEST, Features, View, match
 from roboyard_slam.readings import Frame
-from roboyard_slam.registration import Fit, Pairs, adjoint, as_points, register
+from roboyard_slam.registration import Fit, Pairs, as_points, register
 from roboyard_slam.relief import Relief
 from roboyard_slam.vision_settings import VisualOdometrySettings
 
@@ -122,13 +123,13 @@ class _Track:
             fit = self._flow(picture)
         # Flow that has gone far may have slipped along a pattern, which features would not.
         fresh = fit is not None and not self._is_far(fit.transform)
-        if not fit or self._is_far(np.linalg.inv(self._pose) @ fit.transform):
+        if not fit or self._is_far(invert(self._pose) @ fit.transform):
             fit, fresh = self._match(picture) or fit, False
         if not fit:
             return None
         fit = self._key.relief.refine(picture.relief, fit)
-        step = np.linalg.inv(self._pose) @ fit.transform
-        carry = adjoint(np.linalg.inv(step))
+        step = invert(self._pose) @ fit.transform
+        carry = adjoint(invert(step))
         motion = Motion(step, fit.covariance + carry @ self._covariance @ carry.T)
         self._last, self._pose, self._covariance = picture, fit.transform, fit.covariance
         enough = self._settings.keyframe_share * len(self._key.corners[0])
@@ -141,8 +142,8 @@ class _Track:
         self._key, self._pose, self._covariance = picture, np.eye(4), _EXACT
 
     def _is_far(self, transform: Array) -> bool:
-        turn = np.linalg.norm(transform[:3, :3] - np.eye(3)) / np.sqrt(2)
-        parallax = np.linalg.norm(transform[:3, 3]) * np.median(self._key.corners[1][:, 2])
+        shift, turn = extent(transform)
+        parallax = shift * np.median(self._key.corners[1][:, 2])
         return bool(max(turn, parallax) > _FLOW_REACH)
 
     def _flow(self, picture: _Picture) -> Fit | None:
