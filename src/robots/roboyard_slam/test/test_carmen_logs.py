@@ -35,16 +35,13 @@ def read(tmp_path_factory):
     return read
 
 
-@pytest.mark.parametrize(
-    ("name", "count", "beams", "note"),
-    [("intel", 910, 180, "out of order"), ("csail", 406, 361, "the same stamp")],
-)
-def test_the_real_logs(data, name, count, beams, note):
+@pytest.mark.parametrize(("name", "count", "beams"), [("intel", 910, 180), ("csail", 406, 361)])
+def test_the_real_logs(data, name, count, beams):
     recording = open_recording(data("laser_logs") / f"{name}-corrected.log.gz")
     ranges = np.array([moment.sweep.scan.ranges for moment in recording.moments()])
     assert ranges.shape == (count, beams)
     assert 0.01 < np.isinf(ranges).mean() < 0.05
-    assert note in recording.notes[0]
+    assert ("out of order" in "".join(recording.notes)) == (name == "intel")
 
 
 @pytest.mark.parametrize(

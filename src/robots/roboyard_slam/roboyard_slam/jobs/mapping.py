@@ -56,7 +56,9 @@ def map_recording(
         interrupted = asked.is_set()
         mapper.finish()
         outcome = write_results(mapper, job.folder)
-        outcome.notes = [*notes, *recording.notes, *outcome.notes]
+        # Of stamps, the recording says the same, with the lines at which they are.
+        own = [note for note in outcome.notes if not note.startswith("Stamps out of order")]
+        outcome.notes = [*notes, *recording.notes, *own]
         outcome.figures |= {
             "kind": recording.kind,
             "resumed_after": stored,

@@ -28,7 +28,7 @@ _MAP, _CLOUD, _TRAJECTORY = "map.yaml", "cloud.ply", "trajectory.txt"
 _LOOP_COLOURS = {"lidar": "#e69f00", "camera": RED}
 _MOST_POINTS = 120_000  # in a picture
 _CUT_AWAY = 2.0  # m above the floor, so that the ceiling hides nothing
-_AZIMUTH, _ELEVATION = math.radians(25), math.radians(50)  # of the perspective's line of sight
+_AZIMUTH, _ELEVATION = math.radians(25), math.radians(42)  # of the perspective's line of sight
 _BACKDROP = "#2b2e33"
 
 
@@ -90,7 +90,10 @@ def add_pictures(report: Report, mapper: Mapper, truth: Array | None = None) -> 
     if not len(stamps):
         return
     path = poses[:, :3, 3]
-    figure, axes = floor(mapper.grid())
+    grid = mapper.grid()
+    figure, axes = floor(grid)
+    rows, columns = grid.cells.shape
+    figure.set_figheight(min(max(9.0 * rows / columns + 1, 4.0), 12.0 if rows > 400 else 6.4))
     if truth is not None and len(truth):
         true_path = truth[:, :2, 3] if truth.ndim == 3 else truth[:, :2]
         axes.plot(*true_path.T, color="#4daf4a", linewidth=2.5, alpha=0.6, label="true path")
@@ -122,8 +125,10 @@ def _draw_loops(axes: Axes, mapper: Mapper, stamps: Array, path: Array) -> None:
         ends = [(rows[each[0]], rows[each[1]]) for each in mapper.loops if each.source == source]
         if ends:
             lines = path[np.array(ends), :2]
-            axes.add_collection(LineCollection(list(lines), colors=colour, linewidths=0.8))
-            axes.plot(*lines[:, 1].T, ".", color=colour, markersize=4, label=f"{source} loops")
+            axes.add_collection(
+                LineCollection(list(lines), colors=colour, linewidths=0.5, zorder=1)
+            )
+            axes.plot(*lines[:, 1].T, ".", color=colour, markersize=3, label=f"{source} loops")
 
 
 def _from_above(points: Array, colours: Array, path: Array) -> Figure:
@@ -136,6 +141,8 @@ def _from_above(points: Array, colours: Array, path: Array) -> Figure:
 
 def _in_perspective(points: Array, colours: Array) -> Figure:
     cos, sin = math.cos(_AZIMUTH), math.sin(_AZIMUTH)
+    if np.ptp(points[:, 0]) > np.ptp(points[:, 1]):  # so that the longer side lies across
+        cos, sin = sin, cos
     right = np.array([sin, -cos, 0])
     ahead = np.array(
         [cos * math.cos(_ELEVATION), sin * math.cos(_ELEVATION), -math.sin(_ELEVATION)]

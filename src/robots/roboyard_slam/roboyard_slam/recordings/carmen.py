@@ -119,8 +119,6 @@ class CarmenLog(Recording):
                 continue
             if moment.stamp < before:
                 self._faults.add("Stamps out of order, kept in the file's order", f"line {number}")
-            elif moment.stamp == before:
-                self._faults.add("Scans with the same stamp as the one before", f"line {number}")
             before = moment.stamp
             yield moment, mount
         if damaged:
