@@ -8,17 +8,18 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from roboyard_core.arrays import Array
 from roboyard_slam import depth
-from roboyard_slam.features import Features, match
+from roboyard_slam.features import Features, as_vectors, match, squared_distances
 from roboyard_slam.readings import Frame
-from roboyard_slam.registration import Fit, Pairs, register
+from roboyard_slam.registration import Fit, Pairs, as_points, register
 from roboyard_slam.vision_settings import PlaceSettings
 
 _VAGUEST = 0.01, 0.03  # rad and m
-_RIVAL = 0.5  # of the inliers. If so many others agree on a second pose, a pattern repeats.
-_APART = 0.1  # rad or m, from the first pose to such a second
+_APART = 0.05  # rad, from where the pose puts a feature to another that looks like it
+_TRIED, _RIVAL = 60, 0.2  # of at least so many such pairs, this share make a second pose
 _WIDTH, _TILE = 80, 10  # px of a sketch
 _BLUR = 1.0  # px, so that a sketch changes little with the distance
 _OVERLAP = 0.3  # of the old sketch's points
@@ -50,17 +51,27 @@ def verify(
     random: np.random.Generator,
 ) -> Fit | None:
     """The pose of `frame`, whose features are `new`, in the frame that gave the other two."""
-    pairs = match(old, new, settings.ratio)
-    fit = register(pairs, settings.inliers, random)
-    if not fit or not fit.within(*_VAGUEST) or _has_rival(pairs, fit, random):
+    fit = register(match(old, new, settings.ratio), settings.inliers, random)
+    if not fit or not fit.within(*_VAGUEST):
         return None
-    return fit if _views_agree(sketch, frame, fit.transform, settings) else None
+    agrees = _views_agree(sketch, frame, fit.transform, settings)
+    return fit if agrees and not _has_rival(old, new, fit, random) else None
 
 
-def _has_rival(pairs: Pairs, fit: Fit, random: np.random.Generator) -> bool:
-    others = Pairs(*(part[~fit.inliers] for part in pairs))
-    rival = register(others, round(_RIVAL * fit.inliers.sum()), random)
-    return rival is not None and bool(np.abs(rival.transform - fit.transform).max() > _APART)
+def _has_rival(old: Features, new: Features, fit: Fit, random: np.random.Generator) -> bool:
+    """Whether the features also match in quite another way, as a repeating pattern does."""
+    old, new = (
+        Features(*(part[np.isfinite(features.sights).all(axis=1)] for part in features))
+        for features in (old, new)
+    )
+    distances = squared_distances(as_vectors(old.descriptors), as_vectors(new.descriptors))
+    moved = as_points(new.sights) @ fit.transform[:3, :3].T + fit.transform[:3, 3]
+    distances[cdist(old.sights[:, :2], as_points(moved)[:, :2]) < _APART] = np.inf
+    rows = np.argsort(distances.min(axis=1), kind="stable")[: max(fit.inliers.sum(), _TRIED)]
+    others = distances[rows].argmin(axis=1)
+    noise = np.maximum(old.noise[rows], new.noise[others])
+    pairs = Pairs(old.sights[rows], new.sights[others], noise)
+    return register(pairs, round(_RIVAL * len(rows)), random) is not None
 
 
 def _views_agree(old: Sketch, frame: Frame, transform: Array, settings: PlaceSettings) -> bool:
