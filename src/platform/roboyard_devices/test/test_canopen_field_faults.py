@@ -1,7 +1,9 @@
 """Faults that users of other CANopen drivers have reported, one test each."""
 
 import concurrent.futures
+import itertools
 import math
+import time
 
 import can
 import pytest
@@ -56,6 +58,12 @@ def test_no_boot_up_frame_is_needed_and_a_missing_node_is_named(can_desk):
         rig.joints.connect()
     rig.c.connected = True
     rig.start()
+
+
+def test_in_simulated_time_a_stall_of_the_host_loses_no_cycle(can_desk, monkeypatch):
+    rig = can_desk().start()
+    monkeypatch.setattr(time, "monotonic", itertools.count(1.0).__next__)
+    assert None not in rig.run(0.1)
 
 
 def test_threads_do_not_get_each_others_replies(can_desk):

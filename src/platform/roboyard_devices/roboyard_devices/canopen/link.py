@@ -3,6 +3,7 @@
 import contextlib
 import re
 import termios
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Protocol
@@ -26,6 +27,9 @@ class Link(Protocol):
 
     def receive(self, timeout: float) -> list[Frame] | None:
         """What has come, waiting up to `timeout` for anything. None if nothing has."""
+
+    def now(self) -> float:
+        """The time in s, on the clock that `receive` waits by."""
 
     def close(self) -> None: ...
 
@@ -93,6 +97,9 @@ class SlcanLink:
             return None
         return [frame for frame in map(frames.decode, self._lines.feed(data)) if frame]
 
+    def now(self) -> float:
+        return getattr(self._port, "now", time.monotonic)()  # an emulated port has its own
+
     def close(self) -> None:
         with contextlib.suppress(DeviceError):
             self._write(b"C\r")
@@ -149,6 +156,9 @@ class PythonCanLink:
             for message in messages
             if not (message.is_extended_id or message.is_error_frame or message.is_remote_frame)
         ]
+
+    def now(self) -> float:
+        return time.monotonic()
 
     def close(self) -> None:
         with contextlib.suppress(self._can.CanError, OSError):

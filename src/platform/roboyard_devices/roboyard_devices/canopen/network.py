@@ -3,7 +3,6 @@
 import contextlib
 import struct
 import threading
-import time
 from collections.abc import Callable, Sequence
 
 from canopen import ObjectDictionary
@@ -46,10 +45,10 @@ class Network:
     def wait(self, done: Callable[[], object], timeout: float) -> bool:
         deadline = None
         while not done():
-            if deadline and time.monotonic() > deadline:  # others' traffic keeps coming
+            if deadline and self.link.now() > deadline:  # others' traffic keeps coming
                 self.drain()
                 return bool(done())
-            deadline = deadline or time.monotonic() + timeout
+            deadline = deadline or self.link.now() + timeout
             if (received := self.link.receive(timeout)) is None:
                 return False
             self._dispatch(received)

@@ -43,6 +43,10 @@ class Serial(serial.SerialBase):
     def close(self) -> None:
         self.is_open = False
 
+    def now(self) -> float:
+        """For timeouts that span several reads. The host's own clock must not decide them."""
+        return self._time
+
     def write(self, data: bytes) -> int:
         devices, clock = self._line()
         self._polled_at = clock()
