@@ -41,12 +41,12 @@ def scan(port: str, baud_rates: Sequence[int] = ()) -> list[Device]:
 
 def inspect(port: str, devices: Sequence[Device], rate: float) -> Iterator[Finding]:
     nodes: dict[int, tuple[str, Mapping[Entry, int]]] = {each.id: ("", {}) for each in devices}
-    return _inspect(port, devices[0].baud_rate or _USUAL_RATES[0], nodes, rate)
+    return _inspect(port, devices[0].baud_rate or _USUAL_RATES[0], nodes, rate, _TIMEOUT)
 
 
 def inspect_wired(port: str, bus: CanBusSettings, rate: float) -> Iterator[Finding]:
     nodes = {drive.id: (f" ({joint})", bus.expected(joint)) for joint, drive in bus.wired.items()}
-    return _inspect(port, bus.bit_rate, nodes, rate)
+    return _inspect(port, bus.bit_rate, nodes, rate, max(bus.sdo_timeout, _TIMEOUT))
 
 
 def _roll_call(network: Network) -> Iterator[tuple[int, int, str]]:
@@ -65,10 +65,14 @@ def _roll_call(network: Network) -> Iterator[tuple[int, int, str]]:
 
 
 def _inspect(
-    port: str, bit_rate: int, nodes: Mapping[int, tuple[str, Mapping[Entry, int]]], rate: float
+    port: str,
+    bit_rate: int,
+    nodes: Mapping[int, tuple[str, Mapping[Entry, int]]],
+    rate: float,
+    timeout: float,
 ) -> Iterator[Finding]:
     with contextlib.closing(open_link(port, bit_rate)) as link:
-        network, answering = Network(link, _TIMEOUT), []
+        network, answering = Network(link, timeout), []
         for node, (joint, expected) in nodes.items():
             subject = f"node {node}{joint}"
             try:

@@ -17,13 +17,16 @@ from roboyard_devices.serial_port import BITS_PER_BYTE
 PROTOCOLS: dict[int, Any] = {1: protocol1, 2: protocol2}
 ATTEMPTS = 6  # for a request to one servo; all of them are safe to repeat
 LONGEST_RETURN_DELAY = 254 * RETURN_DELAY_UNIT
+REPLY_MARGIN = 0.02  # s
 _SLICE = 0.004  # s; after each, what has come is looked at
 
 
 class Bus:
     """Requests and their replies. Reads block, so waiting costs no CPU."""
 
-    def __init__(self, port: serial.SerialBase, protocol: int, reply_margin: float = 0.02) -> None:
+    def __init__(
+        self, port: serial.SerialBase, protocol: int, reply_margin: float = REPLY_MARGIN
+    ) -> None:
         self.codec = PROTOCOLS[protocol]
         self.lost_replies = 0
         self._reply_margin = reply_margin

@@ -84,7 +84,7 @@ class BusSettings(Settings):
             Device(survey.FAMILY, self.protocol, self.baud_rate, servo.id, servo.model, joint)
             for joint, servo in self.servos.items()
         ]
-        return survey.inspect(port, devices, rate, self.return_delay)
+        return survey.inspect(port, devices, rate, self.return_delay, self.reply_margin)
 
     def emulate(self) -> tuple[EmulatedBus, dict[str, EmulatedServo]]:
         """The far end of the line, and each joint's device on it."""

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import serial
 
 from roboyard_devices.dynamixel import protocol1, protocol2, tables
-from roboyard_devices.dynamixel.bus import Bus
+from roboyard_devices.dynamixel.bus import REPLY_MARGIN, Bus
 from roboyard_devices.dynamixel.driver import advise_on_rate, cycle_time
 from roboyard_devices.dynamixel.packets import BROADCAST_ID, MAX_ID, Instruction
 from roboyard_devices.dynamixel.servo import describe_fault
@@ -49,14 +49,18 @@ def scan(port_name: str, baud_rates: Sequence[int] = ()) -> list[Device]:
 
 
 def inspect(
-    port_name: str, devices: Sequence[Device], rate: float, return_delay: float | None = None
+    port_name: str,
+    devices: Sequence[Device],
+    rate: float,
+    return_delay: float | None = None,
+    reply_margin: float = REPLY_MARGIN,
 ) -> Iterator[Finding]:
     """Check servos that share a protocol and a baud rate. A device's model may be empty.
 
     `return_delay` is what the driver will set, if it is to run this bus.
     """
     with contextlib.closing(open_port(port_name, devices[0].baud_rate or 1_000_000)) as port:
-        bus, servos, delays = Bus(port, devices[0].protocol), [], []
+        bus, servos, delays = Bus(port, devices[0].protocol, reply_margin), [], []
         for device in devices:
             subject = f"servo {device.id}" + (f" ({device.joint})" if device.joint else "")
             try:
