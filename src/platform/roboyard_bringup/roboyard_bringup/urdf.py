@@ -18,7 +18,7 @@ from roboyard_core.xml_files import read_xml
 
 MAX_BYTES = 2 * MEGABYTE
 MAX_JOINTS = 500
-MAX_MACRO_CALLS = 20_000
+MAX_MACRO_CALLS = 2500  # they take about 2 s; a humanoid of 32 joints makes 200
 _DECLARATION = '<?xml version="1.0"?>\n'
 
 
