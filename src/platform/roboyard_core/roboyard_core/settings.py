@@ -3,6 +3,7 @@
 Validation, the ROS parameter descriptors and the reference page all derive from the declaration.
 """
 
+import functools
 import typing
 from collections.abc import Iterator, Mapping
 from fnmatch import fnmatchcase
@@ -89,7 +90,7 @@ class Settings(BaseModel):
     @classmethod
     def declaration(cls, name: str) -> FieldInfo | None:
         """The declaration of the parameter with this dotted name, if there is one."""
-        matches = (field for pattern, field in cls.declarations() if fnmatchcase(name, pattern))
+        matches = (field for pattern, field in _declared(cls) if fnmatchcase(name, pattern))
         return next(matches, None)
 
 
@@ -118,6 +119,11 @@ def flatten(values: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
         else:
             flat[f"{prefix}{name}"] = value
     return flat
+
+
+@functools.cache
+def _declared(kind: type[Settings]) -> list[tuple[str, FieldInfo]]:
+    return list(kind.declarations())
 
 
 def _nest(flat: Mapping[str, Any], owner: str) -> dict[str, Any]:

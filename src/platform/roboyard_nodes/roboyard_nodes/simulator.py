@@ -26,13 +26,13 @@ class SimulatorNode(RobotNode):
 
     def __init__(self, name: str = "simulator", **options: Any) -> None:
         super().__init__(name, **options)
+        self._lines = contextlib.ExitStack()  # first, as ROS also ends a node that failed to start
         self.rig = self.make_rig()
         self._lock_step = self.settings.port.startswith("emulated://")
         self._now = self.now()  # in lock step, time stands still from one step to the next
         self._bus_clock = (lambda: self._now) if self._lock_step else time.monotonic
         if not self._lock_step:
             sys.setswitchinterval(2e-4)  # a pty's thread must not wait 5 ms for the physics
-        self._lines = contextlib.ExitStack()
         self.plug_in()
         self._started_at = self._bus_clock()
         self._ticks = self.settings.publish_clock and self.create_publisher(Clock, "/clock", 1)
