@@ -38,6 +38,7 @@ _SCHEMA = (
     """CREATE TABLE moments (
         id INTEGER PRIMARY KEY, stamp REAL NOT NULL, keyframe INTEGER NOT NULL,
         transform BLOB NOT NULL, odometry BLOB)""",
+    "CREATE TABLE finishes (keyframes INTEGER NOT NULL)",  # how many had their last fit, each time
 )
 _SWEEP_HEADER = 6
 _MOST_BYTES = 100_000_000  # of a sweep or a patch
@@ -84,6 +85,12 @@ class Database:
             self.connection.close()
             raise
 
+    def start_log(self) -> None:
+        """Once the contents have proved sound, so that a file that is refused stays as it was."""
+        with self.reading():
+            self.connection.execute("PRAGMA journal_mode = WAL")
+            self.connection.execute("PRAGMA synchronous = NORMAL")
+
     def close(self) -> None:
         with contextlib.suppress(sqlite3.Error):  # then the log stays, and nothing is lost
             self.connection.execute("PRAGMA journal_mode = DELETE")
@@ -94,6 +101,8 @@ class Database:
         """Turns what unsound contents raise into an error that names the file."""
         try:
             yield
+        except sqlite3.ProgrammingError:
+            raise
         except (sqlite3.Error, zlib.error, ValueError, TypeError, LookupError) as error:
             name = getattr(error, "sqlite_errorname", "")
             if name.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
@@ -138,6 +147,13 @@ class Database:
         rows = enumerate(map(_pack, poses), first)
         self.connection.executemany("INSERT OR REPLACE INTO poses VALUES (?, ?)", rows)
 
+    def finished(self) -> int:
+        """How many keyframes there were at the latest `add_finish`."""
+        return self.connection.execute("SELECT max(keyframes) FROM finishes").fetchone()[0] or 0
+
+    def add_finish(self, keyframes: int) -> None:
+        self.connection.execute("INSERT INTO finishes VALUES (?)", (keyframes,))
+
     def patches(self, first: int) -> Iterator[tuple[int, bytes]]:
         query = "SELECT id, patch FROM keyframes WHERE id >= ? AND patch IS NOT NULL ORDER BY id"
         with self.reading():
@@ -180,8 +196,6 @@ class Database:
                 for statement in _SCHEMA:
                     run(statement)
                 run("INSERT INTO format VALUES (?, ?)", (FORMAT, VERSION))
-        run("PRAGMA journal_mode = WAL")
-        run("PRAGMA synchronous = NORMAL")
 
     def _check(self, tables: set[str]) -> None:
         run = self.connection.execute

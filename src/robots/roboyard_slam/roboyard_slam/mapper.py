@@ -35,7 +35,7 @@ from roboyard_slam.mapping_settings import MappingSettings
 from roboyard_slam.places.detector import LoopDetector
 from roboyard_slam.pose_graph import CAMERA, LIDAR, STEP, Edge, PoseGraph
 from roboyard_slam.readings import Frame, Moment, Sweep
-from roboyard_slam.screening import FARTHEST, Tally, screen
+from roboyard_slam.screening import FARTHEST, Screen, Tally
 from roboyard_slam.tracking import Tracker
 
 HAND_HELD = "hand-held"
@@ -70,6 +70,7 @@ class Mapper:
         self._settings, self._start, self._tally = settings, start or Pose(), Tally()
         self._tracker, self._graph = Tracker(settings, self._tally), PoseGraph(settings.loops)
         self._lidar_loops, self._evidence = LidarLoops(settings), EvidenceGrid(settings.grid)
+        self._screen = Screen(self._tally)
         self._keyframes: list[Keyframe] = []
         self._views: list[View] = []
         self._waypoints: list[Waypoint] = []
@@ -79,7 +80,7 @@ class Mapper:
         self._frame_stamp = self._sweep_stamp = -math.inf
         self._cloud, self._cloud_poses = Cloud(settings.cloud), np.empty((0, 4, 4))
         self._odometry: Waypoint | None = None  # the latest that has some
-        self._finished, self._is_open = 0, True  # the first counts keyframes
+        self._is_open = True
         self.loops: list[Closure] = []
         self._database = Database(database)
         try:
@@ -88,6 +89,7 @@ class Mapper:
                     settings.places, self._database.connection, settings.seed
                 )
                 self._resume(start)
+            self._database.start_log()
         except BaseException:
             self._database.close()
             raise
@@ -107,7 +109,7 @@ class Mapper:
 
     def add(self, moment: Moment) -> None:
         """Bad data never raises: it is counted in `notes`."""
-        stamp, odometry, sweep, frame = self._screen(moment)
+        stamp, odometry, sweep, frame = self._usable(moment)
         view = view_of(sweep, self._settings.grid) if sweep else View()
         if len(view.floor):
             self._sweep_stamp = stamp
@@ -125,11 +127,11 @@ class Mapper:
 
     def finish(self) -> None:
         """Fit all poses once more, and draw the grid and the cloud afresh from them."""
-        if self._finished < len(self._graph):
-            self._graph.settle(now=True)
-            self._graph.move(adjusted(self._graph, self._views, self._settings))
-            self._finished = len(self._graph)
         with self._database.transaction():
+            if self._database.finished() < len(self._graph):
+                self._graph.settle(now=True)
+                self._graph.move(adjusted(self._graph, self._views, self._settings))
+                self._database.add_finish(len(self._graph))
             self._save()
         self._evidence = EvidenceGrid(self._settings.grid)
         self._evidence.update(self._views, self._graph.poses)
@@ -204,10 +206,10 @@ class Mapper:
             return lift(self._start)
         return self._graph.poses[self._anchor] @ self._tracker.offset
 
-    def _screen(self, moment: Moment) -> Moment:
+    def _usable(self, moment: Moment) -> Moment:
         if not self._keyframes and moment.frame and not (moment.odometry or moment.sweep):
             self._tracker.is_hand_held = np.array_equal(moment.frame.mount, np.eye(4))
-        stamp, odometry, sweep, frame = moment = screen(moment, self.last_stamp, self._tally)
+        stamp, odometry, sweep, frame = moment = self._screen.usable(moment, self.last_stamp)
         if not self._tracker.is_hand_held:
             return moment
         if odometry or sweep:

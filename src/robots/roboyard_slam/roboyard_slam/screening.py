@@ -13,6 +13,7 @@ from roboyard_slam.readings import Frame, Moment, Sweep
 FARTHEST = 1e8  # m or rad, in a pose
 _MOST_BEAMS = 2000
 _LARGEST_MOUNT = 10.0  # m
+_RECEDED = 0.8  # of the reach
 _LEAST_DEPTH = 0.01  # of the pixels
 _BLANK = 4.0  # grey levels of deviation
 
@@ -37,25 +38,39 @@ class Tally:
         ]
 
 
-def screen(moment: Moment, last_stamp: float | None, tally: Tally) -> Moment:
-    """A copy with a finite stamp, and with None for each part that is of no use."""
-    stamp, odometry, sweep, frame = moment
-    tally.stamp = float(stamp) if math.isfinite(stamp) else last_stamp or 0.0
-    if not math.isfinite(stamp):
-        tally.add("Stamps that are not finite, replaced by the one before")
-    elif last_stamp is not None and stamp < last_stamp:
-        tally.add("Stamps out of order, taken in the order given")
-    elif stamp == last_stamp:
-        tally.add("Repeated stamps")
-    if odometry is not None and not _is_within(odometry, FARTHEST):
-        tally.add(f"Odometry that is not finite or is beyond {FARTHEST:g} m, left out")
-        odometry = None
-    return Moment(
-        tally.stamp,
-        None if odometry is None else Pose(*map(float, odometry)),
-        None if sweep is None else _screen_sweep(sweep, tally),
-        None if frame is None else _screen_frame(frame, tally),
-    )
+class Screen:
+    def __init__(self, tally: Tally) -> None:
+        self._tally, self._is_in_the_open = tally, False
+
+    def usable(self, moment: Moment, last_stamp: float | None) -> Moment:
+        """A copy with a finite stamp, and with None for each part that is of no use."""
+        (stamp, odometry, sweep, frame), tally = moment, self._tally
+        tally.stamp = float(stamp) if math.isfinite(stamp) else last_stamp or 0.0
+        if not math.isfinite(stamp):
+            tally.add("Stamps that are not finite, replaced by the one before")
+        elif last_stamp is not None and stamp < last_stamp:
+            tally.add("Stamps out of order, taken in the order given")
+        elif stamp == last_stamp:
+            tally.add("Repeated stamps")
+        if odometry is not None and not _is_within(odometry, FARTHEST):
+            tally.add(f"Odometry that is not finite or is beyond {FARTHEST:g} m, left out")
+            odometry = None
+        sweep = sweep and _screen_sweep(sweep, tally)
+        return Moment(
+            tally.stamp,
+            odometry and Pose(*map(float, odometry)),
+            sweep if sweep and self._is_credible(sweep) else None,
+            frame and _screen_frame(frame, tally),
+        )
+
+    def _is_credible(self, sweep: Sweep) -> bool:
+        """A covered lidar has no return either. In a great hall, the walls recede first."""
+        if len(returns := sweep.scan.ranges[np.isfinite(sweep.scan.ranges)]):
+            self._is_in_the_open = returns.min() > _RECEDED * sweep.reach
+        elif not (self._is_in_the_open and np.isinf(sweep.scan.ranges).any()):
+            self._tally.add("Empty sweeps, as from a covered lidar, left out")
+            return False
+        return True
 
 
 def _screen_sweep(sweep: Sweep, tally: Tally) -> Sweep | None:
@@ -79,8 +94,6 @@ def _screen_sweep(sweep: Sweep, tally: Tally) -> Sweep | None:
         ranges, first, step = ranges[::-1], first + step * (len(ranges) - 1), -step
     stride = math.ceil(len(ranges) / _MOST_BEAMS)
     ranges = ranges[::stride].copy()
-    if not np.isfinite(ranges).any():
-        tally.add("Empty sweeps, without a single return")
     mount = Pose(*map(float, sweep.mount))
     return Sweep(Scan(ranges, first, step * stride), float(sweep.reach), mount)
 
@@ -90,8 +103,9 @@ def _screen_frame(frame: Frame, tally: Tally) -> Frame | None:
     if depth.ndim != 2 or np.sum((depth > 0) & (depth < np.inf)) <= _LEAST_DEPTH * depth.size:
         tally.add("Frames with their depth missing, left out")
         return None
-    if colour.shape != (*depth.shape, 3) or colour.dtype != np.uint8 or not _is_rigid(frame.mount):
-        tally.add("Frames whose colour, depth and mount do not fit together, left out")
+    shapes = {colour.shape, (*depth.shape, 3), (frame.lens.height, frame.lens.width, 3)}
+    if len(shapes) > 1 or colour.dtype != np.uint8 or not _is_rigid(frame.mount):
+        tally.add("Frames whose colour, depth, lens and mount do not fit together, left out")
         return None
     if colour[::4, ::4].std(axis=(0, 1)).max() < _BLANK:
         tally.add("Frames of a blank wall, or too dark to recognise")

@@ -8,7 +8,7 @@ import numpy as np
 from roboyard_core.arrays import Array
 from roboyard_motion.planar import Pose
 from roboyard_slam.estimates import Estimate, flatten, invert, lift
-from roboyard_slam.grid.matching import Match
+from roboyard_slam.grid.matching import BLIND, Match
 from roboyard_slam.grid.particles import FEWEST_POINTS, ParticleFilter
 from roboyard_slam.mapping_settings import MappingSettings
 from roboyard_slam.readings import Frame
@@ -23,7 +23,7 @@ _SYSTEMATIC = 0.4  # m or rad, over which odometry's errors add up with one sign
 _CONTRADICTION = 40.0  # χ² between odometry and the camera
 _POOR, _BETTER = 0.75, 0.2  # of the usual agreement; and by how much a rescue must raise it
 _LOST = 0.15  # an agreement
-_BLIND = 1.5  # a grip
+_LEARNING, _MOST_DOUBT = 0.03, 9.0
 
 
 class Tracker:
@@ -40,6 +40,7 @@ class Tracker:
         self._odometry: Pose | None = None
         self._since_odometry, self._last_step = np.eye(4), np.eye(4)
         self._usual_agreement = 0.8
+        self._doubt = 1.0  # by which odometry's variance has proved greater than the settings say
         self._is_first = True
 
     def resume(
@@ -103,7 +104,7 @@ class Tracker:
         way, turn = (part * max(part, _SYSTEMATIC) for part in (step.distance, abs(step.yaw)))
         shift = errors.shift_error**2 * (way + 0.1 * turn)  # wheels slip in a turn, too
         covariance = np.diag([shift, shift, errors.turn_error**2 * turn + errors.veer**2 * way])
-        return Estimate.on_floor(flatten(invert(known) @ lift(step)), covariance)
+        return Estimate.on_floor(flatten(invert(known) @ lift(step)), self._doubt * covariance)
 
     def _match(self, surfaces: Array, before: Pose, is_measured: bool) -> None:
         guess = flatten(self.offset)
@@ -111,13 +112,16 @@ class Tracker:
         if not is_measured:
             prior, covariance = guess, _UNKNOWN
         match = self._filter.locate(surfaces, guess, prior, covariance + _JITTER)
+        if is_measured:
+            excess = min(match.surprise / 3, _MOST_DOUBT) - 1
+            self._doubt = min(max(self._doubt * (1 + _LEARNING * excess), 1.0), _MOST_DOUBT)
         if is_measured and (rescue := self._rescue(surfaces, before, match)):
             self._tally.add("Odometry jumps or slips, which the lidar put right")
             match, is_measured = rescue, False
         if match.agreement < _LOST:
             self._tally.add("Sweeps that fit nothing in the map, placed by dead reckoning")
             match = match._replace(pose=guess)
-        elif match.grip < _BLIND:
+        elif match.grip < BLIND:
             self._tally.add("Sweeps of a featureless corridor or wall, with no hold along it")
         self._usual_agreement += 0.1 * (match.agreement - self._usual_agreement)
         self.offset = lift(match.pose)

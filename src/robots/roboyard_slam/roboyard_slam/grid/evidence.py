@@ -21,6 +21,8 @@ _BORDER = 10  # cells
 _LEVER = 5.0  # m
 _VOID, _FLOOR, _WALL = 1, 2, 3
 _KINDS = np.array([_VOID, _FLOOR, _WALL], np.uint8)[:, None, None]
+_WORN = 1  # a cell that more sweeps crossed than ended in
+_CROSS = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
 
 _Key = tuple[int, int]
 
@@ -65,6 +67,10 @@ class EvidenceGrid:
         for key, in_tile, in_map in _overlaps(low, cells.shape):
             if key in self._cells:
                 cells[in_map] = self._cells[key][in_tile]
+        # Beams that graze a wall wear it away. Only a look behind it shows that it has gone.
+        is_edge = cv2.dilate((cells == UNKNOWN).view(np.uint8), _CROSS).view(bool)
+        is_worn = cells == _WORN
+        cells[is_worn] = np.where(is_edge[is_worn], OCCUPIED, FREE)
         if is_inside:
             cells[own[1] - low[1], own[0] - low[0]] = FREE
         is_known = cells != UNKNOWN
@@ -115,6 +121,7 @@ class EvidenceGrid:
         """A beam without a return never outweighs one with: it may have met glass or black."""
         cells = np.full(walls.shape, UNKNOWN, np.int8)
         cells[voids + floors > 0] = FREE
+        cells[walls > 0] = _WORN
         cells[(walls > 0) & (walls >= self._settings.occupied_share * (walls + floors))] = OCCUPIED
         return cells
 

@@ -24,7 +24,7 @@ _SEARCH_POINTS = 120
 _DISTINCT = 4  # steps of a search, from its best pose to a rival
 _ATTEMPTS = 10
 _SETTLED = 5e-4  # m or rad
-_BLIND = 1.5  # a shift that fewer points than this resist is not seen
+BLIND = 1.5  # a shift that fewer points than this resist is not seen
 _UNSEEN = np.diag([0.01, 0.01, 1.0])  # information that keeps a blind direction finite
 
 
@@ -123,10 +123,10 @@ def _seen(information: Array, products: Array) -> tuple[Array, float]:
     """The information without what noise pretends, such as the place along a corridor; the grip."""
     (xx, xy), (yx, yy) = products[:2, :2].tolist()
     middle, half = (xx + yy) / 2, math.hypot(xx - yy, xy + yx) / 2
-    if middle - half < _BLIND:
+    if middle - half < BLIND:
         angle, keep = math.atan2(xy + yx, xx - yy) / 2, np.eye(3)
         across = (math.cos(angle), math.sin(angle))
-        keep[:2, :2] = np.outer(across, across) * (middle + half >= _BLIND)
+        keep[:2, :2] = np.outer(across, across) * (middle + half >= BLIND)
         information = keep @ information @ keep
     return information, middle - half
 

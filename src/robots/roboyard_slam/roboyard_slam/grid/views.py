@@ -32,7 +32,7 @@ class View(NamedTuple):
 def view_of(sweep: Sweep, settings: GridSettings) -> View:
     ranges, first, step = sweep.scan
     beams = _without_dropouts(ranges)
-    if len(beams) < 3 or not np.isfinite(ranges).any():  # as a covered lidar reports
+    if len(beams) < 3 or np.isnan(ranges).all():
         return View()
     angles = first + step * beams
     ranges, rays = ranges[beams], np.column_stack([np.cos(angles), np.sin(angles)])
