@@ -78,7 +78,8 @@ def test_two_rooms_are_mapped_and_pose_grid_and_correction_agree_all_the_way(tmp
             ours = flatten(mapper.pose)
             assert pose.to(ours).distance < 0.05
             assert lift(mapper.correction.then(moment.odometry)) == pytest.approx(mapper.pose)
-            assert cell_at(live := mapper.grid(), ours.x, ours.y) == FREE
+            live = mapper.grid()
+            assert cell_at(live, ours.x, ours.y) == FREE
         mapper.finish()
     stamps, poses = mapper.trajectory()
     assert stamps.tolist() == [moment.stamp for moment in moments]
