@@ -134,6 +134,7 @@ def test_a_truncated_gzip_stream_keeps_what_came_before(read):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
+        (lambda: "FLASER x\n" * (carmen.MAX_DAMAGED + 1), "more damaged lines in a row"),
         (lambda: "", "no CARMEN log"),
         (lambda: "FLASER 180 1 2\n", "4 fields, not 191"),
         (lambda: LOG + "7" * 2 * lines.MAX_LINE, "line 5: longer than the limit"),

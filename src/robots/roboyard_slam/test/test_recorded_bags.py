@@ -127,6 +127,8 @@ class Script:
         path = folder / "run"
         if self.ros == 1:
             writer, pack = rosbag1.Writer(path), self.store.serialize_ros1
+            if storage == "LZ4":
+                writer.set_compression(writer.CompressionFormat.LZ4)
         else:
             writer = rosbag2.Writer(path, version=9, storage_plugin=rosbag2.StoragePlugin[storage])
             pack = self.store.serialize_cdr
@@ -226,6 +228,8 @@ def test_without_lidar_or_odometry_the_camera_is_hand_held(tmp_path):
     assert (moments[0].odometry, moments[0].sweep, moments[0].frame.lens.fx) == (None, None, 30)
     np.testing.assert_array_equal(moments[0].frame.mount, np.eye(4))
     assert "Its depth is missing" in notes
+    with pytest.raises(InputError, match="cannot be those of pictures of 32 x 24"):
+        read(tmp_path / "run", intrinsics=(525, 525, 319.5, 239.5))
 
 
 def test_depth_from_beside_the_colour_camera_is_moved_into_its_view(tmp_path):
@@ -237,15 +241,18 @@ def test_depth_from_beside_the_colour_camera_is_moved_into_its_view(tmp_path):
     assert np.isnan(depth[12, :2]).all()
 
 
-def test_a_truncated_mcap_is_read_as_far_as_it_is_whole(tmp_path):
-    script = Script()
+@pytest.mark.parametrize(("ros", "storage"), [(2, "MCAP"), (1, "plain"), (1, "LZ4")])
+def test_a_truncated_bag_is_read_as_far_as_it_is_whole(tmp_path, ros, storage):
+    script = Script(ros)
     for number in range(40):
-        script.scan(10 + number, ranges=np.ones(20_000), angle_increment=1e-4)
-    path = script.write(tmp_path)
-    (path / "metadata.yaml").unlink()
-    os.truncate(file := next(path.iterdir()), file.stat().st_size * 3 // 4)
+        script.scan(10 + number, ranges=np.linspace(1, 2, 20_000), angle_increment=1e-4)
+    file = path = script.write(tmp_path, storage)
+    if ros == 2:
+        (path / "metadata.yaml").unlink()
+        file = next(path.iterdir())
+    os.truncate(file, file.stat().st_size * 3 // 4)
     moments, notes = read(path)
-    assert 20 <= len(moments) < 30
+    assert 25 <= len(moments) <= 30
     assert [moment.stamp for moment in moments] == list(range(10, 10 + len(moments)))
     assert "is truncated" in notes
 
@@ -257,7 +264,7 @@ def test_a_truncated_mcap_is_read_as_far_as_it_is_whole(tmp_path):
 def test_a_bag_that_cannot_be_read_is_named_with_its_repair(tmp_path, ros, storage, repair):
     path = robot(ros).write(tmp_path, storage)
     file = path if ros == 1 else next(path.glob("run*"))
-    os.truncate(file, file.stat().st_size // 2)
+    os.truncate(file, 4200)
     with pytest.raises(InputError, match=f"truncated or damaged.*{repair}"):
         read(path)
 

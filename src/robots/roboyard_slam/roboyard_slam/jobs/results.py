@@ -159,8 +159,9 @@ def _in_perspective(points: Array, colours: Array) -> Figure:
 
 
 def _spacing(points: Array) -> float:
-    sample = points[:: len(points) // 500 + 1]
-    return float(np.nan_to_num(np.median(KDTree(points).query(sample, [4])[0]), posinf=0.05))
+    """A little more than the usual distance between neighbours, so that surfaces look closed."""
+    gaps = KDTree(points).query(points[:: len(points) // 500 + 1], [4])[0]
+    return 1.35 * float(np.nan_to_num(np.median(gaps), posinf=0.05))
 
 
 def _draw_points(

@@ -67,6 +67,8 @@ class Bag(Recording):
                     raise InputError(problem)
                 notes.append(problem)
                 topics = topics._replace(colour="", depth="")
+            if topics.colour and intrinsics:
+                _check_intrinsics(intrinsics, first_message(files, topics.colour))
             self._topics, self._lead = topics, topics.scan or topics.colour
             self.count = files.counts[self._lead]
             self._unstamped = [topic for topic in topics if topic and _is_unstamped(files, topic)]
@@ -166,8 +168,6 @@ class Bag(Recording):
             try:
                 frame = self._carried(self._frame(colour), colour.stamp, pose)
                 self._frames += 1
-            except InputError:
-                raise
             except RoboyardError as error:
                 self._faults.add(f"Frames skipped. {str(error).rstrip('.')}", f"{colour.stamp:.3f}")
         return Moment(stamp, None if pose is None else messages.to_planar(pose), sweep, frame)
@@ -212,6 +212,14 @@ class Bag(Recording):
 def _nearest(buffer: list[_Stamped], stamp: float, within: float) -> _Stamped | None:
     near = (each for each in buffer if abs(each.stamp - stamp) <= within)
     return min(near, key=lambda each: abs(each.stamp - stamp), default=None)
+
+
+def _check_intrinsics(intrinsics: Sequence[float], image: Any) -> None:
+    try:
+        picture = messages.to_colour(image)
+    except RoboyardError:
+        return  # it is named when its turn comes
+    given_lens(intrinsics, picture)
 
 
 def _is_unstamped(files: BagFiles, topic: str) -> bool:

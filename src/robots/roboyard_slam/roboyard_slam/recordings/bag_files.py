@@ -2,9 +2,7 @@
 
 import contextlib
 import functools
-import io
 import re
-import struct
 from collections import Counter
 from collections.abc import Collection, Iterator
 from pathlib import Path
@@ -17,17 +15,15 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
 from roboyard_core.errors import InputError, RoboyardError
+from roboyard_slam.recordings.salvage import MCAP, UnindexedRos1, WholeRecords
 
 TF = "tf2_msgs/msg/TFMessage"
 _OLD_TF = "tf/msg/tfMessage"  # with the same fields
-_ROS1, _MCAP, _SQLITE = b"#ROSBAG V", b"\x89MCAP0\r\n", b"SQLite format 3\0"
+_ROS1, _SQLITE = b"#ROSBAG V", b"SQLite format 3\0"
 _METADATA = "metadata.yaml"
-_RECORD = struct.Struct("<BQ")  # of MCAP: its kind and length
-_FOOTER, _DATA_END = 0x02, 0x0F
-_BARE_END = _RECORD.pack(_FOOTER, 20) + bytes(20) + _MCAP  # which says that there is no index
 _REPAIRS = {
     _ROS1: "rosbag reindex FILE",
-    _MCAP: "mcap recover FILE -o repaired.mcap",
+    MCAP: "mcap recover FILE -o repaired.mcap",
     _SQLITE: "sqlite3 FILE .recover | sqlite3 repaired.db3",
 }
 
@@ -113,66 +109,26 @@ class BagFiles:
         self.notes += problems
 
     def _add_file(self, file: Path) -> None:
-        if (magic := _magic(file)) != _MCAP:
-            return self._add(rosbag1.Reader(file) if magic == _ROS1 else Sqlite3Reader(file))
-        with contextlib.suppress(Exception):
-            return self._add(McapReader(file))
-        whole: Any = _WholeRecords(file)
-        self._add(McapReader(whole))
-        if not any(each.msgcount for each in self._readers[-1].connections):
-            self._readers.pop()
-            raise EOFError("no message is whole")
-        self.notes.append(
-            f"{file} is truncated: it has no index. Its first {whole.size:,} bytes are whole, "
-            f"and were read; the last {file.stat().st_size - whole.size:,} were not."
-        )
-        return None
+        if (magic := _magic(file)) == _SQLITE:
+            self._add(Sqlite3Reader(file))
+            return
+        try:
+            self._add(rosbag1.Reader(file) if magic == _ROS1 else McapReader(file))
+        except Exception as error:
+            whole: Any = UnindexedRos1(file) if magic == _ROS1 else WholeRecords(file)
+            self._add(whole if magic == _ROS1 else McapReader(whole))
+            if not any(each.msgcount for each in self._readers[-1].connections):
+                self._readers.pop()
+                raise error from None
+            self.notes.append(
+                f"{file} is truncated, or its index is damaged. It was read as far as it is whole: "
+                f"{whole.size:,} of {file.stat().st_size:,} bytes."
+            )
 
     def _add(self, reader: Any) -> None:
         reader.open()
         self._stack.callback(reader.close)
         self._readers.append(reader)
-
-
-class _WholeRecords(io.RawIOBase):
-    """An MCAP file up to its last whole record, with a proper end. It also stands for its path."""
-
-    def __init__(self, path: Path) -> None:
-        self._file, self._position, self.size = path.open("rb"), 0, len(_MCAP)
-        length = path.stat().st_size
-        while self.size + _RECORD.size <= length:
-            self._file.seek(self.size)
-            kind, size = _RECORD.unpack(self._file.read(_RECORD.size))
-            if kind in (0, _FOOTER, _DATA_END) or self.size + _RECORD.size + size > length:
-                break
-            self.size += _RECORD.size + size
-
-    def open(self, _: str) -> io.BufferedReader:
-        return io.BufferedReader(self)
-
-    def close(self) -> None:
-        self._file.close()
-        super().close()
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        self._position = offset + (0, self._position, self.size + len(_BARE_END))[whence]
-        return self._position
-
-    def readinto(self, buffer: Any) -> int:
-        if (left := self.size - self._position) > 0:
-            self._file.seek(self._position)
-            data = self._file.read(min(left, len(buffer)))
-        else:
-            data = _BARE_END[-left:][: len(buffer)]
-        buffer[: len(data)] = data
-        self._position += len(data)
-        return len(data)
 
 
 @functools.cache
@@ -196,7 +152,7 @@ def _storage_files(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path] if _magic(path) else []
     files = [each for each in path.iterdir() if each.suffix.lower() in (".mcap", ".db3")]
-    files = [each for each in files if _magic(each) in (_MCAP, _SQLITE)]
+    files = [each for each in files if _magic(each) in (MCAP, _SQLITE)]
     if len({re.sub(r"_\d+$", "", each.stem) for each in files}) > 1:
         if (path / _METADATA).is_file():
             return []

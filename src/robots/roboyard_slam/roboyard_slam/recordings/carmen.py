@@ -26,6 +26,7 @@ from roboyard_slam.recordings.lines import Lines
 from roboyard_slam.recordings.recording import Recording
 
 MAX_GAP = 200_000  # lines without a scan
+MAX_DAMAGED = 10_000  # lines in a row
 _SCANS = ("ROBOTLASER1", "ROBOTLASER0", "FLASER", "RAWLASER1")  # the most telling first
 _TRAILER = 3
 _SICK_REACH = 80.0  # m; its codes for no return lie between this and 82
@@ -62,11 +63,13 @@ class CarmenLog(Recording):
         counts: Counter[str] = Counter()
         last = 0
         for number, line in self._lines:
-            name = line.split(maxsplit=1)[0].upper()
+            name = _name(line)
             if name in _SCANS:
                 counts[name] += 1
                 last = number
             elif number > last + MAX_GAP:
+                if not counts:
+                    break
                 raise InputError(
                     f"{self.path} has no scan in the {MAX_GAP:,} lines after line {last}, "
                     "which is the limit."
@@ -102,12 +105,12 @@ class CarmenLog(Recording):
     def _scans(self) -> Iterator[tuple[Moment, Pose | None]]:
         """Each with the laser's mount, if its line implies one."""
         odometry: Pose | None = None
-        before, damaged = -math.inf, None
+        before, damaged, in_a_row = -math.inf, None, 0
         for number, line in self._lines:
-            if damaged:
+            name = _name(line)
+            if damaged and name:
                 self._faults.add("Damaged lines, skipped", damaged)
                 damaged = None
-            name = line.split(maxsplit=1)[0].upper()
             try:
                 if name == "ODOM" and self._name == "RAWLASER1":
                     odometry = _pose(_counted(_words(line), 7 + _TRAILER)[1:4])
@@ -116,10 +119,15 @@ class CarmenLog(Recording):
                 moment, mount = self._parse(_words(line), odometry)
             except ValueError as error:
                 damaged = f"line {number}: {error}"
+                if (in_a_row := in_a_row + 1) > MAX_DAMAGED:
+                    raise InputError(
+                        f"{self.path} has more damaged lines in a row than the limit of "
+                        f"{MAX_DAMAGED:,}, up to {damaged}."
+                    ) from None
                 continue
             if moment.stamp < before:
                 self._faults.add("Stamps out of order, kept in the file's order", f"line {number}")
-            before = moment.stamp
+            before, in_a_row = moment.stamp, 0
             yield moment, mount
         if damaged:
             self._faults.add("Truncated last line, skipped", damaged)
@@ -169,6 +177,11 @@ class CarmenLog(Recording):
         if not math.isclose(step * count, view, rel_tol=1e-4):
             step = view / (count - 1)
         return -view / 2, step
+
+
+def _name(line: str) -> str:
+    words = line.split(maxsplit=1)
+    return words[0].upper() if words else ""
 
 
 def _words(line: str) -> list[str]:

@@ -19,8 +19,7 @@ _CHUNK = 1 << 16
 
 
 class Lines:
-    """Iterating gives each line that has text, with its number. Bytes that are no text spoil
-    only their own line."""
+    """Iterating gives each line with its number. Bytes that are no text spoil only their line."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -39,7 +38,7 @@ class Lines:
                         f"{self.path}, line {number + 1}: "
                         f"longer than the limit of {MAX_LINE:,} characters."
                     )
-                yield from ((n, line) for n, line in enumerate(lines, number + 1) if line.strip())
+                yield from enumerate(lines, number + 1)
                 number += len(lines)
         except (EOFError, zlib.error, gzip.BadGzipFile):
             self.broken_after = number

@@ -120,6 +120,8 @@ def _read_list(path: Path, faults: Faults) -> list[_Entry]:
             if stamp < next(reversed(entries), 0):
                 faults.add("Stamps out of order, which were sorted", place)
             entries[stamp] = name
+    if not entries:
+        raise InputError(f"{path} has no line with a stamp and a picture, as in '1.5 rgb/1.png'.")
     return sorted(itertools.starmap(_Entry, entries.items()))
 
 
