@@ -84,8 +84,10 @@ def as_vectors(descriptors: Array) -> Array:
 
 def squared_distances(first: Array, second: Array) -> Array:
     """Between all rows. Whole numbers of this size are exact in float32, so results repeat."""
-    lengths = [np.einsum("ij,ij->i", rows, rows) for rows in (first, second)]
-    return lengths[0][:, None] + lengths[1] - 2 * (first @ second.T)
+    table = (-2 * first) @ second.T
+    table += np.einsum("ij,ij->i", first, first)[:, None]
+    table += np.einsum("ij,ij->i", second, second)
+    return table
 
 
 def stands_out(best: Array, second: Array, ratio: float, descriptors: Array) -> Array:

@@ -23,6 +23,7 @@ class MatchSettings(Settings):
 
 
 class VisualOdometrySettings(MatchSettings):
+    inliers: int = setting(12, "", "The fewest matches that must agree on a step.", ge=8, le=1000)
     keyframe_share: float = setting(
         0.6, "", "With less of the keyframe's corners in sight, take a new one.", gt=0, le=1
     )
@@ -33,7 +34,7 @@ class VisualOdometrySettings(MatchSettings):
 
 class PlaceSettings(MatchSettings):
     short_term: int = setting(30, "", "The latest places, never a loop. Assumed.", ge=1, le=1000)
-    working: int = setting(300, "", "The most places in working memory.", ge=20, le=3000)
+    working: int = setting(200, "", "The most places in working memory.", ge=20, le=3000)
     time_limit: float = setting(
         0.0,
         "s",

@@ -11,7 +11,7 @@ from roboyard_core.arrays import Array
 from roboyard_slam.features import Features
 from roboyard_slam.places.store import LONG_TERM, LOOP, NEIGHBOUR, SHORT_TERM, WORKING, Store
 from roboyard_slam.places.verification import Sketch
-from roboyard_slam.places.vocabulary import CELLS, Vocabulary
+from roboyard_slam.places.vocabulary import SAMPLE, Vocabulary
 from roboyard_slam.vision_settings import PlaceSettings
 
 
@@ -27,7 +27,8 @@ class Memory:
 
     def __init__(self, settings: PlaceSettings, store: Store) -> None:
         self._settings, self._store = settings, store
-        self.vocabulary = Vocabulary(settings.ratio, store.first_descriptors(CELLS))
+        self.vocabulary = Vocabulary(settings.ratio, store.descriptor_bytes)
+        self._divide_vocabulary()
         self.short_term = {place: self._load(place) for place in store.places_in(SHORT_TERM)}
         self.working = {place: self._load(place) for place in store.places_in(WORKING)}
         self.long_term = len(store.places_in(LONG_TERM))
@@ -41,6 +42,8 @@ class Memory:
         words, fresh = words.copy(), features.descriptors[words == 0]
         words[words == 0] = added = self._store.add_words(fresh)
         self.vocabulary.learn(added, fresh)
+        if SAMPLE in added:
+            self._divide_vocabulary()
         self._store.add_place(place, words, features, sketch)
         before = self.latest
         self.short_term[place] = self._load(place)
@@ -99,6 +102,10 @@ class Memory:
 
     def __getitem__(self, place: int) -> Place:
         return self.working.get(place) or self.short_term[place]
+
+    def _divide_vocabulary(self) -> None:
+        if len(sample := self._store.first_descriptors(SAMPLE)) == SAMPLE:
+            self.vocabulary.divide(sample)
 
     def _load(self, place: int) -> Place:
         weight, words = self._store.place(place)

@@ -41,7 +41,7 @@ class State(NamedTuple):
 class Store:
     def __init__(self, connection: sqlite3.Connection, detector: str) -> None:
         self._connection, self._run = connection, connection.execute
-        self._detector, self._width = detector, _DESCRIPTOR_BYTES[detector]
+        self._detector, self.descriptor_bytes = detector, _DESCRIPTOR_BYTES[detector]
         for statement in _SCHEMA.split(";"):  # `executescript` would commit
             self._run(statement)
         if stored := self._run("SELECT version FROM place_state").fetchone():
@@ -87,7 +87,7 @@ class Store:
         features = Features(
             _unpack(sights, "<f4", 3).astype(float),
             _unpack(noise, "<f4", 3).astype(float),
-            _unpack(descriptors, "u1", self._width),
+            _unpack(descriptors, "u1", self.descriptor_bytes),
         )
         surface = _unpack(points, "<f2", width, 3).astype(np.float32)
         return features, Sketch(surface, _unpack(grey, "u1", width))
@@ -121,11 +121,11 @@ class Store:
     def descriptors(self, words: Array) -> Array:
         query = "SELECT descriptor FROM place_words WHERE id = ?"
         rows = (self._run(query, (word,)).fetchone()[0] for word in words.tolist())
-        return _unpack(b"".join(rows), "u1", self._width)
+        return _unpack(b"".join(rows), "u1", self.descriptor_bytes)
 
     def first_descriptors(self, count: int) -> Array:
         rows = self._run("SELECT descriptor FROM place_words ORDER BY id LIMIT ?", (count,))
-        return _unpack(b"".join(row[0] for row in rows), "u1", self._width)
+        return _unpack(b"".join(row[0] for row in rows), "u1", self.descriptor_bytes)
 
     def link(self, first: int, second: int, kind: str) -> None:
         rows = [(first, second, kind), (second, first, kind)]

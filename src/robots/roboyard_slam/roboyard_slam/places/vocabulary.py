@@ -4,26 +4,25 @@ from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
+from numba import njit
 
 from roboyard_core.arrays import Array
 from roboyard_slam.features import as_vectors, squared_distances, stands_out
 
-# The first words divide all into cells, and a search looks into the nearest few. That takes
-# almost the same time for any number of words that fits the working memory.
-CELLS = 128
-_SEARCHED = 4
+# Words are sorted into cells, by k-means on the first ones, and a search looks into the nearest few.
+SAMPLE = 4096
+_CELLS, _SEARCHED, _ROUNDS = 128, 3, 6
 _FREE = -1
 
 
 class Vocabulary:
-    def __init__(self, ratio: float, first_words: Array) -> None:
-        """`first_words` are the descriptors of the first `CELLS` words ever, as far as known."""
+    def __init__(self, ratio: float, descriptor_bytes: int) -> None:
         self._ratio = ratio
-        self._centres = first_words
+        self._centres = as_vectors(np.zeros((1, descriptor_bytes), np.uint8))
+        self._vectors = self._centres[:0].astype(np.uint8)
         self._users: Counter[int] = Counter()
         self._slots: dict[int, int] = {}
         self._free: list[int] = []
-        self._descriptors = first_words[:0]
         self._words = np.empty(0, np.int64)
         self._cells = np.empty(0, np.int16)
 
@@ -38,40 +37,26 @@ class Vocabulary:
         if len(self) < 2 or not len(descriptors):
             return np.zeros(len(descriptors), np.int64)
         vectors = as_vectors(descriptors)
-        searched = np.argsort(self._to_centres(descriptors), axis=1, kind="stable")[:, :_SEARCHED]
-        nearest = np.zeros(searched.shape, np.int64)
-        distances = np.full((*searched.shape, 2), np.inf)
-        by_cell = np.argsort(self._cells, kind="stable")
-        starts = np.searchsorted(self._cells[by_cell], np.arange(CELLS + 1))
-        for cell in np.unique(searched):
-            if not len(slots := by_cell[starts[cell] : starts[cell + 1]]):
-                continue
-            rows, ranks = np.nonzero(searched == cell)
-            table = squared_distances(vectors[rows], as_vectors(self._descriptors[slots]))
-            best = np.arange(len(rows)), table.argmin(axis=1)
-            nearest[rows, ranks] = self._words[slots[best[1]]]
-            distances[rows, ranks, 0] = table[best]
-            table[best] = np.inf
-            distances[rows, ranks, 1] = table.min(axis=1)
-        words = nearest[np.arange(len(nearest)), distances[..., 0].argmin(axis=1)]
-        first, second = np.sort(distances.reshape(len(words), -1), axis=1)[:, :2].T
+        searched = squared_distances(vectors, self._centres).argsort(kind="stable")[:, :_SEARCHED]
+        order = searched.ravel().argsort(kind="stable")
+        starts = np.searchsorted(searched.ravel()[order], np.arange(_CELLS + 1))
+        slots, two = np.zeros(len(vectors), np.int64), np.full((len(vectors), 2), np.inf)
+        askers = order // searched.shape[1]
+        _scan(self._vectors, self._cells, vectors.astype(np.uint8), askers, starts, slots, two)
+        first, second = two.T
         clear = stands_out(first, second, self._ratio, descriptors) & np.isfinite(second)
-        return np.where(clear, words, 0)
+        return np.where(clear, self._words[slots], 0)
 
     def learn(self, words: Array, descriptors: Array) -> None:
         """Add words that it lacks. A place must then `use` them."""
         if not len(words):
             return
-        if len(self._centres) < CELLS:
-            self._centres = np.vstack([self._centres, descriptors])[:CELLS]
-            taken = self._cells != _FREE
-            self._cells[taken] = self._cell_of(self._descriptors[taken])
         if len(self._free) < len(words):
             self._grow(max(len(words), len(self._words) // 2))
         slots = [self._free.pop() for _ in words]
         self._slots.update(zip(words.tolist(), slots, strict=True))
-        self._words[slots], self._descriptors[slots] = words, descriptors
-        self._cells[slots] = self._cell_of(descriptors)
+        self._words[slots], self._vectors[slots] = words, as_vectors(descriptors)
+        self._cells[slots] = self._cell_of(self._vectors[slots])
 
     def use(self, words: Iterable[int]) -> None:
         self._users.update(set(words))
@@ -84,14 +69,51 @@ class Vocabulary:
                 self._free.append(slot := self._slots.pop(word))
                 self._cells[slot] = _FREE
 
-    def _to_centres(self, descriptors: Array) -> Array:
-        return squared_distances(as_vectors(descriptors), as_vectors(self._centres))
+    def divide(self, sample: Array) -> None:
+        """Lay out the cells, for words like these descriptors."""
+        vectors = as_vectors(sample)
+        self._centres = vectors[:: len(vectors) // _CELLS][:_CELLS].copy()
+        for _ in range(_ROUNDS):
+            cells = self._cell_of(vectors)
+            for cell in np.unique(cells):
+                self._centres[cell] = np.rint(vectors[cells == cell].mean(axis=0))
+        taken = self._cells != _FREE
+        self._cells[taken] = self._cell_of(self._vectors[taken])
 
-    def _cell_of(self, descriptors: Array) -> Array:
-        return self._to_centres(descriptors).argmin(axis=1)
+    def _cell_of(self, vectors: Array) -> Array:
+        return squared_distances(vectors.astype(np.float32), self._centres).argmin(axis=1)
 
     def _grow(self, more: int) -> None:
         self._free += range(len(self._words), len(self._words) + more)
-        self._descriptors = np.pad(self._descriptors, ((0, more), (0, 0)))
+        self._vectors = np.pad(self._vectors, ((0, more), (0, 0)))
         self._words = np.pad(self._words, (0, more))
         self._cells = np.pad(self._cells, (0, more), constant_values=_FREE)
+
+
+@njit(cache=True)
+def _scan(
+    words: Array,
+    cells: Array,
+    queries: Array,
+    askers: Array,
+    starts: Array,
+    slots: Array,
+    two: Array,
+) -> None:
+    """Fill in each query's nearest word, and its `two` least squared distances.
+
+    The queries that look into a cell are `askers[starts[cell] : starts[cell + 1]]`.
+    """
+    for slot in range(len(words)):
+        cell = cells[slot]
+        if cell == _FREE:
+            continue
+        for index in range(starts[cell], starts[cell + 1]):
+            query, total = askers[index], np.int32(0)
+            for axis in range(words.shape[1]):
+                gap = np.int32(np.int32(words[slot, axis]) - np.int32(queries[query, axis]))
+                total = np.int32(total + gap * gap)
+            if total < two[query, 0]:
+                slots[query], two[query, 0], two[query, 1] = slot, total, two[query, 0]
+            elif total < two[query, 1]:
+                two[query, 1] = total
