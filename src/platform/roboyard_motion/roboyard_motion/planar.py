@@ -1,4 +1,4 @@
-"""Poses and twists in the plane."""
+"""Poses, twists and scans in the plane."""
 
 import math
 from collections.abc import Iterable
@@ -54,3 +54,15 @@ class Pose(NamedTuple):
 
 def wrap(angle: float) -> float:
     return math.remainder(angle, math.tau)
+
+
+class Scan(NamedTuple):
+    """From the origin of the frame whose pose is sought."""
+
+    ranges: Array
+    first: float
+    step: float
+
+    def thinned(self, beams: int) -> "Scan":
+        stride = max(len(self.ranges) // beams, 1)
+        return Scan(np.ascontiguousarray(self.ranges[::stride]), self.first, self.step * stride)

@@ -8,7 +8,7 @@ import numpy as np
 from numba import njit
 
 from roboyard_core.arrays import Array
-from roboyard_motion.planar import Pose
+from roboyard_motion.planar import Pose, Scan
 from roboyard_motion.scans import to_points
 from roboyard_motion.walls import cast
 
@@ -17,18 +17,6 @@ _POINTS_PER_CORNER = 8
 _GATE = 3.0  # σ
 _BLIND = 2.0  # a direction that fewer points than this fix is left alone
 _YAW_LEVER = np.array([1.0, 1.0, 0.5])  # per m, to weigh a turn against a shift
-
-
-class Scan(NamedTuple):
-    """From the origin of the frame whose pose is sought."""
-
-    ranges: Array
-    first: float
-    step: float
-
-    def thinned(self, beams: int) -> "Scan":
-        stride = max(len(self.ranges) // beams, 1)
-        return Scan(np.ascontiguousarray(self.ranges[::stride]), self.first, self.step * stride)
 
 
 class Fit(NamedTuple):

@@ -13,8 +13,7 @@ from sensor_msgs.msg import LaserScan
 from tf2_msgs.msg import TFMessage
 
 from roboyard_core.arrays import Array
-from roboyard_motion.planar import Pose
-from roboyard_motion.scan_matching import Scan
+from roboyard_motion.planar import Pose, Scan
 
 MAP, ODOM = "map", "odom"
 _PLANAR = np.ravel_multi_index(np.ix_([0, 1, 5], [0, 1, 5]), (6, 6)).ravel()
