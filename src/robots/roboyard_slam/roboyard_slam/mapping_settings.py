@@ -63,7 +63,7 @@ class LoopSettings(Settings):
         0.15, "m", "A loop that moves the robot further needs a second that agrees.", ge=0, le=100
     )
     ties: int = setting(
-        24, "", "At the end, each sweep is matched to this many others near it.", ge=0, le=200
+        16, "", "At the end, each sweep is matched to this many others near it.", ge=0, le=200
     )
     gate: float = setting(
         25.0, "", "A loop that adds more to the graph's χ² is refused.", ge=1, le=1e6

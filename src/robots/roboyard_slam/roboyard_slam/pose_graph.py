@@ -146,7 +146,8 @@ class PoseGraph:
             carried = carried.then(Estimate(step, self._edges[new][0][0].measured.covariance))
         direct = self._implied(later)
         gap = gtsam.Pose3.Logmap(gtsam.Pose3(invert(carried.transform) @ direct.transform))
-        return gap @ np.linalg.solve(carried.covariance + direct.covariance, gap) < _AGREEING
+        strain = gap @ np.linalg.solve(carried.covariance + direct.covariance, gap)
+        return bool(strain < _AGREEING)
 
     def _fit(self, first: int, trial: Sequence[Edge]) -> tuple[Array, float]:
         """The poses from `first` on, the others held, and the χ² that the `trial` loops add."""
@@ -181,7 +182,7 @@ class PoseGraph:
 def _factor(edge: Edge, is_robust: bool) -> gtsam.NonlinearFactor:
     transform, covariance = edge.measured
     covariance = (covariance + covariance.T) / 2 + _LEAST_VARIANCE * np.eye(6)
-    noise = gtsam.noiseModel.Gaussian.Covariance(covariance, False)
+    noise: gtsam.noiseModel.Base = gtsam.noiseModel.Gaussian.Covariance(covariance, False)
     if is_robust:
         loss = gtsam.noiseModel.mEstimator.Huber.Create(_HUBER)
         noise = gtsam.noiseModel.Robust.Create(loss, noise)

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 
 import gtsam
 import numpy as np
+from scipy import sparse
 
 from roboyard_core.arrays import Array
 from roboyard_motion.planar import Pose
@@ -22,7 +23,8 @@ from roboyard_slam.mapping_settings import MappingSettings
 from roboyard_slam.pose_graph import PoseGraph
 
 _BUCKET = (1.0, 1.0, math.pi / 2)  # of poses. The first in each is a hub, that others are tied to.
-_SIGHT = 12.0  # m to a hub
+_PATCH, _FEWEST_PATCHES = 0.5, 5  # m; and how many of them two sweeps must share
+_FIRST_TIES = 4  # times as many for the first keyframe, since the whole map turns with it
 _SHARPER = 0.6  # of the match noise, since the poses are nearly right
 _PRIOR = np.diag([0.05, 0.05, 0.02]) ** 2
 _LEAST_AGREEMENT, _MOST_SURPRISE = 0.15, 9.0
@@ -60,16 +62,32 @@ def _pairs(
 ) -> dict[int, list[int]]:
     """For each hub, the keyframes to match to it."""
     usable = np.flatnonzero([len(view.surfaces) >= FEWEST_POINTS for view in views])
+    pairs: dict[int, list[int]] = defaultdict(list)
+    if not (most and len(usable)):
+        return pairs
     hubs = usable[np.unique(poses[usable] // _BUCKET, axis=0, return_index=True)[1]]
-    pairs = defaultdict(list)
+    seen = _sightings(poses, views)
+    by_hubs = seen[hubs].T.tocsr()
     for key in usable.tolist():
-        gaps = np.hypot(*(poses[hubs, :2] - poses[key, :2]).T)
-        (near,) = np.nonzero((gaps < _SIGHT) & (hubs != key))
-        # Drawn by lot, with near ones likelier, since walls hide most of the far ones.
-        lots = random.exponential(size=len(near)) * (1 + gaps[near])
-        for hub in hubs[near[np.argsort(lots)[:most]]].tolist():
+        common = seen[[key]] @ by_hubs
+        is_fit = (common.data >= _FEWEST_PATCHES) & (hubs[common.indices] != key)
+        # Drawn by lot, since the hubs with most in common would all be its neighbours.
+        lots = random.exponential(size=is_fit.sum()) / common.data[is_fit]
+        count = most if key else _FIRST_TIES * most
+        for hub in hubs[common.indices[is_fit][np.argsort(lots)[:count]]].tolist():
             pairs[hub].append(key)
     return pairs
+
+
+def _sightings(poses: Array, views: Sequence[View]) -> sparse.csr_array:
+    """A row for each keyframe, with a 1 for each patch of wall that it saw, and from which side."""
+    rows = []
+    for (x, y, yaw), view in zip(poses.tolist(), views, strict=True):
+        cells = Pose(x, y, yaw).place(view.surfaces[:, :2]) // _PATCH
+        sides = (np.arctan2(view.surfaces[:, 3], view.surfaces[:, 2]) + yaw) // (math.pi / 2) % 4
+        rows.append(np.unique(cells @ (4, 2**22) + sides))
+    columns = np.unique(np.concatenate(rows), return_inverse=True)[1]
+    return sparse.csr_array((np.ones(len(columns)), columns, np.cumsum([0, *map(len, rows)])))
 
 
 def _ties(
