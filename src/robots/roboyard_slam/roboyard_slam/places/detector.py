@@ -102,9 +102,12 @@ class LoopDetector:
             return None
         spread = self._settings.neighbour_spread
         scores = [bayes.similarity(signature, self.memory[place].signature) for place in places]
+        # Each counts as having one pair. If the likelihood left out all that have none, a clear
+        # match would have nothing to stand out from.
+        counted = np.maximum(scores, 1 / signature.total())
         steps = self.memory.steps(places, _SPREADS * spread)
         belief = bayes.update(
-            self._beliefs(places), np.array(scores), steps, self._settings.stay_new, spread
+            self._beliefs(places), counted, steps, self._settings.stay_new, spread
         )
         self._new, self._belief = float(belief[0]), dict(zip(places, belief[1:], strict=True))
         return places[belief[1:].argmax()]

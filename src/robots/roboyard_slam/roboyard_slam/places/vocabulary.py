@@ -9,7 +9,7 @@ from numba import njit
 from roboyard_core.arrays import Array
 from roboyard_slam.features import as_vectors, squared_distances, stands_out
 
-# Words are sorted into cells, by k-means on the first ones, and a search looks into the nearest few.
+# Words are sorted into cells, by k-means on the first ones. A search looks into the nearest few.
 SAMPLE = 4096
 _CELLS, _SEARCHED, _ROUNDS = 128, 3, 6
 _FREE = -1

@@ -177,7 +177,8 @@ def _connect(path: Path) -> contextlib.closing[sqlite3.Connection]:
 def _show(
     laps: Laps, seconds: range, detector: LoopDetector, database: sqlite3.Connection
 ) -> list[Found]:
-    found, away = [], set()
+    found = []
+    away: set[tuple[int]] = set()
     with database:
         for new in seconds:
             away.update(database.execute("SELECT id FROM places WHERE memory = ?", (LONG_TERM,)))
