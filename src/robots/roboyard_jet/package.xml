@@ -27,6 +27,7 @@
   <exec_depend>roboyard_motion</exec_depend>
   <exec_depend>roboyard_nodes</exec_depend>
   <exec_depend>roboyard_sim</exec_depend>
+  <exec_depend>roboyard_vision</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>tf2_msgs</exec_depend>

@@ -19,7 +19,7 @@ from roboyard_slam.settings import ExplorerSettings
 _LIDAR_LOOK = 3.0  # m, the furthest from which it sets out to look at a frontier
 _LEAST_WALL = 0.8  # m that are worth a trip for the camera
 _WALL_WORTH = 0.5  # of a frontier's
-_TARGET_SIZE = 0.3  # m round a target, in which something must be left to see
+_TARGET_SIZE = 0.4  # m round a target, in which something must be left to see
 _SHORTEST_STAY, _LONGEST_STAY = 2.0, 10.0  # s at a viewpoint
 _PROGRESS = 0.05  # m
 _STUCK_AFTER = 3  # times the patience
@@ -43,7 +43,8 @@ class Explorer:
         self.course: Course | None = None
         self.goals, self.is_done = 0, False
         self._judged: OccupancyMap | None = None
-        self._stuck, self._progress, self._progress_at = 0, 0.0, math.nan
+        self._branch: Array | None = None  # the tree's whole path, if the course is pruned from it
+        self._stuck, self._least_remaining, self._progress_at = 0, math.inf, math.nan
 
     @property
     def known_area(self) -> float:
@@ -63,35 +64,47 @@ class Explorer:
         place, heading = np.array(pose[:2]), self._gaze.heading(self.grid, pose, points)
         if self.course is None or self._is_trip_over(time, place, heading is not None):
             self._set_out(place)
-            self._progress, self._progress_at = 0.0, time
+            self._least_remaining = math.inf
         if self.course is None:
             return np.zeros(3)
         return steer(pose, self.course.velocity(place), heading, points, self._settings.pace)
 
     def _is_trip_over(self, time: float, place: Array, is_gazing: bool) -> bool:
         assert self.course is not None
-        if self.course.station > self._progress + _PROGRESS:
-            self._progress, self._progress_at = self.course.station, time
-            self._stuck *= self._progress < _WAY_OUT
+        if self.course.remaining < self._least_remaining - _PROGRESS:
+            self._least_remaining, self._progress_at = self.course.remaining, time
         waited = time - self._progress_at
         if self.course.is_done:
             if waited > (_LONGEST_STAY if is_gazing else _SHORTEST_STAY):
-                self._give_up_what_is_in_sight(place)
+                self._give_up_target()
                 return True
         elif waited > _STUCK_AFTER * self._settings.patience:
             self._give_up_target()
-            if (stuck := self._stuck + 1) == _MOST_STUCK:
+            self._stuck += 1
+            if self._stuck == _MOST_STUCK:
                 raise RoboyardError("Its way is blocked, wherever it sets out for.", "BLOCKED")
-            self._stuck = stuck
             return True
         if self._judged is self.grid:
             return False
         self._judged = self.grid
+        if not len(self._near_target()):
+            self._stuck = 0
+            return True
+        self._prune_again(place)
         # With a cell to spare, or the noise of each new map would spoil the path.
         space = Space(self.grid, self._settings.radius - self.grid.resolution, allow_unknown=True)
         ahead = self.course.rest
-        ahead = ahead if space.is_clear(ahead[[0, 0]]) else ahead[1:]
-        return not (len(self._near_target()) and space.is_clear(ahead))
+        return not space.is_clear(ahead if space.is_clear(ahead[[0, 0]]) else ahead[1:])
+
+    def _prune_again(self, place: Array) -> None:
+        """From where it has come to, and on the newest map, it may see further along the branch."""
+        if self._branch is None or self.course is None:
+            return
+        space, pace = Space(self.grid, self._settings.radius), self._settings.pace
+        path = space.prune(np.vstack([place, self._branch]))
+        course = Course(path, pace)
+        if course.remaining < self.course.remaining - _PROGRESS and space.is_clear(path):
+            self.course = course
 
     def _interests(self) -> list[Interest]:
         grid, settings, is_open = self.grid, self._settings, ~self._given_up.on(self.grid)
@@ -114,12 +127,6 @@ class Explorer:
     def _give_up_target(self) -> None:
         assert self._viewpoint is not None
         self._given_up.add(np.vstack([self._near_target(), self._viewpoint.target]))
-
-    def _give_up_what_is_in_sight(self, place: Array) -> None:
-        self._give_up_target()
-        for interest in self._interests():
-            reach = interest.furthest / 2
-            self._given_up.add(viewpoints.in_sight(self.grid, interest.cells, place, reach))
 
     def _set_out(self, place: Array) -> None:
         grid, self._judged = self._with_own_place_free(place), self.grid
@@ -153,8 +160,9 @@ class Explorer:
     def _plan(self, grid: OccupancyMap, space: Space, start: Array, goal: Array) -> Array | None:
         trees = self._settings.rrt
         path = space.rrt(start, goal, self._random, trees.step, trees.samples, trees.goal_bias)
+        self._branch = path if self._settings.planner == "pruned-rrt" else None
         if path is not None:
-            return space.prune(path) if self._settings.planner == "pruned-rrt" else path
+            return path if self._branch is None else space.prune(path)
         try:
             return shortest_path(grid, start, goal, self._settings.radius)
         except RoboyardError:

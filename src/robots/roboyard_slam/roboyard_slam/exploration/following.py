@@ -30,7 +30,7 @@ class Course:
         legs = np.diff(path, axis=0) @ (1, 1j)
         opening = np.cos(np.angle(legs[1:] * legs[:-1].conj()) / 2)
         radii = _CORNER_CUT * opening / np.maximum(1 - opening, 1e-9)
-        self._squared_speeds = np.concatenate([[0.0], pace.acceleration * radii, [0.0]])
+        self._squared_speeds = np.concatenate([[math.inf], pace.acceleration * radii, [0.0]])
         self.station = 0.0
 
     @property
@@ -38,8 +38,12 @@ class Course:
         return np.vstack([self._at(self.station), self._path[self._stations > self.station]])
 
     @property
+    def remaining(self) -> float:
+        return float(self._stations[-1] - self.station)
+
+    @property
     def is_done(self) -> bool:
-        return bool(self._stations[-1] - self.station < _ARRIVED)
+        return self.remaining < _ARRIVED
 
     def velocity(self, place: Array) -> Array:
         """In the path's frame."""
@@ -48,9 +52,9 @@ class Course:
         self.station = float(tried[gaps.argmin()])
         if self.is_done:
             return np.zeros(2)
-        left = self._stations - self.station
-        squared = self._squared_speeds + 2 * self._pace.acceleration * left
-        speed = min(self._pace.speed, math.sqrt(squared[left > 0].min()))
+        away = np.abs(self._stations - self.station)
+        squared = self._squared_speeds + 2 * self._pace.acceleration * away
+        speed = min(self._pace.speed, math.sqrt(squared.min()))
         towards = self._at(self.station + _LOOK_AHEAD) - place
         return speed * towards / max(float(np.linalg.norm(towards)), 1e-9)
 
@@ -62,12 +66,15 @@ class StallWatch:
     """Finds a base that has been stopped, so that it does not drive on when it is released."""
 
     def __init__(self, patience: float) -> None:
-        self._patience, self._pose, self._since = patience, Pose(), math.nan
+        self._patience, self._pose = patience, Pose()
+        self._since: float | None = None
 
     def watch(self, time: float, odometry: Pose, twist: Array) -> None:
         is_told_to_move = np.abs(twist).max() > _RETREAT
         has_moved = max(map(abs, self._pose.to(odometry))) > _QUIVER
-        if has_moved or not is_told_to_move or math.isnan(self._since):
+        if not is_told_to_move:
+            self._since = None
+        elif has_moved or self._since is None:
             self._pose, self._since = odometry, time
         elif time - self._since > self._patience:
             raise RoboyardError(

@@ -10,7 +10,7 @@ from numba import njit
 
 from roboyard_core.arrays import Array
 from roboyard_motion.occupancy import FREE, UNKNOWN, OccupancyMap
-from roboyard_slam.exploration.marks import centres, locate
+from roboyard_slam.exploration.marks import centres
 
 _PIECE = 0.5  # m; a long border offers a target in each square of this size
 _MOST_GAIN = 2.0  # m of border. A longer one is no better, or the robot would cross the building.
@@ -71,15 +71,6 @@ def best_viewpoint(grid: OccupancyMap, interest: Interest, ways: Array) -> Viewp
         return None
     place = centres(grid, np.array([row, column]))
     return Viewpoint(place, centres(grid, targets[target]), score * pitch)
-
-
-def in_sight(grid: OccupancyMap, cells: Array, place: Array, reach: float) -> Array:
-    """The centres of those `cells` that can be seen from `place`."""
-    found, free = np.argwhere(cells), grid.cells == FREE
-    row, column, _ = locate(grid, place)
-    near = found[np.linalg.norm(found - (row, column), axis=1) * grid.resolution <= reach]
-    seen = [_sees(free, int(row), int(column), *cell) for cell in near.tolist()]
-    return centres(grid, near[np.array(seen, bool)])
 
 
 def _group_sizes(cells: Array) -> Array:
