@@ -47,6 +47,18 @@ def inverse(depth: Array) -> Array:
     return 1 / np.where((depth > _NEAREST) & (depth < _FARTHEST), depth, np.nan).astype(np.float32)
 
 
+def mended(frame: Frame) -> Frame:
+    """With single missing depths filled in, where their neighbours lie on one surface."""
+    raw = inverse(frame.depth)
+    known, square = np.isfinite(raw), np.ones((3, 3), np.uint8)
+    values = np.where(known, raw, 0)
+    spread = cv2.dilate(values, square) - cv2.erode(np.where(known, raw, 1 / _NEAREST), square)
+    share = cv2.blur(known.astype(np.float32), (3, 3))
+    holes = ~known & (share > 0.4) & (spread < 3 * _STEP)
+    raw[holes] = cv2.blur(values, (3, 3))[holes] / share[holes]
+    return frame._replace(depth=1 / raw)
+
+
 def surface(frame: Frame) -> Array:
     """Each pixel's point in the optical frame, or NaN. Smoothed, but not across edges."""
     raw = inverse(frame.depth)

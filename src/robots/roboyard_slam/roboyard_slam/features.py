@@ -30,7 +30,7 @@ class View:
     def __init__(self, frame: Frame, settings: MatchSettings, largest: int = _LARGEST) -> None:
         longer = max(frame.depth.shape)
         scale = min(max(longer, SMALLEST), largest) / longer
-        self.frame = depth.resized(frame, max(round(frame.depth.shape[1] * scale), 1))
+        self.frame = depth.mended(depth.resized(frame, max(round(frame.depth.shape[1] * scale), 1)))
         self.grey = cv2.cvtColor(self.frame.colour, cv2.COLOR_RGB2GRAY)
         self.inverse_depth = depth.inverse(self.frame.depth)
         self._settings = settings

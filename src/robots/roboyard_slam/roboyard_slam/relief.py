@@ -11,6 +11,7 @@ from roboyard_slam.registration import Fit, as_transform
 _BLOCK = 4  # px along each side of a piece
 _BENT = 1.5  # times the noise of a pixel, that a piece may lie off its neighbours' plane
 _APART = 5.0  # deviations, beyond which two pieces are of different things
+_WEAK = 0.005  # of the firmest direction's information; noise in the planes alone gives as much
 _STEPS, _SETTLED = 8, 2e-4
 
 
@@ -62,4 +63,12 @@ class Relief:
         pushes = planes[near] @ rotation * scale[near, None]
         jacobians = np.hstack([np.cross(points[near], pushes), pushes])
         weighted = jacobians.T / (1 + errors[near] ** 2 / 4)  # Cauchy's loss
-        return weighted @ jacobians, weighted @ errors[near]
+        return _without_weak_directions(weighted @ jacobians, weighted @ errors[near])
+
+
+def _without_weak_directions(information: Array, gradient: Array) -> tuple[Array, Array]:
+    """Along a corridor, say, the surfaces would pull at random."""
+    strengths, directions = np.linalg.eigh(information)
+    kept = strengths**2 / (strengths**2 + (_WEAK * strengths[-1]) ** 2 + 1e-12)
+    keep = directions * kept @ directions.T
+    return keep @ information, keep @ gradient
