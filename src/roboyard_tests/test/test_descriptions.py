@@ -1,5 +1,6 @@
 """Every robot's files for other tools: URDF, Gazebo and RViz."""
 
+import contextlib
 import re
 import shutil
 import subprocess
@@ -11,6 +12,7 @@ import yaml
 
 from roboyard_bringup.share import share_folder
 from roboyard_bringup.stack import load_stack, read_node_list, robot_names
+from roboyard_core.loading import load
 from roboyard_motion.gazebo import bridge_entries, gazebo_urdf
 from roboyard_motion.tree import Tree
 
@@ -83,16 +85,33 @@ def test_the_loops_are_closed_where_gazebo_welds_them(stack):
         assert places[one] == pytest.approx(places[other], abs=1e-9)
 
 
-def test_the_gazebo_driver_serves_the_controller_from_the_bridges_topics(stack, for_gazebo, domain):
+@contextlib.contextmanager
+def in_this_process(stack):
+    from rclpy.parameter import Parameter
+
+    from roboyard_cli.running.processes import Attached
+
+    with Attached() as session:
+        for name, plan in stack.nodes.items():
+            values = [Parameter(key, value=value) for key, value in stack.parameters(name).items()]
+            node = load(plan.type)(name, parameter_overrides=values, **session._node_options())
+            session._add(node)
+        yield session
+
+
+def test_the_gazebo_driver_serves_the_controller_from_the_bridges_topics(
+    stack, for_gazebo, domain, patient, monkeypatch
+):
     """The test stands where the bridge would, with joints that go where they are told."""
     pytest.importorskip("rclpy")
-    from geometry_msgs.msg import Twist
+    from geometry_msgs.msg import TwistStamped
     from sensor_msgs.msg import JointState
     from std_msgs.msg import Float64
 
     from roboyard_cli.running.mover import Mover
-    from roboyard_cli.running.processes import Processes
 
+    monkeypatch.setattr("roboyard_nodes.gazebo_driver._FRESH", 5.0)
+    stack = load_stack(stack.robot, "gazebo", patient(stack.robot))
     if stack.description.flies:
         fly_through_the_bridge(stack, for_gazebo)
         return
@@ -103,9 +122,9 @@ def test_the_gazebo_driver_serves_the_controller_from_the_bridges_topics(stack, 
         e["gz_topic_name"] for e in (states, *goals)
     ]
 
-    values = {"safety.command_timeout": 2, "safety.silence_timeout": 2, "autostart": False}
+    values = {"autostart": False}
     values |= {"stop_zone.enabled": False} if stack.description.rolls else {}
-    with Processes(stack.only(["driver", "controller"]).with_values(**values)) as session:
+    with in_this_process(stack.only(["driver", "controller"]).with_values(**values)) as session:
         told = dict.fromkeys(joints, 0.0)
         if stack.description.is_mobile and not stack.description.rolls:
             starts = stack.description.xml.iterfind("roboyard/start")
@@ -126,10 +145,11 @@ def test_the_gazebo_driver_serves_the_controller_from_the_bridges_topics(stack, 
         assert session.wait(lambda: session.driver.reason == "Not configured.", 60)
         assert session.wait(lambda: session.trigger("driver/reset").success, 20)
         activate(session)
-        assert session.wait(lambda: session.is_following, 20), session.driver.reason
+        assert session.wait(lambda: session.is_following, 60), session.driver.reason
         if stack.description.is_mobile:
-            commands, order = session.node.create_publisher(Twist, "cmd_vel", 1), Twist()
-            order.linear.x, first = 0.2, dict(told)
+            commands = session.node.create_publisher(TwistStamped, "cmd_vel", 1)
+            order = TwistStamped()
+            order.twist.linear.x, first = 0.2, dict(told)
             session.node.create_timer(0.02, lambda: commands.publish(order))
             assert session.wait(lambda: max(told[j] - first[j] for j in joints) > 0.3, 20), told
             return
@@ -143,8 +163,6 @@ def fly_through_the_bridge(stack, for_gazebo):
     from nav_msgs.msg import Odometry
     from roboyard_interfaces.action import Land, TakeOff
 
-    from roboyard_cli.running.processes import Processes
-
     _, twists, switch, states = bridge_entries([], stack.description)
     robot = ElementTree.fromstring(for_gazebo)
     control = robot.find("gazebo/plugin[enableSubTopic]")
@@ -153,10 +171,7 @@ def fly_through_the_bridge(stack, for_gazebo):
     assert [*named, robot.findtext("gazebo/plugin/odom_topic")] == [
         entry["gz_topic_name"] for entry in (twists, switch, states)
     ]
-    values = {"safety.command_timeout": 2, "pose_timeout": 2}
-    with Processes(
-        stack.only(["driver", "localizer", "controller"]).with_values(**values)
-    ) as session:
+    with in_this_process(stack.only(["driver", "localizer", "controller"])) as session:
         odometry = Odometry()
         place = odometry.pose.pose.position
         publisher = session.node.create_publisher(Odometry, states["ros_topic_name"], 1)

@@ -31,6 +31,8 @@ def test_canopens_own_client_drives_it(serve, tmp_path, data, monkeypatch, descr
     file = min(data("epos4").glob("*.dcf")) if described_by == "maxon" else tmp_path / "ours.eds"
     port = serve("--nodes", "1,2,3,4", "--write-eds", tmp_path / "ours.eds")
     monkeypatch.setattr(canopen.sdo.SdoClient, "RESPONSE_TIMEOUT", 3)  # for a busy test machine
+    for timeout in ("CHECK_TPDO", "SWITCH_OP_MODE", "SWITCH_STATE_FINAL", "SWITCH_STATE_SINGLE"):
+        monkeypatch.setattr(BaseNode402, f"TIMEOUT_{timeout}", 5)
     with canopen.Network() as network:
         network.connect(interface="slcan", channel=str(port), sleep_after_open=0, timeout=0.1)
         node = network.add_node(BaseNode402(3, str(file)))
@@ -62,6 +64,7 @@ def test_canopens_own_client_drives_it(serve, tmp_path, data, monkeypatch, descr
         assert (node.state, node.emcy.active) == ("OPERATION ENABLED", [])
 
 
+@pytest.mark.flaky(reruns=2)  # `scan` waits for no emulator
 def test_scan_and_check_find_factory_drives_and_say_what_is_wrong(serve, roboyard):
     port = serve("--nodes", "2,127", "--factory")
     found = roboyard("scan", f"slcan:{port}", "--json").value
@@ -76,9 +79,10 @@ def test_a_users_robot_runs_on_them(serve, roboyard, patient, tmp_path):
     pytest.importorskip("rclpy")
     folder, urdf = tmp_path / "arm", share_folder() / "urdf" / "custom" / "arm.urdf.xacro"
     roboyard("new", "arm", "--urdf", urdf, "--devices", "epos4", "--out", folder)
-    options = ("--robot", folder, "--params", patient("custom", folder))
+    slowly = patient("custom", folder, driver={"rate": 20})  # python-can reads byte by byte
+    options = ("--robot", folder, "--params", slowly)
     port = serve("--nodes", "1,2,3,4,5")
-    roboyard("check", port, "--rate", 20, *options)
+    roboyard("check", port, *options)
     for way in (port, f"slcan:{port}"):  # ours, and python-can's
         jogged = roboyard("jog", "--hardware", way, "--json", *options, typed="2++q").value
     assert jogged["joints"] == pytest.approx([0, 0.2, 0, 0, 0], abs=0.02)

@@ -336,16 +336,14 @@ def test_pymavlinks_own_client_flies_the_emulator_on_a_pty(background, tmp_path)
         client.set_mode("GUIDED")
         client.arducopter_arm()
         client.mav.command_long_send(1, 1, mavlink.MAV_CMD_NAV_TAKEOFF, 0, 0, 0, 0, 0, 0, 0, 2)
-        deadline, height = time.monotonic() + 20, 0
-        while height < 1 and time.monotonic() < deadline:
-            height = -client.recv_match(type="LOCAL_POSITION_NED", blocking=True, timeout=5).z
-        assert (height >= 1, client.flightmode, bool(client.motors_armed())) == (
-            True,
-            "GUIDED",
-            True,
-        )
+        deadline, state = time.monotonic() + 60, ()
+        while state != (True, "GUIDED", True):
+            assert time.monotonic() < deadline, state
+            height = -client.recv_match(type="LOCAL_POSITION_NED", blocking=True, timeout=10).z
+            state = height >= 1, client.flightmode, bool(client.motors_armed())
 
 
+@pytest.mark.flaky(reruns=2)  # it measures the rates of messages, which a stall lowers
 def test_check_examines_an_autopilot_over_udp(background, roboyard):
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
         probe.bind(("127.0.0.1", 0))

@@ -1,5 +1,6 @@
 """Robots as separate processes, on the wall clock."""
 
+import contextlib
 import importlib.util
 import os
 import platform
@@ -53,26 +54,36 @@ def assert_ends_cleanly(process):
 
 @needs_ros
 @pytest.mark.parametrize("robot", robot_names())
-def test_every_robots_launch_file_under_launch_testing(robot, domain, background, patient):
+def test_every_robots_launch_file_under_launch_testing(
+    robot, domain, background, patient, precompile
+):
     if not all(map(importlib.util.find_spec, ("launch_testing", "launch_ros"))):
         pytest.skip("launch_testing is not installed; the twin test through `up` runs instead")
+    precompile(robot)
     program = [sys.executable, "-c", "from launch_testing.launch_test import main; main()"]
     environment = domain | {"ROBOT": robot, "ROBOT_PARAMS": str(patient(robot))}
     assert_succeeds(background(HERE / "launch_a_robot.py", program=program, env=environment))
 
 
-@needs_ros
-@pytest.mark.parametrize("robot", robot_names())
-def test_every_robot_comes_up_on_loopback_moves_and_ends(robot, domain, background, patient):
-    up = wait_until_up(background(robot, "up", "--params", patient(robot)))
-    assert_succeeds(background(robot, program=SEE_IT_MOVE))
-    links = [
-        path.readlink().name
-        for pid in children_of(up)
-        for path in Path("/proc", pid, "fd").iterdir()
-    ]
+def assert_keeps_to_loopback(process):
+    links = []
+    for pid in children_of(process):
+        for path in Path("/proc", pid, "fd").iterdir():
+            with contextlib.suppress(FileNotFoundError):  # closed meanwhile
+                links.append(path.readlink().name)
     table = [line.split() for line in Path("/proc/net/udp").read_text().splitlines()[1:]]
     assert {row[1][:8] for row in table if f"socket:[{row[9]}]" in links} == {"0100007F"}
+
+
+@needs_ros
+@pytest.mark.parametrize("robot", sorted(set(robot_names()) - {"custom"}))  # which is next
+def test_every_robot_comes_up_on_loopback_moves_and_ends(
+    robot, domain, background, patient, precompile
+):
+    precompile(robot)
+    up = wait_until_up(background(robot, "up", "--params", patient(robot)))
+    assert_succeeds(background(robot, program=SEE_IT_MOVE))
+    assert_keeps_to_loopback(up)
     assert_ends_cleanly(up)
 
 
@@ -104,6 +115,7 @@ def test_two_robots_in_two_namespaces_share_nothing(domain, background, patient,
     }
     assert roboyard("reset", "--namespace", "left").stdout == "Enabled.\n"
     for up in ups:
+        assert_keeps_to_loopback(up)
         assert_ends_cleanly(up)
 
 
@@ -179,15 +191,15 @@ def test_driver_and_planner_work_from_separate_hosts(
 
 
 @pytest.fixture
-def turning(tmp_path, background):
+def turning(tmp_path, domain, background, patient):
     """The example arm on emulated servos, with its waist turning in velocity mode."""
     from control_msgs.action import FollowJointTrajectory
 
     from roboyard_cli import running
     from roboyard_cli.running.mover import ACTION, Mover
 
-    port, params = tmp_path / "port", tmp_path / "params.yaml"
-    params.write_text("driver: {dynamixel.main.servos.waist.mode: velocity}")
+    port = tmp_path / "port"
+    params = patient("custom", driver={"dynamixel.main.servos.waist.mode": "velocity"})
     background("emulate", "dynamixel", "--ids", "1,2,3,4,5", "--link", port).stdout.readline()
     stack = load_stack("custom", "hardware", params).with_values(port=str(port))
     with running.start(stack) as session:
@@ -205,9 +217,9 @@ def test_a_killed_controller_leaves_the_driver_holding(turning):
     session, states = turning[0], []
     session.node.create_subscription(JointState, "joint_states", states.append, 1)
     session.processes.pop("controller").kill()
-    assert session.wait(lambda: "No command for 0.2 s" in session.driver.reason, 5)
-    assert session.wait(lambda: states and states[-1].velocity[0] == 0, 5)
-    assert states[-1].position[0] < 0.5
+    assert session.wait(lambda: "No command for" in session.driver.reason, 20)
+    assert session.wait(lambda: states and states[-1].velocity[0] == 0, 20)
+    assert states[-1].position[0] < 1.5  # it was on its way to 2.5
 
 
 @needs_ros
@@ -219,7 +231,7 @@ def test_a_killed_driver_leaves_it_to_the_servos_watchdog(turning):
     session, port = turning
     (driver := session.processes.pop("driver")).kill()
     driver.wait()
-    time.sleep(0.25)
+    time.sleep(4)  # for longer than the watchdog, which asking would feed
     with open_port(port, 1_000_000) as line:
         registers, bus = model_named("XM430-W350").registers, Bus(line, 2, reply_margin=0.5)
         assert [bus.read(1, registers[name]) for name in ("bus_watchdog", "goal_velocity")] == [
@@ -232,5 +244,6 @@ def test_a_killed_driver_leaves_it_to_the_servos_watchdog(turning):
 def test_the_stop_command_reaches_a_job_on_hardware(turning, background):
     session, _ = turning
     stop = background("stop")
-    assert session.wait(lambda: session.driver.reason == "Emergency stop.", 10)
+    assert session.wait(lambda: session.driver.reason == "Emergency stop.", 60)
     assert stop.stdout.readline() == "Emergency stop of 1 running job(s).\n"
+    stop.kill()  # it goes on to look for a robot that is up

@@ -1,4 +1,4 @@
-"""The safety suite. Every robot in config/ gets it by being there.
+"""The safety suite. Every robot in config/ gets it, unless it has another's driver and wiring.
 
 A new family of devices adds a line to `DEVICES` for each of its modes. The real driver node runs
 against the emulators and the physics, and the test stands in for the controller. A mobile robot
@@ -69,16 +69,29 @@ LEVEL_ARM = (
     f'<robot name="r"><link name="base"/>{LINK.format("a", "base")}{LINK.format("b", "a")}</robot>'
 )
 
-ALL = [*(name for name in robot_names() if load_stack(name).joints), *DEVICES]
-FIXED = [name for name in ALL if name in DEVICES or not load_stack(name).description.is_mobile]
-WITH_LIMITS = [name for name in ALL if name in DEVICES or not load_stack(name).description.rolls]
+
+def distinct_robots():
+    stacks, seen = {}, []
+    for stack in filter(lambda stack: stack.joints, map(load_stack, robot_names())):
+        limits = stack.description.limits(stack.joints).tolist()
+        driver, controller = stack.nodes["driver"], stack.nodes["controller"]
+        if (kind := (driver.type, driver.settings, controller.type, limits)) not in seen:
+            seen.append(kind)
+            stacks[stack.robot] = stack
+    return stacks
+
+
+ROBOTS = distinct_robots()
+ALL = [*ROBOTS, *DEVICES]
+FIXED = [name for name in ALL if name in DEVICES or not ROBOTS[name].description.is_mobile]
+WITH_LIMITS = [name for name in ALL if name in DEVICES or not ROBOTS[name].description.rolls]
 only_fixed = pytest.mark.parametrize("stack", FIXED, indirect=True)
 
 
 @pytest.fixture(scope="module", params=ALL)
 def stack(request, tmp_path_factory):
     if request.param not in DEVICES:
-        return load_stack(request.param).with_values(**{"safety.fault_grace": 0.0})
+        return ROBOTS[request.param].with_values(**{"safety.fault_grace": 0.0})
     folder = tmp_path_factory.mktemp("robot")
     (folder / "robot.urdf").write_text(LEVEL_ARM)
     content = {"format": "roboyard robot", "version": 1, "description": "robot.urdf"}

@@ -1,6 +1,7 @@
 """The bring-up tools, against emulated servos on a pty."""
 
-import contextlib
+import itertools
+import json
 import time
 
 import numpy as np
@@ -9,37 +10,33 @@ import pytest
 from roboyard_bringup.stack import load_stack
 from roboyard_cli import recordings
 from roboyard_cli.bags import JointLog, read_joints
+from roboyard_cli.tools import survey
 from roboyard_cli.tools.replaying import to_motion
 from roboyard_core.errors import InputError
 from roboyard_devices.dynamixel.emulated_servo import EmulatedServo
 from roboyard_devices.dynamixel.emulator import EmulatedBus
 from roboyard_devices.dynamixel.tables import model_named
+from roboyard_devices.wire.protocol_emulated import serve_in_process
 from roboyard_devices.wire.pty import serve_on_pty
 
 JOINTS = ["waist", "shoulder", "elbow", "wrist", "gripper"]
 
 
 @pytest.fixture
-def serve(tmp_path, domain):
-    """`serve((model, id, baud rate), ...)` gives the port, and the servos on it."""
-    with contextlib.ExitStack() as stack:
-
-        def serve(*wanted):
-            servos = [EmulatedServo(model_named(name), *rest) for name, *rest in wanted]
-            stack.enter_context(serve_on_pty(EmulatedBus(servos), tmp_path / "port"))
-            return tmp_path / "port", servos
-
-        yield serve
+def arm(tmp_path, domain):
+    """The port, and the servos on it."""
+    servos = [EmulatedServo(model_named("XM430-W350"), number, 1_000_000) for number in range(1, 6)]
+    with serve_on_pty(EmulatedBus(servos), tmp_path / "port"):
+        yield tmp_path / "port", servos
 
 
-@pytest.fixture
-def arm(serve):
-    return serve(*(("XM430-W350", number, 1_000_000) for number in range(1, 6)))
-
-
-def test_scan_finds_protocols_rates_ids_and_models(roboyard, serve):
+def test_scan_finds_protocols_rates_ids_and_models(capsys):
+    """In simulated time, since each ID has only 3 ms to answer in. The guide scans a pty."""
     present = [("XM430-W350", 1, 1_000_000), ("H54-200-S500-R", 1, 57600), ("MX-28", 252, 115200)]
-    found = roboyard("scan", serve(*present)[0], "--json").value
+    bus = EmulatedBus(EmulatedServo(model_named(name), *rest) for name, *rest in present)
+    with serve_in_process(bus, itertools.count(0, 0.0015).__next__) as port:
+        survey.scan(port, (), json=True)
+    found = json.loads(capsys.readouterr().out)
     assert [(each["model"], each["id"], each["baud_rate"]) for each in found] == present
     assert [each["protocol"] for each in found] == [2, 2, 1]
 
@@ -48,14 +45,13 @@ def test_scan_says_when_nothing_answers(roboyard, arm):
     assert "Nothing answers" in roboyard("scan", arm[0], "--baud", 57600, status=1).stderr
 
 
-def test_check_reports_health_and_a_rate_out_of_reach_without_writing(roboyard, arm):
+def test_check_reports_health_and_a_rate_out_of_reach_without_writing(roboyard, arm, patient):
     port, servos = arm
     servos[0].raise_fault("overheating")
     servos[1].values["present_input_voltage"] = 60
     servos[4].connected = False
-    findings = roboyard(
-        "check", port, "--robot", "custom", "--rate", 1000, "--json", status=1
-    ).value
+    options = ("--robot", "custom", "--params", patient("custom"), "--rate", 1000, "--json")
+    findings = roboyard("check", port, *options, status=1).value
     problems = [
         f"{each['subject']}: {each['text']}" for each in findings if each["level"] == "problem"
     ]
@@ -70,22 +66,21 @@ def test_check_reports_health_and_a_rate_out_of_reach_without_writing(roboyard, 
 
 
 def test_calibrated_zeros_are_stored_and_used_on_hardware_alone(
-    roboyard, arm, tmp_path, monkeypatch
+    roboyard, arm, patient, tmp_path, monkeypatch
 ):
     monkeypatch.setenv("ROBOYARD_HOME", str(tmp_path))
     port, servos = arm
     for servo in servos:
         servo.shaft.position = 0.5
+    options = ("--robot", "custom", "--hardware", port, "--params", patient("custom"))
     for _ in range(2):  # the second must not add to the first
-        roboyard("calibrate", "--robot", "custom", "--hardware", port, "--joints", "0.2,0,0,0,0")
+        roboyard("calibrate", *options, "--joints", "0.2,0,0,0,0")
     assert load_stack("custom", "hardware").settings("driver").devices[
         "waist"
     ].zero == pytest.approx(0.3, abs=1e-3)
     assert load_stack("custom").settings("driver").devices["waist"].zero == 0
 
-    roboyard(
-        "record", tmp_path / "still.csv", "--robot", "custom", "--hardware", port, "--duration", 0.3
-    )
+    roboyard("record", tmp_path / "still.csv", *options, "--duration", 1.5)
     log = recordings.read(tmp_path / "still.csv", JOINTS)
     assert log.positions[-1] == pytest.approx([0.2, 0, 0, 0, 0], abs=1e-3)
     assert not any(servo.shaft.powered for servo in servos)
@@ -105,10 +100,11 @@ def test_jog_steps_the_chosen_joints_and_stops_at_a_limit(roboyard):
 
 def test_a_robot_that_is_up_is_recorded(roboyard, domain, background, patient, tmp_path):
     pytest.importorskip("rclpy")
-    background("custom", "up", "--params", patient("custom")).stdout.readline()
+    options = ("--params", patient("custom"), "--nodes", "simulator,driver")
+    background("custom", "up", *options).stdout.readline()
     recorder = background("record", "up.csv", "--robot", "custom")
     assert "Recording" in recorder.stderr.readline()
-    time.sleep(1)
+    time.sleep(2)
     recorder.terminate()
     assert recorder.wait(30) == 0
     assert recordings.read(tmp_path / "up.csv", JOINTS).positions[-1, 2] == pytest.approx(

@@ -27,7 +27,7 @@ def connect(background, tmp_path):
         assert port.openPort()
         assert port.setBaudRate(baud_rate)
         # It gives up after 34 ms, which a busy test machine can take to answer.
-        port.setPacketTimeout = lambda length: port.setPacketTimeoutMillis(1000)
+        port.setPacketTimeout = lambda length: port.setPacketTimeoutMillis(3000)
         return port
 
     yield connect

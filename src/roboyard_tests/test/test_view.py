@@ -47,7 +47,7 @@ def vermilion(page):
 
 
 def test_a_job_is_seen_moving_and_the_stop_button_lifts_the_brush(background, visit):
-    job = background("delta", "write", "永" * 30, "--calibration", "none", "--view", "--json")
+    job = background("delta", "write", "永" * 8, "--calibration", "none", "--view", "--json")
     page = visit(job)
     before = vermilion(page)
     for _ in range(60):
@@ -66,7 +66,8 @@ def test_a_job_is_seen_moving_and_the_stop_button_lifts_the_brush(background, vi
 
 
 def test_the_emergency_button_stops_a_robot_that_is_up(domain, background, visit, patient):
-    page = visit(background("custom", "up", "--view", "--params", patient("custom")))
+    options = ("--params", patient("custom"), "--nodes", "simulator,driver,controller")
+    page = visit(background("custom", "up", "--view", *options))
     page.get_by_role("button", name="Emergency stop").click()
     playwright.expect(page.get_by_role("status").first).to_have_text(
         "Emergency stop.", timeout=60_000

@@ -46,7 +46,7 @@ def test_frames_survive_any_cut_of_the_stream(sent, size):
 
 @given(any_frames)
 def test_python_cans_slcan_reads_and_writes_the_same_lines(sent):
-    with can.Bus("loop://", "slcan", sleep_after_open=0) as bus:
+    with can.Bus("loop://", "slcan", sleep_after_open=0, timeout=5) as bus:
         line = bus.serialPortOrig
         line.reset_input_buffer()
         for identifier, data in sent:

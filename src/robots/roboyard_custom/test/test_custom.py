@@ -11,8 +11,8 @@ from roboyard_bringup.stack import load_stack
 from roboyard_cli.job import Job
 from roboyard_cli.reproduce import Conditions
 from roboyard_core.errors import InputError
+from roboyard_custom import reproduce
 from roboyard_custom.moving import Arm
-from roboyard_custom.reproduce import study
 from roboyard_custom.scaffold import write_robot
 
 pytest.importorskip("rclpy")
@@ -158,6 +158,7 @@ def test_a_goal_out_of_reach_is_refused(kind, values, cause):
         getattr(Arm(load_stack("custom")), f"{kind}_goal")(values)
 
 
-def test_two_minutes_of_random_faults_are_all_handled(tmp_path):
-    survived, handled, _ = study(Conditions(seed=1, quick=True, data=tmp_path))
+def test_random_faults_are_all_handled(tmp_path, monkeypatch):
+    monkeypatch.setattr(reproduce, "_QUICK", 40.0)
+    survived, handled, _ = reproduce.study(Conditions(seed=1, quick=True, data=tmp_path))
     assert (survived.passed, handled.passed) == (True, True)

@@ -53,7 +53,7 @@ def test_the_results_agree_with_each_other(yong, machine):
 
 
 def test_a_second_run_reuses_the_calibration_and_repeats_exactly(yong, roboyard):
-    again = roboyard("delta", "write", "永", "--json")
+    again = roboyard("delta", "write", "永", "--json", fresh=True)
     assert "Calibrating" not in again.stderr
     assert again.value["files"]["picture"] != yong["files"]["picture"]
     first, second = (read_joints(Path(run["files"]["bag"])) for run in (yong, again.value))
@@ -115,8 +115,9 @@ def port(background, tmp_path):
     return link
 
 
-def test_on_a_serial_port_the_same_driver_paints(roboyard, port):
-    result = roboyard("delta", "write", "一", "--hardware", port, "--json").value
+def test_on_a_serial_port_the_same_driver_paints(roboyard, port, patient):
+    options = ("--hardware", port, "--params", patient("delta"), "--json")
+    result = roboyard("delta", "write", "一", *options).value
     assert result["ink_source"] == "encoders"
     assert result["iou"] > 0.9
 
@@ -128,8 +129,8 @@ def test_a_missing_servo_is_named(roboyard, port, tmp_path):
 
 
 def test_ctrl_c_lifts_the_brush_and_keeps_what_was_painted(background, machine, tmp_path):
-    job = background("delta", "write", "永" * 9, "--calibration", "none", "--out", ".", "--json")
-    deadline = time.monotonic() + 120
+    job = background("delta", "write", "永" * 4, "--calibration", "none", "--out", ".", "--json")
+    deadline = time.monotonic() + 300
     while not any(bag.stat().st_size > 10**6 for bag in tmp_path.glob(".*/run/*.mcap")):
         assert time.monotonic() < deadline
         assert job.poll() is None
@@ -138,6 +139,6 @@ def test_ctrl_c_lifts_the_brush_and_keeps_what_was_painted(background, machine, 
     output, errors = job.communicate(timeout=60)
     assert job.returncode == 130
     assert errors == "error: Canceled. The brush is lifted.\n"
-    assert 0 < json.loads(output)["strokes_done"] < 45
+    assert 0 < json.loads(output)["strokes_done"] < 20
     assert machine.knots(read_joints(tmp_path / "run.mcap").positions[-1:])[0, 2] < -0.029
     assert darkness(tmp_path / "ink.png").max() == 1

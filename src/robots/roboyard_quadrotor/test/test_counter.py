@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 pytest.importorskip("rclpy")
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.parameter import Parameter
+from rclpy.task import Future
 from roboyard_interfaces import msg
 from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import Header
@@ -67,8 +68,8 @@ class Bench:
     def call(self, name):
         assert self._services[name].wait_for_service(10)
         answer = self._services[name].call_async(Trigger.Request())
-        assert self._session.wait(answer.done, 10)
-        self._session.sleep(0.02)
+        assert self._session.wait(answer.done, 60)
+        self.deliver()
         return answer.result()
 
     def show(self, time, rgb, lens=CAMERA, pose_times=(-0.007, 0.013)):
@@ -79,7 +80,11 @@ class Bench:
             at, turn = message.pose.pose.position, message.pose.pose.orientation
             at.x, at.y, at.z, turn.z, turn.w = SPEED * moment, -1.1, 0.6, 0.5**0.5, 0.5**0.5
             self._poses.publish(message)
-        self._session.sleep(0.02)
+        self.deliver()
+
+    def deliver(self):
+        """Run every callback that waits, however long that takes."""
+        self._session._executor.spin_until_future_complete(Future(), 0)
 
 
 @pytest.fixture

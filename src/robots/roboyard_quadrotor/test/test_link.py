@@ -159,7 +159,7 @@ def test_closing_sends_the_end_of_the_flight(line):
 
 def watched(line, folder, monkeypatch, data, expected=None):
     far, name = line
-    monkeypatch.setattr(watching, "_SILENCE", 0.1)
+    monkeypatch.setattr(watching, "_SILENCE", 1.5)
     writer = threading.Thread(target=os.write, args=(far, data), daemon=True)
     monkeypatch.setattr(watching.console, "note", lambda text: "Listen" in text and writer.start())
     return watch(Job("quadrotor", "watch", out=folder), name, expected)
