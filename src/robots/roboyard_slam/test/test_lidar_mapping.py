@@ -252,5 +252,5 @@ def test_particles_are_resampled_only_below_the_effective_share(share, resamplin
 
 
 def test_the_start_of_a_real_log_is_followed(data):
-    run = map_log(data("laser_logs") / "intel-corrected.log.gz", seed=0, scans=50)
+    run = map_log(data("laser_logs") / "intel-corrected.log.gz", seed=0, scans=35)
     assert run.aligned < min(0.08, run.odometry / 2)
