@@ -104,7 +104,7 @@ def test_two_robots_in_two_namespaces_share_nothing(domain, background, patient,
 
     assert roboyard("stop", "--namespace", "left").stdout == "Emergency stop.\n"
     with running.attach("right") as session:
-        assert session.wait(lambda: session.is_following, 20)
+        assert session.wait(lambda: session.is_following, 20), session.driver.reason
         both = {"/left/tf", "/right/tf"}
         assert session.wait(lambda: both < set(dict(session.node.get_topic_names_and_types())), 20)
         session.sleep(2)

@@ -2,6 +2,8 @@
 
 import contextlib
 import errno
+import os
+import select
 from pathlib import Path
 
 import serial
@@ -17,6 +19,19 @@ _STUCK = 0.1  # s; a port that takes no bytes for this long has failed
 serial.protocol_handler_packages.append("roboyard_devices.wire")
 
 
+class _DevicePort(serial.Serial):
+    """pyserial's own write times out even after it has succeeded, if the host stalled meanwhile."""
+
+    def write(self, data: bytes) -> int:
+        unsent = data
+        while unsent:
+            if not select.select([], [self.fileno()], [], self.write_timeout)[1]:
+                raise serial.SerialTimeoutException("Write timeout")
+            with contextlib.suppress(BlockingIOError):
+                unsent = unsent[os.write(self.fileno(), unsent) :]
+        return len(data)
+
+
 def check_port(name: str) -> None:
     """Refuse a port name that cannot work, without opening it."""
     if name.startswith(("emulated://", "socket://", "rfc2217://")) or Path(name).is_char_device():
@@ -30,10 +45,9 @@ def check_port(name: str) -> None:
 
 def open_port(name: str, baud_rate: int) -> serial.SerialBase:
     """Open a device path or pyserial URL for this owner alone."""
+    kind = serial.serial_for_url if "://" in name else _DevicePort
     try:
-        port = serial.serial_for_url(
-            name, baud_rate, timeout=0, write_timeout=_STUCK, exclusive=True
-        )
+        port = kind(name, baud_rate, timeout=0, write_timeout=_STUCK, exclusive=True)
     except (OSError, ValueError) as error:
         advice = {
             errno.ENOENT: "it does not exist. Is the adapter plugged in?",

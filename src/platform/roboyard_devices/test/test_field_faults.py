@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import time
 import tty
 
 import numpy as np
@@ -138,6 +139,17 @@ def test_a_port_has_one_owner_and_is_free_once_closed(silent_port):
     with open_port(silent_port, 57600), pytest.raises(DeviceError, match="another program"):
         open_port(silent_port, 57600)
     open_port(silent_port, 57600).close()
+
+
+def test_a_write_fails_if_the_port_is_stuck_but_not_if_the_host_stalls(silent_port, monkeypatch):
+    with open_port(silent_port, 57600) as port:
+        with monkeypatch.context() as stall:
+            stall.setattr(
+                os, "write", lambda *given, real=os.write: time.sleep(0.2) or real(*given)
+            )
+            assert port.write(b"abc") == 3
+        with pytest.raises(OSError, match="Write timeout"):
+            port.write(bytes(10**6))
 
 
 @pytest.mark.parametrize("model", ["XM430-W350", "MX-64"])

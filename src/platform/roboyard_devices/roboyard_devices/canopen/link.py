@@ -16,6 +16,7 @@ from roboyard_devices.joints import DeviceError
 
 _SERIAL_RATE = 115_200  # USB adapters ignore it
 _SEND_TIMEOUT = 0.002  # s
+_SLCAN_SEND_TIMEOUT = 0.1  # s; pyserial counts the time for which the host stalls, too
 _MOST_AT_ONCE = 256  # frames; a flood must not keep the driver from its cycle
 
 
@@ -123,6 +124,7 @@ class PythonCanLink:
 
         self._can, self._name = can, f"{interface}:{channel}"
         options: dict = {"sleep_after_open": 0} if interface == "slcan" else {}
+        self._send_timeout = _SLCAN_SEND_TIMEOUT if interface == "slcan" else _SEND_TIMEOUT
         try:
             self._bus = can.Bus(channel, interface, bitrate=bit_rate, **options)
         except Exception as error:  # each vendor's library raises its own kinds
@@ -134,7 +136,7 @@ class PythonCanLink:
                 message = self._can.Message(
                     arbitration_id=identifier, data=data, is_extended_id=False
                 )
-                self._bus.send(message, _SEND_TIMEOUT)
+                self._bus.send(message, self._send_timeout)
         except (self._can.CanError, OSError) as error:
             self.send_error = str(error)
         else:
