@@ -42,13 +42,9 @@ markers:
   explorer/plan: {latched: true}
   mapper/walls: {latched: true}
 
-# `slam map` can read the bag. At one picture a second, it takes 32 MB a minute.
+# `slam explore` adds the scans, and in simulation the pictures.
 record:
   controller/reference: {type: geometry_msgs/msg/TwistStamped}
   odom: {type: nav_msgs/msg/Odometry}
   tf_static: {type: tf2_msgs/msg/TFMessage, latched: true}
-  scan_raw: {type: sensor_msgs/msg/LaserScan}
-  camera/color/image_raw: {type: sensor_msgs/msg/Image}
-  camera/depth/image_raw: {type: sensor_msgs/msg/Image}
-  camera/color/camera_info: {type: sensor_msgs/msg/CameraInfo}
   pose: {type: geometry_msgs/msg/PoseStamped}

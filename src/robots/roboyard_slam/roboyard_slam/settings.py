@@ -73,7 +73,11 @@ class ExplorerSettings(Wiring):
     time_limit: float = setting(3600.0, "s", "After which it gives up.", ge=1, le=1e6)
     sensor_timeout: float = setting(0.6, "s", "Without a scan or odometry, it stands.", gt=0, le=5)
     patience: float = setting(
-        2.0, "s", "For a base that does not move. The rest get a few times that.", ge=0.5, le=60
+        2.0,
+        "s",
+        "For a base that does not move, or silent sensors. The rest get longer.",
+        ge=0.5,
+        le=60,
     )
     command_topic: str = setting("cmd_vel", "", "For its twists.", min_length=1)
     stamped: bool = setting(True, "", "They are TwistStamped, or else Twist.")

@@ -21,13 +21,15 @@ from roboyard_slam.simulation import floor_plans
 TICK, BEAM = 0.1, math.tau / 360
 
 
-def explore(plan, values, glass=(), camera=True):
+def explore(plan, values, glass=(), glass_until=math.inf, camera=True, all_round=True):
     """`glass` has walls that the lidar shows but the map never does."""
     settings, (world, pose) = ExplorerSettings.parse(values, "explorer"), plan
     walls, known = world.outline(), np.zeros(world.cells.shape, np.uint8)
     solid = np.vstack([walls, np.reshape(glass, (-1, 4))])
     explorer, path = Explorer(settings, world, pose), []
+    explorer.sees_all_round = all_round
     while not explorer.is_done:
+        solid = solid if len(path) * TICK < glass_until else walls
         assert len(path) * TICK < 600
         if len(path) % 10 == 0:
             ranges = np.minimum(cast(walls, *pose[:2], 0.0, BEAM, 360, 8.0)[0] + 0.04, 8.0)
@@ -39,7 +41,7 @@ def explore(plan, values, glass=(), camera=True):
         if camera and len(path) % 10 == 0:
             explorer.note_picture(pose, points, 1.2)
         twist = explorer.step(len(path) * TICK, pose, points)
-        assert settings.pace.holonomic or twist[1] == 0
+        assert (settings.pace.holonomic and all_round) or (twist[0] >= 0 and twist[1] == 0)
         assert math.hypot(*twist[:2]) <= settings.pace.speed + 1e-9
         path.append(pose := pose.along(twist, TICK))
     room = shapely.distance(
@@ -77,9 +79,28 @@ def test_it_gives_up_on_a_door_that_only_the_lidar_shows():
     assert 2.0 < path[:, 0].max() < 2.45
 
 
+def test_a_door_that_was_blocked_is_tried_again():
+    door = [(2.45, 1.4, 2.45, 2.3)]
+    _, path = explore(floor_plans.rooms(), {}, glass=door, glass_until=18, camera=False)
+    assert path[: round(18 / TICK), 0].max() < 2.45 < path[:, 0].max()
+
+
+def test_with_a_lidar_that_looks_ahead_it_only_drives_forwards():
+    explorer, _ = explore(plan := floor_plans.rooms(), {}, all_round=False)
+    assert scoring.floor_mapped(explorer.grid, *plan, 0.3) > 0.98
+
+
+def test_no_target_is_given_up_on_a_map_that_has_stopped_coming():
+    grid, pose = OccupancyMap(np.full((60, 60), FREE, np.int8), 0.05), Pose(1.5, 1.5)
+    explorer = Explorer(ExplorerSettings(), grid, pose)
+    for tick in range(300):
+        pose = pose.along(explorer.step(tick * TICK, pose, np.empty((0, 2))), TICK)
+    assert (explorer.goals, explorer.is_done) == (1, False)
+
+
 def test_it_stays_on_its_leash():
-    _, path = explore(plan := floor_plans.ring(), {"leash": 3}, camera=False)
-    assert 2.5 < np.linalg.norm(path[:, :2] - plan.start[:2], axis=1).max() < 3.3
+    _, path = explore(plan := floor_plans.flat(), {"leash": 4.5, "planner": "rrt"}, camera=False)
+    assert 2 < np.linalg.norm(path[:, :2] - plan.start[:2], axis=1).max() < 4.55
 
 
 def test_a_start_without_room_is_named():

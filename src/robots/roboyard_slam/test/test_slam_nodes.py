@@ -1,5 +1,7 @@
 """The mapper and the explorer on the simulated base, and the commands that run them."""
 
+import shutil
+
 import numpy as np
 import pytest
 import trimesh
@@ -63,6 +65,23 @@ def test_its_bag_and_its_database_give_the_same_maps_again(explored, roboyard, t
     assert np.sum(first == FREE) == pytest.approx(np.sum(second == FREE), rel=0.01)
 
 
+def test_a_run_is_resumed_in_its_own_world_alone(explored, roboyard, world, tmp_path):
+    out = shutil.copytree(explored[0], tmp_path / "out")
+    assert "another world" in roboyard("slam", "explore", "--resume", "--out", out, status=2).stderr
+    (params := tmp_path / "params.yaml").write_text("explorer: {photograph_walls: false}")
+    more = roboyard(
+        "slam", "explore", world, "--resume", "--out", out, "--params", params, "--json"
+    )
+    assert more.value["moments"] > explored[1]["moments"]
+    assert more.value["duration"] < explored[1]["duration"] / 3
+    assert more.value["trajectory_error"] < 0.05
+
+
+def test_a_robot_that_is_larger_than_its_explorer_thinks_is_refused(roboyard, tmp_path):
+    (params := tmp_path / "params.yaml").write_text("urdf: {length: 0.8, width: 0.6}")
+    assert "reach 0.500 m" in roboyard("slam", "explore", "--params", params, status=2).stderr
+
+
 def test_a_start_at_a_wall_is_refused_before_anything_is_written(roboyard, world, tmp_path):
     words = ("slam", "explore", world, "--start", "0.1,1,0", "--out", tmp_path / "out", "--json")
     assert roboyard(*words, status=2).value["code"] == "START_OCCUPIED"
@@ -70,7 +89,7 @@ def test_a_start_at_a_wall_is_refused_before_anything_is_written(roboyard, world
 
 
 def test_a_goal_ends_at_rest_on_a_cancel_a_stop_and_a_dead_lidar(tmp_path):
-    values = {"building": "rooms", "database": str(tmp_path / "places.db"), "patience": 0.5}
+    values = {"photograph_walls": False, "database": str(tmp_path / "places.db"), "patience": 0.5}
     with running.start(load_stack("slam", seed=3).with_values(**values)) as session:
         simulator, maps, clouds = session.nodes["simulator"], [], []
         session.node.create_subscription(OccupancyGrid, "map", maps.append, LATCHED)
@@ -79,7 +98,7 @@ def test_a_goal_ends_at_rest_on_a_cancel_a_stop_and_a_dead_lidar(tmp_path):
 
         def under_way():
             call, start = session.send(Explore, "explore", Explore.Goal()), body.pose
-            assert session.wait(lambda: start.to(body.pose).distance > 0.1, 10)
+            assert session.wait(lambda: start.to(body.pose).distance > 0.1, 10), call.result
             return call
 
         def ends_at_rest(call, code):
@@ -97,7 +116,7 @@ def test_a_goal_ends_at_rest_on_a_cancel_a_stop_and_a_dead_lidar(tmp_path):
         ends_at_rest(call, Codes.MOTION_FAILED)
         assert session.trigger("driver/reset").success
         call, seen_from = under_way(), body.pose
-        simulator.rig.scan = lambda link: np.full(360, np.nan)
+        simulator.rig.scan = lambda link: np.full(360, np.inf)  # as a covered one reports
         ends_at_rest(call, Codes.NOT_READY)
         assert seen_from.to(body.pose).distance < 0.4
     assert maps[-1].header.frame_id == clouds[-1].header.frame_id == "map"

@@ -6,13 +6,13 @@ import numpy as np
 
 from roboyard_core.arrays import Array
 from roboyard_core.errors import RoboyardError
-from roboyard_motion.occupancy import FREE, UNKNOWN, OccupancyMap
+from roboyard_motion.occupancy import FREE, OCCUPIED, UNKNOWN, OccupancyMap
 from roboyard_motion.planar import Pose
 from roboyard_motion.rrt import Space
 from roboyard_motion.shortest_path import shortest_path
 from roboyard_slam.exploration import gaze, viewpoints
 from roboyard_slam.exploration.following import Course, steer
-from roboyard_slam.exploration.marks import Marks, centres, locate
+from roboyard_slam.exploration.marks import Marks, centres
 from roboyard_slam.exploration.viewpoints import Interest, Viewpoint
 from roboyard_slam.settings import ExplorerSettings
 
@@ -30,16 +30,18 @@ _WAY_OUT = 0.4  # m from where it stands to where it has room
 class Explorer:
     """Poses and points are in the map's frame. Raises RoboyardError if it cannot go on.
 
-    A target that is still there after a look, or to which it finds no way, is given up. So each
-    trip either maps something or gives something up, and the exploration ends.
+    A target that is still there after a look, or to which it finds no way, is given up. One whose
+    way is blocked gets a second try at the end. So each trip either maps something or uses
+    something up, and the exploration ends.
     """
 
     def __init__(self, settings: ExplorerSettings, grid: OccupancyMap, home: Pose) -> None:
         self._settings, self._home = settings, np.array(home[:2])
         self._random = np.random.default_rng(settings.seed)
         self._gaze, self._given_up = gaze.Gaze(settings.camera_range), Marks()
+        self._postponed: Marks | None = Marks()  # None during the second tries
         self._viewpoint: Viewpoint | None = None
-        self.grid = grid
+        self.grid, self.sees_all_round = grid, True
         self.course: Course | None = None
         self.goals, self.is_done = 0, False
         self._judged: OccupancyMap | None = None
@@ -62,24 +64,24 @@ class Explorer:
     def step(self, time: float, pose: Pose, points: Array) -> Array:
         """The twist to drive at. `points` are those of the latest scan."""
         place, heading = np.array(pose[:2]), self._gaze.heading(self.grid, pose, points)
-        if self.course is None or self._is_trip_over(time, place, heading is not None):
+        if self.course is None:
             self._set_out(place)
             self._least_remaining = math.inf
+        elif self._is_trip_over(time, place, heading is not None):
+            self.course = None  # planning may take long, so the base is first told to stand
         if self.course is None:
             return np.zeros(3)
-        return steer(pose, self.course.velocity(place), heading, points, self._settings.pace)
+        pace = self._settings.pace
+        pace = pace if self.sees_all_round else pace.model_copy(update={"holonomic": False})
+        return steer(pose, self.course.velocity(place), heading, points, pace)
 
     def _is_trip_over(self, time: float, place: Array, is_gazing: bool) -> bool:
         assert self.course is not None
         if self.course.remaining < self._least_remaining - _PROGRESS:
             self._least_remaining, self._progress_at = self.course.remaining, time
         waited = time - self._progress_at
-        if self.course.is_done:
-            if waited > (_LONGEST_STAY if is_gazing else _SHORTEST_STAY):
-                self._give_up_target()
-                return True
-        elif waited > _STUCK_AFTER * self._settings.patience:
-            self._give_up_target()
+        if not self.course.is_done and waited > _STUCK_AFTER * self._settings.patience:
+            self._mark_target(self._postponed or self._given_up)
             self._stuck += 1
             if self._stuck == _MOST_STUCK:
                 raise RoboyardError("Its way is blocked, wherever it sets out for.", "BLOCKED")
@@ -89,6 +91,9 @@ class Explorer:
         self._judged = self.grid
         if not len(self._near_target()):
             self._stuck = 0
+            return True
+        if self.course.is_done and waited > (_LONGEST_STAY if is_gazing else _SHORTEST_STAY):
+            self._mark_target(self._given_up)
             return True
         self._prune_again(place)
         # With a cell to spare, or the noise of each new map would spoil the path.
@@ -108,6 +113,8 @@ class Explorer:
 
     def _interests(self) -> list[Interest]:
         grid, settings, is_open = self.grid, self._settings, ~self._given_up.on(self.grid)
+        if self._postponed:
+            is_open &= ~self._postponed.on(grid)
         least = settings.least_frontier / grid.resolution
         cells = viewpoints.at_least(viewpoints.frontier(grid) & is_open, least)
         interests = [Interest(cells, 1.0, 0.0, _LIDAR_LOOK)]
@@ -124,12 +131,12 @@ class Explorer:
         points = centres(self.grid, np.argwhere(left))
         return points[np.linalg.norm(points - self._viewpoint.target, axis=1) < _TARGET_SIZE]
 
-    def _give_up_target(self) -> None:
+    def _mark_target(self, marks: Marks) -> None:
         assert self._viewpoint is not None
-        self._given_up.add(np.vstack([self._near_target(), self._viewpoint.target]))
+        marks.add(np.vstack([self._near_target(), self._viewpoint.target]))
 
     def _set_out(self, place: Array) -> None:
-        grid, self._judged = self._with_own_place_free(place), self.grid
+        grid, self._judged = self._to_plan_on(place), self.grid
         space = Space(grid, self._settings.radius)
         roomy = space.roomy_cells()
         cells = np.argwhere(roomy)
@@ -141,18 +148,17 @@ class Explorer:
                 "known floor on every side.",
                 "START_OCCUPIED",
             )
-        roomy[tuple(cells[np.linalg.norm(spots - self._home, axis=1) > self._settings.leash].T)] = 0
         ways = viewpoints.ways_from(roomy, *cells[gaps.argmin()].tolist())
         has_room = space.is_clear(np.array([place, place]))
         start = place if has_room else spots[gaps.argmin()]
 
         found = (viewpoints.best_viewpoint(grid, each, ways) for each in self._interests())
         self._viewpoint = max(filter(None, found), key=lambda each: each.score, default=None)
-        self.course, self.is_done = None, self._viewpoint is None
         if self._viewpoint is None:
+            self.is_done, self._postponed, self._stuck = self._postponed is None, None, 0
             return
         if (path := self._plan(grid, space, start, self._viewpoint.place)) is None:
-            self._give_up_target()
+            self._mark_target(self._given_up)
             return
         self.course = Course(path if has_room else np.vstack([place, path]), self._settings.pace)
         self.goals += 1
@@ -168,18 +174,25 @@ class Explorer:
         except RoboyardError:
             return None
 
-    def _with_own_place_free(self, place: Array) -> OccupancyMap:
-        """A lidar cannot see the floor under the robot."""
-        grid, radius = self.grid, self._settings.radius + 2 * self.grid.resolution
+    def _to_plan_on(self, place: Array) -> OccupancyMap:
+        """With the floor under the robot, which no lidar sees; without that beyond its leash."""
+        grid, radius = self.grid, self._settings.radius
         rows, columns = np.ogrid[: grid.cells.shape[0], : grid.cells.shape[1]]
-        row, column, _ = locate(grid, place)
-        is_under = np.hypot(rows - row, columns - column) * grid.resolution <= radius
-        cells = np.where(is_under & (grid.cells == UNKNOWN), FREE, grid.cells)
+
+        def distances(point: Array) -> Array:
+            x, y = grid.to_cells(point) - 0.5
+            return np.hypot(rows - y, columns - x) * grid.resolution
+
+        is_under = (distances(place) <= radius + 2 * grid.resolution) & (grid.cells == UNKNOWN)
+        is_beyond = distances(self._home) > self._settings.leash + radius
+        cells = np.select([is_beyond, is_under], [UNKNOWN, FREE], grid.cells).astype(np.int8)
         return OccupancyMap(cells, grid.resolution, grid.origin)
 
 
 def warm_up(settings: ExplorerSettings) -> None:
     """Compile, while no robot waits."""
-    size = 4 * settings.radius + 1
-    grid = OccupancyMap(np.zeros((40, 40), np.int8), size / 40)
-    Explorer(settings, grid, Pose()).step(0.0, Pose(size / 2, size / 2), np.empty((0, 2)))
+    grid, place = OccupancyMap(np.zeros((40, 40), np.int8), 0.05), Pose(1.0, 0.5)
+    grid.cells[20, 10:30] = OCCUPIED
+    small = settings.model_copy(update={"radius": 0.1, "leash": 10.0, "least_frontier": 0.1})
+    Explorer(small, grid, place).step(0.0, place, np.empty((0, 2)))
+    shortest_path(grid, np.array(place[:2]), np.array([1.0, 1.5]), small.radius)

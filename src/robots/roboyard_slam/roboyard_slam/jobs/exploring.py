@@ -1,21 +1,26 @@
 """`slam explore`: the maps, from the robot's own tour."""
 
+import contextlib
+import dataclasses
+import hashlib
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from roboyard_bringup.stack import SIMULATOR, Stack
+from roboyard_bringup.stack import SIMULATOR, Stack, Topic
 from roboyard_cli.job import Job, Outcome
 from roboyard_cli.report import Report
 from roboyard_core.errors import InputError
+from roboyard_mecanum.chassis import Chassis
 from roboyard_motion.planar import Pose
 from roboyard_motion.shortest_path import shortest_path
+from roboyard_slam.database import Database
 from roboyard_slam.estimates import flatten
 from roboyard_slam.jobs.results import DATABASE, add_pictures, set_aside, write_results
 from roboyard_slam.jobs.touring import Tour, tour
 from roboyard_slam.mapper import Mapper
-from roboyard_slam.settings import EXPLORER, MAPPER
+from roboyard_slam.settings import CAMERA_INFO, COLOUR, DEPTH, EXPLORER, MAPPER
 from roboyard_slam.simulation.worlds import roomiest_place, world_of
 
 _SCORES = {  # each one's name in the report, and its form
@@ -38,12 +43,17 @@ def explore(
 ) -> Outcome:
     stack = job.stack.with_values(planner=planner) if planner else job.stack
     stack = stack.with_values(map=str(map_file.absolute())) if map_file else stack
-    earlier, last_pose = _stored_run(job) if resume else (0, None)
+    _check_size(stack)
+    earlier, last_pose = _stored_run(job, stack) if resume else (0, None)
     stack = _placed(stack, Pose(*start) if start else last_pose)
     database = job.folder.absolute() / DATABASE
     notes = [] if resume else set_aside(database)
-    job.stack = stack = stack.with_values(database=str(database), resume_by="start_pose")
-    run = tour(stack, bag := job.folder / "run.mcap", job.live_view)
+    _note_world(database, stack)
+    job.stack = stack = _recording(
+        stack.with_values(database=str(database), resume_by="start_pose")
+    )
+    bag = job.folder / (f"run-after-{earlier}.mcap" if earlier else "run.mcap")
+    run = tour(stack, bag, job.live_view)
 
     with Mapper(stack.settings(MAPPER), database) as mapper:
         mapper.finish()
@@ -62,11 +72,52 @@ def explore(
     return outcome
 
 
-def _stored_run(job: Job) -> tuple[int, Pose | None]:
+def _check_size(stack: Stack) -> None:
+    needed = Chassis.from_description(stack.description).turning_radius
+    if (given := stack.settings(EXPLORER).pace.body_radius) < needed:
+        raise InputError(
+            f"explorer: 'pace.body_radius' is {given:g} m, but this robot's corners reach "
+            f"{needed:.3f} m. Raise it, and 'radius' with it."
+        )
+
+
+def _recording(stack: Stack) -> Stack:
+    """With the mapper's inputs. A real camera's pictures would take gigabytes a minute."""
+    settings = stack.settings(MAPPER)
+    kinds = {settings.scan_topic: "LaserScan"}
+    if SIMULATOR in stack.nodes:
+        kinds |= {COLOUR: "Image", DEPTH: "Image", CAMERA_INFO: "CameraInfo"}
+    topics = [Topic(name, f"sensor_msgs/msg/{kind}") for name, kind in kinds.items()]
+    return dataclasses.replace(stack, recorded=[*stack.recorded, *topics])
+
+
+def _note_world(path: Path, stack: Stack) -> None:
+    """Keep a database to the simulated world that it was begun in, or to the real one."""
+    ours = ""
+    if SIMULATOR in stack.nodes:
+        world = world_of(settings := stack.settings(SIMULATOR))
+        layout = repr((world.cells.shape, world.resolution, world.origin, settings.seed)).encode()
+        ours = hashlib.sha256(layout + world.cells.tobytes()).hexdigest()
+    with contextlib.closing(Database(path)) as database, database.transaction(), database.reading():
+        run = database.connection.execute
+        run("CREATE TABLE IF NOT EXISTS world (fingerprint TEXT NOT NULL)")
+        (stored,) = run("SELECT fingerprint FROM world").fetchone() or ("",)
+        if not run("SELECT 1 FROM keyframes").fetchone():
+            run("DELETE FROM world")
+            run("INSERT INTO world VALUES (?)", (ours,))
+        elif stored != ours:
+            raise InputError(
+                f"{path} is of another world. Resume with the map and the --seed, or the "
+                "--hardware, that it was begun with."
+            )
+
+
+def _stored_run(job: Job, stack: Stack) -> tuple[int, Pose | None]:
     """How many moments it has, and where it ended."""
     if job.out is None or not (job.out / DATABASE).exists():
         raise InputError(f"--resume needs --out, with a folder that holds {DATABASE}.")
-    with Mapper(job.stack.settings(MAPPER), job.out / DATABASE) as mapper:
+    _note_world(job.out / DATABASE, stack)
+    with Mapper(stack.settings(MAPPER), job.out / DATABASE) as mapper:
         poses = mapper.trajectory()[1]
     return len(poses), flatten(poses[-1]) if len(poses) else None
 
@@ -104,7 +155,9 @@ def _tell(outcome: Outcome, run: Tour, scores: dict) -> None:
             f"{100 * scores['trajectory_error']:.1f} cm off (RMS)."
         )
     if run.error:
-        outcome.notes.append("The maps so far are kept. --resume and the same --out go on.")
+        outcome.notes.append(
+            "The maps so far are kept. The same command with --resume and this --out goes on."
+        )
     elif run.frontier:
         outcome.notes.append(
             f"{run.frontier:.1f} m of the map's border is open, but it found no way to see beyond."

@@ -88,6 +88,7 @@ class Tour:
 def tour(stack: Stack, bag: Path | None = None, view: "LiveView | None" = None) -> Tour:
     run = Tour(stack)
     with running.start(stack, bag, view) as session, console.progress("Exploring") as show:
+        from diagnostic_msgs.msg import DiagnosticArray
         from roboyard_interfaces.action import Explore
 
         from roboyard_nodes.planar_messages import navigation_code
@@ -97,6 +98,12 @@ def tour(stack: Stack, bag: Path | None = None, view: "LiveView | None" = None) 
             area = round(feedback.known_area)
             show(area, area + round(feedback.frontier))  # as if 1 m lay behind each frontier
 
+        def on_diagnostics(message: DiagnosticArray) -> None:
+            for status in message.status:
+                if status.name == f"/{MAPPER}":
+                    run.notes = [each.value for each in status.values]
+
+        session.node.create_subscription(DiagnosticArray, "diagnostics", on_diagnostics, 10)
         if SIMULATOR in session.nodes:
             _keep_the_truth(session, run)
         started, wall_started = session.now(), time.monotonic()
@@ -112,8 +119,6 @@ def tour(stack: Stack, bag: Path | None = None, view: "LiveView | None" = None) 
         run.goals = call.result.goals
         if call.result.error_code and not run.error:
             run.error, run.code = call.result.error_msg, navigation_code(call.result.error_code)
-        if MAPPER in session.nodes:
-            run.notes = session.nodes[MAPPER].mapper.notes
     if run.simulator and run.simulator.rig.least_clearance <= 0 and not run.error:
         run.error, run.code = "The robot touched something.", "CONTACT"
     return run

@@ -33,7 +33,11 @@ from roboyard_slam.settings import ExplorerSettings
 
 _TICK = 0.05  # s
 _FEEDBACK_PERIOD = 1.0  # s
-_MAPPER_SILENCE, _SENSOR_SILENCE = 2, 10  # times the patience, until it stands and until it fails
+# Times the patience: the age at which map → odom is stale, and the wait for a start or a mapper.
+_STALE_CORRECTION, _LONG_WAIT = 2, 10
+_FEWEST_RETURNS = 10  # a covered lidar reports none, which must not pass for free space
+_SECTORS, _AHEAD = 24, [-3, -2, -1, 0, 1, 2]  # of a turn, and those within 45° of forwards
+_OWN_BODY = 0.6  # of the body's radius
 _FIRST_LOOK = 2.0  # s at the start, in which the first map fills
 _STILL = np.zeros(3)
 
@@ -54,7 +58,8 @@ class ExplorerNode(RobotNode):
         self._explorer: Explorer | None = None
         self._drawn: Course | None = None
         self._stall = StallWatch(settings.patience)
-        self._started_at = self._ready_at = self._reported_at = -math.inf
+        self._started_at = self._ready_at = self._reported_at = self._mapped_at = -math.inf
+        self._sees_all_round, self._time_under_way = True, 0.0
 
         kind = TwistStamped if settings.stamped else Twist
         self._commands = self.create_publisher(kind, settings.command_topic, 1)
@@ -86,7 +91,7 @@ class ExplorerNode(RobotNode):
         if (grid := to_grid(message)) is None:
             self.get_logger().error("Ignoring a malformed map.", throttle_duration_sec=5)
         else:
-            self._grid = grid
+            self._grid, self._mapped_at = grid, self.now()
 
     def _on_picture(self, info: CameraInfo) -> None:
         self._picture = info
@@ -102,10 +107,13 @@ class ExplorerNode(RobotNode):
         except RoboyardError as error:
             self.get_logger().error(f"Ignoring a scan. {error}", throttle_duration_sec=5)
             return
-        if not np.isnan(ranges).all():
+        bearings = lidar.yaw + first + step * np.flatnonzero(~np.isnan(ranges))
+        is_seen = np.zeros(_SECTORS, bool)
+        is_seen[np.floor(bearings / math.tau * _SECTORS).astype(int) % _SECTORS] = True
+        if is_seen[_AHEAD].all() and np.isfinite(ranges).sum() >= _FEWEST_RETURNS:
             steady = median_filter(np.where(np.isnan(ranges), np.inf, ranges), 3)
             self._points = flatten(base).then(lidar).place(to_points(steady, first, step))
-            self._scanned_at = self.now()
+            self._scanned_at, self._sees_all_round = min(stamp, self.now()), bool(is_seen.all())
 
     def _tick(self) -> None:
         if self._goal is None:
@@ -127,8 +135,10 @@ class ExplorerNode(RobotNode):
     def _explore(self, now: float) -> Array:
         try:
             grid, correction, odometry = self._situation(now)
-        except RoboyardError:
-            if now - self._ready_at > _SENSOR_SILENCE * self.settings.patience:
+        except RoboyardError as error:
+            # Sensors may have fallen silent in an emergency stop, after which it must not go on.
+            waits = 1 if self._explorer and error.code == "NOT_READY" else _LONG_WAIT
+            if now - self._ready_at > waits * self.settings.patience:
                 raise
             self._stall.watch(now, Pose(), _STILL)
             return _STILL
@@ -137,15 +147,26 @@ class ExplorerNode(RobotNode):
         if self._explorer is None:
             if now - self._started_at < _FIRST_LOOK:
                 return _STILL
+            self._check_own_body(odometry)
             self._explorer = Explorer(self.settings, grid, pose)
-        self._explorer.grid = grid
+        self._explorer.grid, self._explorer.sees_all_round = grid, self._sees_all_round
+        self._time_under_way += _TICK
         if self._picture and (lens := messages.to_lens(self._picture)):
             self._explorer.note_picture(pose, points, 2 * math.atan(lens.width / 2 / lens.fx))
         self._picture = None
-        twist = self._explorer.step(now, pose, points)
+        twist = self._explorer.step(self._time_under_way, pose, points)
         self._stall.watch(now, odometry, twist)
         self._report(now, self._explorer)
         return twist
+
+    def _check_own_body(self, odometry: Pose) -> None:
+        nearest = np.linalg.norm(self._points - odometry[:2], axis=1).min(initial=math.inf)
+        if nearest < _OWN_BODY * self.settings.pace.body_radius:
+            raise RoboyardError(
+                f"The scan shows something {nearest:.2f} m from the robot's centre. If that is the "
+                "robot itself, filter it out, or raise the lidar's range_min.",
+                "START_OCCUPIED",
+            )
 
     def _situation(self, now: float) -> tuple[OccupancyMap, Pose, Pose]:
         """The map, odometry's frame on it, and the base in that; or what is lacking."""
@@ -155,10 +176,13 @@ class ExplorerNode(RobotNode):
             raise RoboyardError(f"No odometry: TF lacks {odom} → {base}.", "NOT_READY")
         if not 0 <= now - self._scanned_at <= settings.sensor_timeout:
             raise RoboyardError(
-                f"No usable scan on {settings.scan_topic}, in a frame that TF knows.", "NOT_READY"
+                f"No usable scan on {settings.scan_topic}. It must be fresh, in a frame that TF "
+                "knows, have returns, and cover 45° to each side of the way ahead.",
+                "NOT_READY",
             )
-        correction = look_up(MAP, odom, now, _MAPPER_SILENCE * settings.patience)
-        if correction is None or self._grid is None:
+        correction = look_up(MAP, odom, now, _STALE_CORRECTION * settings.patience)
+        is_stale = now - self._mapped_at > _LONG_WAIT * settings.patience
+        if correction is None or self._grid is None or is_stale:
             raise RoboyardError(f"No mapper gives `map`, and map → {odom} on TF.", "LOST")
         return self._grid, flatten(correction), flatten(odometry)
 

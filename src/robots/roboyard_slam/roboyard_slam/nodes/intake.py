@@ -23,20 +23,23 @@ _SAME_SHOT = 0.03  # s between a colour picture and its depth
 _WAIT = 0.5  # s that a scan waits for its odometry, and a picture for a scan
 _TF_TOLERANCE = 0.03  # s
 _EARLY = 0.95  # of the frame period, since stamps jitter
-_BACKLOG = 5
+_BACKLOG, _UNPAIRED = 50, 10  # scans, and pictures of one kind
 
 
 class Intake:
+    """`problems` says why scans or pictures were last left out."""
+
     def __init__(self, node: RobotNode) -> None:
         self._node, self._transforms = node, listen_to_tf(node)
         settings: MapperSettings = node.settings
         self._settings = settings
         self._scans: deque[tuple[LaserScan, float]] = deque(maxlen=_BACKLOG)  # and when it came
-        self._colours: deque[Image] = deque(maxlen=_BACKLOG)
-        self._depths: deque[Image] = deque(maxlen=_BACKLOG)
+        self._colours: deque[Image] = deque(maxlen=_UNPAIRED)
+        self._depths: deque[Image] = deque(maxlen=_UNPAIRED)
         self._info: CameraInfo | None = None
         self._shot: tuple[Image, Image, float] | None = None
         self._shot_stamp = -math.inf
+        self.problems: dict[str, str] = {}
         for kind, topic, hear in (
             (LaserScan, settings.scan_topic, lambda scan: self._scans.append((scan, node.now()))),
             (Image, settings.colour_topic, functools.partial(self._on_picture, self._colours)),
@@ -46,11 +49,11 @@ class Intake:
             node.create_subscription(kind, topic, hear, qos_profile_sensor_data)
 
     def take(self) -> Iterator[Moment]:
-        """Those that are complete. What cannot be used is logged and left out."""
+        """Those that are complete."""
         now = self._node.now()
         while self._scans:
             scan, heard_at = self._scans[0]
-            stamp = to_stamp(scan.header) + scan.time_increment * len(scan.ranges) / 2
+            stamp = to_stamp(scan.header)
             try:
                 base = self._base_at(stamp)
                 mount = self._mount_of(scan.header.frame_id, stamp)
@@ -86,6 +89,9 @@ class Intake:
             self._shot, self._shot_stamp = (colour, depth, self._node.now()), stamp
             self._colours.clear()
             self._depths.clear()
+        elif len(pictures) == _UNPAIRED:
+            topics = f"{self._settings.colour_topic} and {self._settings.depth_topic}"
+            self._leave_out("pictures", f"{topics} do not give pairs with one stamp.")
 
     def _take_frame(self, base: Array | None) -> tuple[Array, Frame | None]:
         """Where the base was for the waiting picture, and the picture as seen from `base`."""
@@ -97,9 +103,9 @@ class Intake:
             optical = self._settings.camera_frame or shot[0].header.frame_id
             mount = self._mount_of(optical, self._shot_stamp)
             colour, depth = messages.to_colour(shot[0]), messages.to_depth(shot[1])
-            if colour.shape[:2] != depth.shape:
-                raise RoboyardError("Its colour and depth differ in size, so are not registered.")
-            is_rectified = "rect" in self._settings.colour_topic
+            if colour.shape[:2] != depth.shape or len({p.header.frame_id for p in shot[:2]}) > 1:
+                raise RoboyardError("Its depth is not registered: it differs in size or frame.")
+            is_rectified = "_rect" in self._settings.colour_topic
             if not (lens := self._info and messages.to_lens(self._info, is_rectified)):
                 raise RoboyardError(f"No calibration came on {self._settings.camera_info_topic}.")
             lens = messages.lens_for(lens, colour)
@@ -120,5 +126,5 @@ class Intake:
             raise RoboyardError(f"TF has no way from '{parent}' to '{child}' at its stamp.")
         return found
 
-    def _leave_out(self, what: str, error: RoboyardError) -> None:
-        self._node.get_logger().warning(f"Leaving out {what}. {error}", throttle_duration_sec=5)
+    def _leave_out(self, what: str, cause: object) -> None:
+        self.problems[what] = f"The mapper left out {what}. {cause}"

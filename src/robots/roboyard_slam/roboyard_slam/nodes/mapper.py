@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid
 from sensor_msgs.msg import PointCloud2
@@ -29,6 +30,8 @@ from roboyard_slam.settings import MapperSettings
 
 _TICK = 0.05  # s
 _POSTDATED = 0.2  # s, so that TF can place whatever is stamped now
+_LONGEST_COAST = 3.0  # s without a reading, after which it stops vouching for map → odom
+_DIAGNOSIS_PERIOD = 1.0  # s
 _WALL_HEIGHT = 0.6  # m, as they are drawn
 _TRAIL_POINTS = 1000
 
@@ -45,8 +48,8 @@ class MapperNode(RobotNode):
         is_by_odometry = settings.resume_by == "odometry" and _holds_a_run(settings, path)
         self.mapper = Mapper(settings, path, None if is_by_odometry else Pose(*settings.start_pose))
         self.get_logger().info(f"Mapping into {path}. `roboyard slam export` draws its maps.")
-        self._is_placed, self._edge = False, Edge(MAP, settings.odom_frame)
-        self._mapped_at = self._clouded_at = -math.inf
+        self._edge = Edge(MAP, settings.odom_frame)
+        self._placed_at = self._mapped_at = self._clouded_at = self._diagnosed_at = -math.inf
         self._told: set[str] = set()
 
         self._maps = self.create_publisher(OccupancyGrid, "map", LATCHED)
@@ -54,6 +57,7 @@ class MapperNode(RobotNode):
         self._walls = self.create_publisher(MarkerArray, "~/walls", LATCHED)
         self._poses = self.create_publisher(PoseStamped, "pose", 10)
         self._transforms = self.create_publisher(TFMessage, "tf", 100)
+        self._diagnostics = self.create_publisher(DiagnosticArray, "diagnostics", 10)
         self._intake = Intake(self)
         self.create_timer(_TICK, self._tick)
 
@@ -69,13 +73,17 @@ class MapperNode(RobotNode):
             pose = stamped_pose(flatten(self.mapper.pose), MAP)
             pose.header.stamp = to_time(moment.stamp)
             self._poses.publish(pose)
-        now, self._is_placed = self.now(), self._is_placed or bool(moments)
-        if self._is_placed:
+        now = self.now()
+        self._placed_at = now if moments else self._placed_at
+        if 0 <= now - self._placed_at < _LONGEST_COAST:
             stamp = to_time(now + _POSTDATED)
             self._transforms.publish(self._edge.at(stamp, self.mapper.correction))
         if moments and not 0 <= now - self._mapped_at < self.settings.map_period - _TICK / 2:
             self._mapped_at = now
             self._publish_maps(now)
+        if not 0 <= now - self._diagnosed_at < _DIAGNOSIS_PERIOD:
+            self._diagnosed_at = now
+            self._diagnose(now)
 
     def _publish_maps(self, now: float) -> None:
         header, grid = Header(stamp=to_time(now), frame_id=MAP), self.mapper.grid()
@@ -86,10 +94,23 @@ class MapperNode(RobotNode):
         if is_due and self._clouds.get_subscription_count():
             self._clouded_at, cloud = now, self.mapper.cloud()
             self._clouds.publish(to_cloud_message(cloud.points, cloud.colours, header))
-        for note in self.mapper.notes:
-            if (subject := note.partition(":")[0]) not in self._told:
-                self._told.add(subject)
-                self.get_logger().warning(note)
+
+    def _diagnose(self, now: float) -> None:
+        """Each note is a value, under its subject. It is logged the first time."""
+        notes = {note.partition(":")[0]: note for note in self.mapper.notes} | self._intake.problems
+        for subject in notes.keys() - self._told:
+            self._told.add(subject)
+            self.get_logger().warning(notes[subject])
+        is_mapping = 0 <= now - self._placed_at < _LONGEST_COAST
+        status = DiagnosticStatus(
+            level=DiagnosticStatus.OK if is_mapping else DiagnosticStatus.WARN,
+            name=self.get_fully_qualified_name(),
+            message="Mapping." if is_mapping else "It gets no usable scan or picture.",
+            values=[KeyValue(key=subject, value=note) for subject, note in notes.items()],
+        )
+        self._diagnostics.publish(
+            DiagnosticArray(header=Header(stamp=to_time(now)), status=[status])
+        )
 
     def _drawing(self, grid: OccupancyMap) -> MarkerArray:
         walls, places = grid.outline(tolerance=0.8), self.mapper.trajectory()[1][:, :2, 3]
