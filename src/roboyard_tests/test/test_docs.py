@@ -33,7 +33,7 @@ def test_links_between_pages_lead_somewhere():
     assert [link for page, link in links if not (page.parent / link).exists()] == []
 
 
-@pytest.mark.flaky(reruns=2, only_rerun="Nothing answers")  # `scan` waits for no emulator
+@pytest.mark.flaky(reruns=2)  # `scan` and `check` time the emulator, and cannot be made patient
 def test_the_guide_leads_from_a_urdf_to_a_robot_package(domain, background, patient, tmp_path):
     """Its `sh` blocks are run, and each block whose first line names a file is saved as that."""
     pytest.importorskip("rclpy")
