@@ -23,6 +23,7 @@ _SAME_SHOT = 0.03  # s between a colour picture and its depth
 _WAIT = 0.5  # s that a scan waits for its odometry, and a picture for a scan
 _TF_TOLERANCE = 0.03  # s
 _EARLY = 0.95  # of the frame period, since stamps jitter
+_FEW = 5  # scans in a row without TF, as while the nodes start
 _BACKLOG, _UNPAIRED = 50, 10  # scans, and pictures of one kind
 
 
@@ -38,7 +39,7 @@ class Intake:
         self._depths: deque[Image] = deque(maxlen=_UNPAIRED)
         self._info: CameraInfo | None = None
         self._shot: tuple[Image, Image, float] | None = None
-        self._shot_stamp = -math.inf
+        self._shot_stamp, self._unplaced = -math.inf, 0
         self.problems: dict[str, str] = {}
         for kind, topic, hear in (
             (LaserScan, settings.scan_topic, lambda scan: self._scans.append((scan, node.now()))),
@@ -61,9 +62,12 @@ class Intake:
                 if 0 <= now - heard_at < _WAIT:
                     break
                 self._scans.popleft()
-                self._leave_out("a scan", error)
+                self._unplaced += 1
+                if self._unplaced > _FEW:
+                    self._leave_out("a scan", error)
                 continue
             self._scans.popleft()
+            self._unplaced = 0
             try:
                 sweep = messages.to_sweep(scan, mount)
             except RoboyardError as error:

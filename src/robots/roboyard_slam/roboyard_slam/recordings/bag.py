@@ -17,6 +17,7 @@ import numpy as np
 
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError, RoboyardError
+from roboyard_slam.estimates import flatten
 from roboyard_slam.readings import Frame, Moment
 from roboyard_slam.recordings import messages
 from roboyard_slam.recordings.alignment import aligned
@@ -170,7 +171,7 @@ class Bag(Recording):
                 self._frames += 1
             except RoboyardError as error:
                 self._faults.add(f"Frames skipped. {str(error).rstrip('.')}", f"{colour.stamp:.3f}")
-        return Moment(stamp, None if pose is None else messages.to_planar(pose), sweep, frame)
+        return Moment(stamp, None if pose is None else flatten(pose), sweep, frame)
 
     def _frame(self, colour: _Stamped) -> Frame:
         depth = _nearest(self._buffers[self._topics.depth], colour.stamp, MAX_OFFSET)

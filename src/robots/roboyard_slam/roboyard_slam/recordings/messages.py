@@ -16,8 +16,8 @@ from PIL import Image
 
 from roboyard_core.arrays import Array
 from roboyard_core.errors import RoboyardError
-from roboyard_motion.planar import Pose
 from roboyard_motion.scan_matching import Scan
+from roboyard_slam.estimates import flatten
 from roboyard_slam.readings import Sweep
 from roboyard_vision import messages
 from roboyard_vision.lens import Lens
@@ -45,11 +45,6 @@ def to_matrix(pose: Any) -> Array:
     return messages.to_matrix(shift, turn)
 
 
-def to_planar(matrix: Array) -> Pose:
-    """As seen from above."""
-    return Pose(float(matrix[0, 3]), float(matrix[1, 3]), math.atan2(matrix[1, 0], matrix[0, 0]))
-
-
 def to_sweep(scan: Any, mount: Array) -> Sweep:
     """From a LaserScan. `mount` is its frame in the base's, 4 x 4, and may be upside down."""
     if abs(mount[2, 2]) < math.cos(MAX_TILT):
@@ -68,7 +63,7 @@ def to_sweep(scan: Any, mount: Array) -> Sweep:
     ranges = np.select([ranges >= reach, is_valid], [np.inf, ranges], np.nan)
     if math.isinf(reach):
         reach = float(ranges[np.isfinite(ranges)].max(initial=1.0))
-    return Sweep(Scan(ranges, float(first), float(step)), reach, to_planar(mount))
+    return Sweep(Scan(ranges, float(first), float(step)), reach, flatten(mount))
 
 
 def to_colour(image: Any) -> Array:
