@@ -11,6 +11,9 @@ from roboyard_motion.planar import Pose
 _PLANAR = np.ix_([3, 4, 2], [3, 4, 2])  # x, y and yaw, in gtsam's order of turns before shifts
 _OFF_FLOOR = 1e-3  # σ in m and rad
 
+# A camera's optical frame, in that of a body that looks the same way.
+OPTICAL = np.array([[0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, 0], [0, 0, 0, 1.0]])
+
 
 class Estimate(NamedTuple):
     """A 4 x 4 transform. The covariance is of an error at its end, in gtsam's `Pose3` order."""

@@ -18,6 +18,7 @@ from roboyard_motion.planar import Pose
 from roboyard_slam.cloud import Cloud, Patch, as_sweep
 from roboyard_slam.database import Database, Keyframe, Waypoint
 from roboyard_slam.estimates import (
+    OPTICAL,
     Estimate,
     displacement,
     extent,
@@ -39,8 +40,6 @@ from roboyard_slam.screening import FARTHEST, Screen, Tally
 from roboyard_slam.tracking import Tracker
 
 HAND_HELD = "hand-held"
-# Within, a hand-held camera has a base like any other: x ahead and z up. This is its mount.
-_OPTICAL = np.array([[0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, 0], [0, 0, 0, 1.0]])
 _HAND_HELD_SLICE = (-0.3, 0.3)  # m from its height at the start, for the grid
 _LIDAR_SILENCE = 1.0  # s, after which the camera takes over
 _EARLY = 0.95  # of the keyframe interval, since stamps jitter
@@ -199,7 +198,8 @@ class Mapper:
 
     @property
     def _to_output(self) -> Array:
-        return _OPTICAL if self._tracker.is_hand_held else np.eye(4)
+        """Within, a hand-held camera has a base like any other: x ahead and z up."""
+        return OPTICAL if self._tracker.is_hand_held else np.eye(4)
 
     def _base(self) -> Array:
         if not self._keyframes:
@@ -214,7 +214,7 @@ class Mapper:
             return moment
         if odometry or sweep:
             self._tally.add("Sweeps and odometry in a hand-held camera's run, left out")
-        return Moment(stamp, frame=frame and frame._replace(mount=_OPTICAL))
+        return Moment(stamp, frame=frame and frame._replace(mount=OPTICAL))
 
     def _is_due(self, stamp: float) -> bool:
         limits, (shift, turn) = self._settings.keyframes, extent(self._tracker.offset)

@@ -87,7 +87,6 @@ def _screen_sweep(sweep: Sweep, tally: Tally) -> Sweep | None:
         return None
     tally.add("NaN ranges, left out", int(np.isnan(ranges).sum()))
     tally.add("Negative or zero ranges, left out", int((ranges <= 0).sum()))
-    tally.add("Infinite ranges, taken as no return", int((ranges > sweep.reach).sum()))
     ranges[ranges <= 0] = np.nan
     ranges[ranges > sweep.reach] = np.inf
     if step < 0:

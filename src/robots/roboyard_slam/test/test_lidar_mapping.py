@@ -150,7 +150,6 @@ def test_bad_data_is_survived_and_named(tmp_path):
     notes = "\n".join(mapper.notes)
     for words in (
         "NaN ranges, left out: 480",
-        "Infinite ranges",
         "Negative or zero ranges, left out: 29",
         "Empty sweeps, as from a covered lidar, left out: 2",
         "Odometry that is not finite",

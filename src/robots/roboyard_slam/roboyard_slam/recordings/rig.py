@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 
 from roboyard_core.arrays import Array
+from roboyard_slam.estimates import OPTICAL
 from roboyard_slam.recordings.messages import to_stamp
 from roboyard_slam.recordings.topics import is_truth
 from roboyard_slam.recordings.transforms import Transforms
 
 _BASES = ("base_footprint", "base_link")
-_OPTICAL = np.array(
-    [[0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, 0], [0, 0, 0, 1.0]]
-)  # in a body's frame
 
 
 class Rig:
@@ -72,10 +70,10 @@ class Rig:
     def camera_mount(self, frame: str, stamp: float) -> Array:
         if (mount := self._mount(frame, stamp)) is None:
             self._remark(f"{self._unjoined(frame)} the camera is taken to look ahead from there.")
-            return _OPTICAL
+            return OPTICAL
         if "optical" not in frame and mount[2, 2] > 0.7:  # as simulators often label their pictures
             self._remark(f"The z axis of '{frame}' is up, so the camera is taken to look along x.")
-            return mount @ _OPTICAL
+            return mount @ OPTICAL
         return mount
 
     def _mount(self, frame: str, stamp: float) -> Array | None:
