@@ -53,7 +53,7 @@ PATIENT_BUSES = {
     "dynamixel": {"watchdog": 2.5, "reply_margin": 0.5},
     "canopen": {"watchdog": 5, "reply_margin": 0.5, "sdo_timeout": 3, "interpolate": False},
 }
-FASTEST_RATE = 100.0  # Hz
+RATE, WALKERS_RATE = 50.0, 100.0  # Hz, which spare the processors
 
 
 def pytest_configure():
@@ -160,7 +160,8 @@ def patient(tmp_path):
         values = dict(PATIENCE)
         # A stalled simulator leaves the joints behind their trajectory, however well they follow.
         values |= {f"constraints.{joint}.trajectory": 0 for joint in stack.joints}
-        if stack.joints and stack.description.is_mobile and not stack.description.rolls:
+        walks = stack.joints and stack.description.is_mobile and not stack.description.rolls
+        if walks:
             values |= {"method": "compensated", "steady_ankles": False}  # stalls upset a balance
         sections = {
             name: {key: value for key, value in values.items() if node.settings.declaration(key)}
@@ -168,7 +169,7 @@ def patient(tmp_path):
         }
         if stack.joints:
             wiring = stack.settings("driver")
-            sections["driver"]["rate"] = min(wiring.rate, FASTEST_RATE)
+            sections["driver"]["rate"] = WALKERS_RATE if walks else RATE
             for family, timeouts in PATIENT_BUSES.items():
                 for bus in getattr(wiring, family):
                     sections["driver"] |= {f"{family}.{bus}.{k}": v for k, v in timeouts.items()}
