@@ -10,7 +10,7 @@ from roboyard_cli.job import Job, Outcome
 from roboyard_cli.report import Report
 from roboyard_core.arrays import Array
 from roboyard_core.files import write_bytes
-from roboyard_jet import cloud, scenes
+from roboyard_jet import scenes
 from roboyard_jet.jobs import running
 from roboyard_vision.ply import to_ply
 
