@@ -74,7 +74,7 @@ def best_viewpoint(grid: OccupancyMap, interest: Interest, ways: Array) -> Viewp
 
 
 def _group_sizes(cells: Array) -> Array:
-    _, labels = cv2.connectedComponents(cells.view(np.uint8))
+    labels: Array = cv2.connectedComponents(cells.view(np.uint8))[1]
     return np.bincount(labels.ravel())[labels] * cells
 
 

@@ -42,7 +42,7 @@ def rows(conditions: Conditions) -> Iterator[Row | Plot]:
     saved = 100 * (1 - after.mean() / before.mean())
     yield Row.at_least("Pruning shortens the mean path, %", saved, 15, _PAPER)
     yield Row.at_most("Mean pruned path, m", after.mean(), 19.6, _PAPER)
-    yield Row.at_most("Its mean vertices", np.mean([len(path) for path in pruned]), 8, _PAPER)
+    yield Row.at_most("Its mean vertices", sum(map(len, pruned)) / len(pruned), 8, _PAPER)
     excess = 100 * (_length(best) / _OPTIMUM - 1)
     yield Row.at_most("`mecanum plan`'s default path over the optimum, %", excess, 5, "")
 
