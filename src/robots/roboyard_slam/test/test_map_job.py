@@ -70,7 +70,7 @@ def test_ctrl_c_keeps_the_results_and_resume_completes_them(run, tmp_path, monke
     outcome = run(log.rename(tmp_path / "moved.log"), resume=True)
     assert (outcome.figures["resumed_after"], outcome.figures["moments"]) == (8, 20)
     poses = read_trajectory(outcome.files["trajectory"])[1]
-    assert scoring.trajectory_error(poses, TRUTH, align=True) < 0.03
+    assert scoring.trajectory_error(poses, TRUTH, align=False) < 0.03
     assert read_map(outcome.files["map"]).resolution == 0.05
     assert "cloud" not in outcome.files
     assert "no cloud" in outcome.notes[-1]

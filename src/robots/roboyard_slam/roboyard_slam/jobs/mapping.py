@@ -1,6 +1,7 @@
 """`slam map`: the maps, from a recording."""
 
 import contextlib
+import itertools
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -11,6 +12,7 @@ from roboyard_cli.interruption import interruption
 from roboyard_cli.job import Job, Outcome
 from roboyard_cli.report import Report
 from roboyard_core.errors import InputError
+from roboyard_motion.planar import Pose
 from roboyard_slam.database import Database
 from roboyard_slam.jobs.results import DATABASE, add_pictures, set_aside, write_results
 from roboyard_slam.mapper import Mapper
@@ -19,6 +21,7 @@ from roboyard_slam.recordings.opening import open_recording
 from roboyard_slam.recordings.recording import Recording
 from roboyard_slam.settings import MAPPER
 
+_NEAR_ORIGIN = 1e4  # m; further out, the cloud's 32 bits would lose millimetres
 _SAME_PLACE = 0.02  # m; at the end of a truncated bag, odometry was extrapolated
 
 
@@ -49,7 +52,8 @@ def map_recording(
     moments = recording.moments()
     if stored := _skip_stored(database, recording, moments):
         notes.append(f"Resumed after the {stored} moments that were stored.")
-    with Mapper(settings, database) as mapper, interruption() as asked:
+    start, moments = (None, moments) if stored else _with_start(moments)
+    with Mapper(settings, database, start) as mapper, interruption() as asked:
         started = time.perf_counter()
         added = _feed(mapper, recording, moments, stored, asked)
         rate = added / (time.perf_counter() - started)
@@ -76,6 +80,14 @@ def map_recording(
         add_pictures(report, mapper)
         outcome.files["report"] = report.write(job.folder / "report.html")
     return outcome
+
+
+def _with_start(moments: Iterator[Moment]) -> tuple[Pose | None, Iterator[Moment]]:
+    """As with other mappers, the map's frame starts as the odometry's."""
+    first = list(itertools.islice(moments, 1))
+    start = first[0].odometry if first else None
+    is_near = start is not None and all(abs(part) < _NEAR_ORIGIN for part in start)
+    return start if is_near else None, itertools.chain(first, moments)
 
 
 def _feed(
