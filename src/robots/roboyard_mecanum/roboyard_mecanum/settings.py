@@ -12,13 +12,13 @@ from roboyard_sim.settings import BareSimulatorSettings
 
 STORED, NONE = "stored", "none"
 _Coordinate = Annotated[float, Field(ge=-1e8, le=1e8)]
-_Triple = Annotated[list[_Coordinate], Field(min_length=3, max_length=3)]
+Triple = Annotated[list[_Coordinate], Field(min_length=3, max_length=3)]
 
 
 class PlaceSettings(Settings):
     map: str = setting("", PATH, "A Nav2 map of the place.")
     route: str = setting("", PATH, "Or a tunnel's route.")
-    start_pose: _Triple = setting(
+    start_pose: Triple = setting(
         [0.0, 0.0, 0.0], "m, m, rad", "Where it starts. On a route, zeros mean its dock."
     )
 
@@ -171,7 +171,7 @@ class BaseSimulatorSettings(BareSimulatorSettings, PlaceSettings):
     errors: BaseErrors = BaseErrors()
     scanner: Scanner = Scanner()
     links: dict[str, str] = setting(..., "", "The link of each scan's topic.")
-    obstacles: dict[str, _Triple] = setting({}, "m", "By name, a drum's x, y and radius.")
+    obstacles: dict[str, Triple] = setting({}, "m", "By name, a drum's x, y and radius.")
     door_width: float = setting(0.0, "m", "As built; 0 for the route's.", ge=0, le=1.5)
     floor_friction: float = setting(0.8, "", "Of the rollers.", ge=0.1, le=2)
     gear_efficiency: float = setting(0.8, "", "Of gearhead and belt.", ge=0.3, le=1)

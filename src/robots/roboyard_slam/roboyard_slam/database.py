@@ -147,6 +147,10 @@ class Database:
         rows = enumerate(map(_pack, poses), first)
         self.connection.executemany("INSERT OR REPLACE INTO poses VALUES (?, ?)", rows)
 
+    def is_empty(self) -> bool:
+        """Call it within `reading`."""
+        return not self.connection.execute("SELECT 1 FROM keyframes").fetchone()
+
     def finished(self) -> int:
         """How many keyframes there were at the latest `add_finish`."""
         return self.connection.execute("SELECT max(keyframes) FROM finishes").fetchone()[0] or 0

@@ -1,11 +1,11 @@
 """The parameters of the nodes. This module imports without ROS, to check them early."""
 
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from roboyard_core.settings import PATH, Settings, setting
-from roboyard_mecanum.settings import BaseSimulatorSettings
+from roboyard_mecanum.settings import BaseSimulatorSettings, Triple
 from roboyard_slam.mapping_settings import MappingSettings
 
 MAPPER, EXPLORER = "mapper", "explorer"
@@ -14,7 +14,6 @@ COLOUR, DEPTH, CAMERA_INFO = (
     "camera/depth/image_raw",
     "camera/color/camera_info",
 )
-_Coordinate = Annotated[float, Field(ge=-1e8, le=1e8)]
 
 
 class Wiring(Settings):
@@ -34,9 +33,7 @@ class MapperSettings(MappingSettings, Wiring):
     map_period: float = setting(1.0, "s", "Between maps on `map`.", ge=0.1, le=60)
     cloud_period: float = setting(5.0, "s", "Between clouds, if any node listens.", ge=1, le=600)
     database: str = setting("", PATH, "One that exists is continued. Default: a new one.")
-    start_pose: list[_Coordinate] = setting(
-        [0.0, 0.0, 0.0], "m, m, rad", "Where it starts, on its map.", min_length=3, max_length=3
-    )
+    start_pose: Triple = setting([0.0, 0.0, 0.0], "m, m, rad", "Where it starts, on its map.")
     resume_by: Literal["odometry", "start_pose"] = setting(
         "odometry", "", "What places it on a stored map. `odometry` must not have been reset."
     )

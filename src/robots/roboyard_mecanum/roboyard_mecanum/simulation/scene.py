@@ -37,9 +37,12 @@ def build_scene(settings: BaseSimulatorSettings, random: np.random.Generator) ->
         scene = Scene(read_map(Path(settings.map)).outline(), start)
     else:
         scene = Scene(polygon(rectangle(*_ROOM)), start)
-    drums = [drum(*settings.obstacles[name]) for name in sorted(settings.obstacles)]
-    scene.walls = np.vstack([scene.walls, *drums])
+    scene.walls = with_obstacles(scene.walls, settings)
     return scene
+
+
+def with_obstacles(walls: Array, settings: BaseSimulatorSettings) -> Array:
+    return np.vstack([walls, *(drum(*settings.obstacles[n]) for n in sorted(settings.obstacles))])
 
 
 def drum(x: float, y: float, radius: float) -> Array:

@@ -102,7 +102,7 @@ def _note_world(path: Path, stack: Stack) -> None:
         run = database.connection.execute
         run("CREATE TABLE IF NOT EXISTS world (fingerprint TEXT NOT NULL)")
         (stored,) = run("SELECT fingerprint FROM world").fetchone() or ("",)
-        if not run("SELECT 1 FROM keyframes").fetchone():
+        if database.is_empty():
             run("DELETE FROM world")
             run("INSERT INTO world VALUES (?)", (ours,))
         elif stored != ours:

@@ -1,5 +1,6 @@
 """The node that maps: scans, pictures and odometry in; `map`, `cloud` and map → odom out."""
 
+import contextlib
 import math
 import os
 import time
@@ -22,6 +23,7 @@ from roboyard_nodes.base import LATCHED, RobotNode
 from roboyard_nodes.floor_markers import floor_lines, standing_walls
 from roboyard_nodes.messages import to_time
 from roboyard_nodes.planar_messages import MAP, Edge, stamped_pose
+from roboyard_slam.database import Database
 from roboyard_slam.estimates import flatten
 from roboyard_slam.mapper import Mapper
 from roboyard_slam.nodes.intake import Intake
@@ -45,7 +47,7 @@ class MapperNode(RobotNode):
         super().__init__(name, **options)
         settings = self.settings
         path = Path(settings.database) if settings.database else _new_database()
-        is_by_odometry = settings.resume_by == "odometry" and _holds_a_run(settings, path)
+        is_by_odometry = settings.resume_by == "odometry" and _holds_a_run(path)
         self.mapper = Mapper(settings, path, None if is_by_odometry else Pose(*settings.start_pose))
         self.get_logger().info(f"Mapping into {path}. `roboyard slam export` draws its maps.")
         self._edge = Edge(MAP, settings.odom_frame)
@@ -125,8 +127,8 @@ def _new_database() -> Path:
     return make_folder(data_home() / "slam") / name
 
 
-def _holds_a_run(settings: MapperSettings, path: Path) -> bool:
+def _holds_a_run(path: Path) -> bool:
     if not path.exists():
         return False
-    with Mapper(settings, path) as stored:
-        return stored.last_stamp is not None
+    with contextlib.closing(Database(path)) as database, database.reading():
+        return not database.is_empty()

@@ -9,7 +9,7 @@ from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import Header
 
 from roboyard_mecanum.nodes.simulator import BaseSimulator
-from roboyard_mecanum.simulation.scene import Scene, drum
+from roboyard_mecanum.simulation.scene import Scene, with_obstacles
 from roboyard_motion.planar import Pose
 from roboyard_nodes.messages import to_time
 from roboyard_slam.estimates import lift
@@ -35,8 +35,8 @@ class BuildingSimulator(BaseSimulator):
 
     def make_scene(self) -> Scene:
         settings = self.settings
-        drums = [drum(*settings.obstacles[name]) for name in sorted(settings.obstacles)]
-        return Scene(np.vstack([world_of(settings).outline(), *drums]), Pose(*settings.start_pose))
+        walls = with_obstacles(world_of(settings).outline(), settings)
+        return Scene(walls, Pose(*settings.start_pose))
 
     def make_rig(self) -> Any:
         rig, seed = super().make_rig(), self.settings.seed
