@@ -97,6 +97,20 @@ def read_records(
     return records
 
 
+def read_cells(
+    path: Path,
+    limit: int,
+    is_header: Callable[[list[str]], bool],
+    wanted: str,
+    may_lack_header: bool = False,
+) -> tuple[list[str], list[str], dict[int, list[str]]]:
+    """As `read_table`, but each row stays text, under its line number.
+
+    A table that lacks its header has an empty one, and spaces may part its numbers.
+    """
+    return _read_cells(path, limit, is_header, wanted, may_lack_header=may_lack_header)
+
+
 def whole_number(cell: str) -> int | None:
     """Of `12`, `12.0` or `12,00`. Not of `12.000`, which may be twelve thousand."""
     match = _WHOLE.fullmatch(cell.translate(_PLAIN))
@@ -129,6 +143,7 @@ def _read_cells(
     is_header: Callable[[list[str]], bool],
     wanted: str,
     has_text: bool = False,
+    may_lack_header: bool = False,
 ) -> tuple[list[str], list[str], dict[int, list[str]]]:
     """The lines above the header, its names, and the cells of each line below it."""
     data = read_bytes(path, limit)
@@ -140,13 +155,17 @@ def _read_cells(
         text = decode(data, path, "cp1252")  # what spreadsheets on Windows write
     lines = text.split("\n")
     for (start, line), delimiter in itertools.product(
-        enumerate(lines[:_LINES_BEFORE_HEADER]), "\t;,"
+        enumerate(lines[:_LINES_BEFORE_HEADER]), "\t;," + " " * may_lack_header
     ):
         header = [cell.lower().removeprefix("'") for cell in _cells(line, delimiter)]
-        if len(header) > 1 and is_header(header):
+        numbers = sum(map(_is_number, header)) * (not line.startswith("#"))
+        if is_bare := may_lack_header and numbers > max(len(header) / 2, 1):
+            header = []
+        if is_bare or (len(header) > 1 and is_header(header)):
             if repeated := [name for name in header if name and header.count(name) > 1]:
                 raise InputError(f"{path} has two columns named '{repeated[0]}'.")
-            below = dict(enumerate(lines[start + 1 :], start + 2))
+            first = start if is_bare else start + 1
+            below = dict(enumerate(lines[first:], first + 1))
             table = {
                 number: cells
                 for number, line in (_rejoin(path, below, delimiter) if has_text else below).items()
