@@ -67,6 +67,18 @@ def find_mesh(address: str, urdf: Path) -> Path | None:
     return path.resolve() if os.path.isfile(path) else None  # noqa: PTH113 (never raises)
 
 
+def locate_meshes(robot: ElementTree.Element, source: Path) -> Iterator[str]:
+    """Give the meshes absolute addresses, for a copy of `source`. Yields notes for the user."""
+    missing = set()
+    for mesh in robot.iter("mesh"):
+        if path := find_mesh(address := mesh.get("filename", ""), source):
+            mesh.set("filename", f"file://{path}")
+        else:
+            missing.add(address)
+    if missing:
+        yield f"Mesh files not found: {len(missing)}. It runs without them, and shows as sticks."
+
+
 def _run_xacro(path: Path, text: str, arguments: dict[str, str]) -> str:
     calls, handle_macro_call = 0, xacro.handle_macro_call
 

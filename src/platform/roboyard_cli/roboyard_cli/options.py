@@ -64,12 +64,12 @@ def parse_numbers(text: str, option: str, kinds: Sequence[str]) -> list[float]:
     return [_parse_number(part, option, kind) for part, kind in zip(parts, kinds, strict=True)]
 
 
-def parse_joints(text: str, joints: Sequence["Joint"]) -> list[float]:
+def parse_joints(text: str, joints: Sequence["Joint"], option: str = "--joints") -> list[float]:
     if (count := text.count(",") + 1) != len(joints):
         names = ", ".join(joint.name for joint in joints)
-        raise InputError(f"--joints has {count} values, but needs {len(joints)}: {names}.")
+        raise InputError(f"{option} has {count} values, but needs {len(joints)}: {names}.")
     kinds = [LENGTH if joint.type == "prismatic" else ANGLE for joint in joints]
-    return parse_numbers(text, "--joints", kinds)
+    return parse_numbers(text, option, kinds)
 
 
 def _parse_number(text: str, option: str, kind: str) -> float:

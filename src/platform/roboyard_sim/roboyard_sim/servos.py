@@ -2,7 +2,8 @@
 
 A proportional position loop feeds a proportional-integral speed loop, as in a Dynamixel PRO. The
 servo so follows its goal with a first-order lag and no steady error, within its speed and within
-the joint's effort limit.
+the joint's effort limit. An industrial drive's loop is of second order instead, and feeds the
+goal's speed forward: (2 ζ k ω s + ω²) / (s² + 2 ζ ω s + ω²).
 """
 
 import math
@@ -39,6 +40,7 @@ class ServoMotors:
     ) -> None:
         self._mounts = mounts
         self._lag = physics.lag - POSITION_LOOP_PERIOD  # the rest is its sampling
+        self._physics = physics
         self._count = math.tau / 2**physics.encoder_bits
         self._windups = []
         for name, mount in mounts.items():
@@ -64,6 +66,7 @@ class ServoMotors:
         self._dof_index = np.array([model.joint(name).dofadr[0] for name in self._mounts])
         self._positions = self._qpos[self._qpos_index].tolist()
         self._pursued, self._goals = list(self._positions), list(self._positions)
+        self._speeds = [0.0] * len(self._positions)
         self.report(POSITION_LOOP_PERIOD)
 
     def control(self, duration: float, part: float) -> None:
@@ -77,6 +80,7 @@ class ServoMotors:
             position, speed = self._positions[i], shaft.goal
             if not shaft.powered or shaft.mode == Mode.CURRENT:
                 self._pursued[i] = self._goals[i] = position
+                self._speeds[i] = 0.0
                 controls += (0.0, shaft.goal * ratio * shaft.powered)
                 points.append(0.0)
                 gears.append(0.0)
@@ -88,9 +92,14 @@ class ServoMotors:
                     ratio * (self._goals[i] - position),
                     max(count, shaft.resolution) / 2,
                 )
-                speed = (error - max(-unseen, min(error, unseen))) / self._lag
-                self._goals[i] += part * (goal - self._goals[i])
-            speed = max(-shaft.speed_limit, min(speed, shaft.speed_limit)) / ratio
+                error -= max(-unseen, min(error, unseen))
+                step = part * (goal - self._goals[i])
+                self._goals[i] += step
+                speed = error / self._lag
+                if self._physics.frequency:
+                    speed = self._second_order(self._speeds[i], error, ratio * step, duration)
+            self._speeds[i] = max(-shaft.speed_limit, min(speed, shaft.speed_limit))
+            speed = self._speeds[i] / ratio
             windup = self._windups[i]
             pursued = max(position - windup, min(self._pursued[i], position + windup))
             self._pursued[i] = pursued + speed * duration
@@ -98,6 +107,13 @@ class ServoMotors:
             points.append(pursued + speed / _INTEGRAL_CORNER)  # so the damper acts on the error
             gears.append(1.0)
         self._ctrl[:], self._points[:], self._gears[:] = controls, points, gears
+
+    def _second_order(self, speed: float, error: float, step: float, duration: float) -> float:
+        """The speed to ask for next, while the goal moves by `step`."""
+        physics = self._physics
+        slip = physics.feedforward * step / duration - speed
+        pull = physics.frequency * error + 2 * physics.damping * slip
+        return speed + physics.frequency * pull * duration
 
     def report(self, duration: float) -> None:
         """Give the shafts what their sensors have measured over the last `duration`."""

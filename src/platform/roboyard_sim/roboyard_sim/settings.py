@@ -14,6 +14,11 @@ class ModelErrors(Settings):
 
 class ServoPhysics(Settings):
     lag: float = setting(0.02, "s", "Time constant of the position loop.", ge=0.015, le=0.5)
+    frequency: float = setting(
+        0.0, "rad/s", "If not 0, that loop is of second order, with this for `lag`.", ge=0, le=80
+    )
+    damping: float = setting(0.7, "", "The damping ratio of that second order.", ge=0.5, le=1.2)
+    feedforward: float = setting(0.0, "", "The part of the goal's speed that it adds.", ge=0, le=1)
     encoder_bits: int = setting(24, "bit", "Coarsens the servo's own resolution.", ge=8, le=24)
     inertia: float = setting(0.02, "s²", "Of rotor and gears, per effort limit.", ge=0.002, le=1)
 

@@ -14,7 +14,7 @@ import numpy as np
 import yaml
 
 from roboyard_bringup import robot_folder
-from roboyard_bringup.urdf import expand, find_mesh
+from roboyard_bringup.urdf import expand, locate_meshes
 from roboyard_cli.job import Outcome
 from roboyard_core.errors import InputError, suggest
 from roboyard_core.files import make_folder, write_text
@@ -42,7 +42,7 @@ def write_robot(
         raise InputError(f"{taken[0]} exists already. Choose another --out, or delete it.")
     description = Description(expand(source, arguments))
     _check_joints(description, source, MAX_ID if devices == "dynamixel" else MAX_NODE - 1)
-    notes = [*_complete_limits(description), *_locate_meshes(description.xml, source)]
+    notes = [*_complete_limits(description), *locate_meshes(description.xml, source)]
     ElementTree.indent(description.xml)
     description = Description(f"{ElementTree.tostring(description.xml, 'unicode')}\n")
     joints = [description.joint(joint) for joint in description.free]
@@ -119,17 +119,6 @@ def _load(joint: Joint, description: Description) -> float:
             )
             total += 9.81 * mass * lever
     return total
-
-
-def _locate_meshes(robot: ElementTree.Element, source: Path) -> Iterator[str]:
-    missing = set()
-    for mesh in robot.iter("mesh"):
-        if path := find_mesh(address := mesh.get("filename", ""), source):
-            mesh.set("filename", f"file://{path}")
-        else:
-            missing.add(address)
-    if missing:
-        yield f"Mesh files not found: {len(missing)}. It runs without them, and shows as sticks."
 
 
 def _ratio(joint: Joint) -> float:

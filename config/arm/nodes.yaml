@@ -1,0 +1,44 @@
+# The arm's nodes, in the order in which they start. Every way of running reads this list.
+description: urdf/arm/arm.urdf.xacro
+backends: [sim, hardware, gazebo]
+needs_other_drivers: true  # of the tracker and the IMU
+
+nodes:
+  simulator:
+    type: roboyard_arm.nodes.simulator:ArmSimulator
+    settings: roboyard_arm.settings:ArmSimulatorSettings
+    backends: [sim]
+    copies: [driver.canopen, driver.rate]
+  driver:
+    type: roboyard_nodes.driver:Driver
+    gazebo_type: roboyard_nodes.gazebo_driver:GazeboDriver
+    settings: roboyard_nodes.settings:DriverSettings
+  controller:
+    type: roboyard_arm.nodes.controller:ArmController
+    settings: roboyard_arm.servoing.settings:ArmControllerSettings
+  cameras:
+    type: roboyard_vision.nodes.cameras:Cameras
+    sim_type: roboyard_vision.nodes.simulated_cameras:SimulatedCameras
+    gazebo_type: roboyard_vision.nodes.simulated_cameras:GazeboCameras
+    settings: roboyard_vision.settings:CamerasSettings
+  localizer:
+    type: roboyard_arm.nodes.localizer:Localizer
+    settings: roboyard_arm.localization.settings:LocalizerSettings
+  servo:
+    type: roboyard_arm.nodes.servo:Servo
+    settings: roboyard_arm.servoing.settings:ServoSettings
+  planner:
+    type: roboyard_arm.nodes.planner:Planner
+    settings: roboyard_arm.settings:PlannerSettings
+  state_publisher:
+    type: roboyard_nodes.state_publisher:StatePublisher
+    settings: roboyard_nodes.settings:StatePublisherSettings
+    display: true
+
+markers:
+  cameras/scene: {latched: true}
+  planner/plan: {latched: true}
+
+record:
+  planner/plan: {type: visualization_msgs/msg/MarkerArray, latched: true}
+  tracker/point: {type: geometry_msgs/msg/PointStamped}

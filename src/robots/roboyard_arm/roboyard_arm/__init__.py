@@ -1,0 +1,1 @@
+"""An industrial arm: calibration, learning control, visual-inertial localisation and servoing."""

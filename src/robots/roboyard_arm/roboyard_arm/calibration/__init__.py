@@ -1,0 +1,1 @@
+"""Fitting an arm's geometry and sag to measured points."""

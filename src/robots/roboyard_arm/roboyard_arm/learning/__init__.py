@@ -1,0 +1,1 @@
+"""Iterative learning control along a repeated path."""

@@ -1,0 +1,1 @@
+"""The tool's pose from a camera and an IMU that it carries."""

@@ -1,0 +1,55 @@
+"""A node's view of a sensor that measures the tool's position."""
+
+import math
+
+import numpy as np
+from geometry_msgs.msg import PointStamped, Pose
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
+
+from roboyard_core.arrays import Array
+from roboyard_motion import rigid
+from roboyard_nodes.messages import seconds
+
+_ANY_PUBLISHER = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
+_FEWEST_POINTS = 3
+_STRAY = 5.0  # times the median distance from the median
+
+
+class PointSensor:
+    """Averages `NAME/point` over a span of its stamps."""
+
+    def __init__(self, node: Node, name: str) -> None:
+        self.topic = f"{name}/point"
+        self._points: list[tuple[float, float, float]] = []
+        self._start = self._end = math.inf
+        self.mean: Array | None = None  # once a measurement is complete
+        node.create_subscription(PointStamped, self.topic, self._take, _ANY_PUBLISHER, raw=True)
+
+    def measure(self, start: float, duration: float) -> None:
+        self._points, self.mean = [], None
+        self._start, self._end = start, start + duration
+
+    def stop(self) -> None:
+        self._start = math.inf
+
+    def _take(self, packed: bytes) -> None:
+        if self._start == math.inf:
+            return
+        message = deserialize_message(packed, PointStamped)
+        stamp, point = seconds(message.header.stamp), message.point
+        if stamp >= self._start and math.isfinite(point.x + point.y + point.z):
+            self._points.append((point.x, point.y, point.z))
+        if stamp >= self._end and len(self._points) >= _FEWEST_POINTS:
+            points = np.array(self._points)
+            distances = np.linalg.norm(points - np.median(points, axis=0), axis=1)
+            self.mean = points[distances <= _STRAY * np.median(distances)].mean(axis=0)
+            self.stop()
+
+
+def to_pose(transform: Array) -> Pose:
+    pose = Pose()
+    place, turn = pose.position, pose.orientation
+    place.x, place.y, place.z, turn.x, turn.y, turn.z, turn.w = rigid.to_row(transform).tolist()
+    return pose

@@ -1,0 +1,87 @@
+"""The simulated arm, with the tracker that watches it and the IMU that it carries."""
+
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PointStamped, TransformStamped
+from sensor_msgs.msg import Imu as ImuMessage
+from std_msgs.msg import Header
+from tf2_msgs.msg import TFMessage
+
+from roboyard_arm.arm_models import IMU
+from roboyard_arm.settings import ArmSimulatorSettings
+from roboyard_arm.simulation.imu import Imu
+from roboyard_arm.simulation.rig import ArmRig
+from roboyard_arm.simulation.tracker import Tracker
+from roboyard_motion import rigid
+from roboyard_nodes.messages import to_time
+from roboyard_nodes.simulator import SimulatorNode
+from roboyard_vision.nodes.images import TRUE_POSES
+from roboyard_vision.nodes.true_poses import FRAME_RATE
+
+_IMU_PERIOD = 0.005  # s
+_QUEUE = 50
+
+
+class ArmSimulator(SimulatorNode):
+    settings_type = ArmSimulatorSettings
+    settings: ArmSimulatorSettings
+    rig: ArmRig
+
+    def __init__(self, name: str = "simulator", **options: Any) -> None:
+        super().__init__(name, **options)
+        seed = self.settings.seed
+        self.tracker = Tracker(self.settings.tracker, seed)
+        self._imu = Imu(self.settings.imu, _IMU_PERIOD, np.random.default_rng([seed, 5]))
+        self._imu_due = 2 * _IMU_PERIOD
+        self._frame_due = 0.0
+
+        self._point = PointStamped(header=Header(frame_id="tracker"))
+        self._reading = ImuMessage(header=Header(frame_id=IMU))
+        self._reading.orientation_covariance[0] = -1
+        self._edges = [
+            TransformStamped(header=Header(frame_id=self.description.root), child_frame_id=link)
+            for link in self.rig.links
+        ]
+        self._points = self.create_publisher(PointStamped, "tracker/point", _QUEUE)
+        self._readings = self.create_publisher(ImuMessage, "imu/data_raw", _QUEUE)
+        self._poses = self.create_publisher(TFMessage, TRUE_POSES, 1)
+
+    def make_rig(self) -> ArmRig:
+        return ArmRig(self.description, self.settings)
+
+    def sense(self, stamp: float) -> None:
+        time = self.rig.world.time
+        if self._points.get_subscription_count():
+            self._track(stamp)
+        while self._imu_due + _IMU_PERIOD <= self.rig.smooth_until:
+            if self._readings.get_subscription_count():
+                self._feel(self._imu_due, stamp - time + self._imu_due)
+            self._imu_due += _IMU_PERIOD
+        if time >= self._frame_due:
+            self._frame_due = max(self._frame_due + 1 / FRAME_RATE, time)
+            if self._poses.get_subscription_count():
+                self._show(stamp)
+
+    def _track(self, stamp: float) -> None:
+        point = self._point.point
+        point.x, point.y, point.z = self.tracker.measure(self.rig.pose()[:3, 3]).tolist()
+        self._point.header.stamp = to_time(stamp)
+        self._points.publish(self._point)
+
+    def _feel(self, time: float, stamp: float) -> None:
+        poses = self.rig.past_poses(IMU, time + _IMU_PERIOD * np.arange(-1, 2))
+        vectors = self._reading.angular_velocity, self._reading.linear_acceleration
+        for vector, values in zip(vectors, self._imu.read(poses), strict=True):
+            vector.x, vector.y, vector.z = values.tolist()
+        self._reading.header.stamp = to_time(stamp)
+        self._readings.publish(self._reading)
+
+    def _show(self, stamp: float) -> None:
+        """To the simulated cameras."""
+        rows, now = rigid.to_row(self.rig.link_poses()).tolist(), to_time(stamp)
+        for edge, row in zip(self._edges, rows, strict=True):
+            edge.header.stamp = now
+            shift, turn = edge.transform.translation, edge.transform.rotation
+            shift.x, shift.y, shift.z, turn.x, turn.y, turn.z, turn.w = row
+        self._poses.publish(TFMessage(transforms=self._edges))

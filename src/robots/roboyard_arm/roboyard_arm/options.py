@@ -1,0 +1,44 @@
+"""Options that the arm's commands share."""
+
+from pathlib import Path
+from typing import Annotated, NamedTuple
+
+from typer import Argument, Option
+
+from roboyard_cli.job import Job
+from roboyard_core.errors import InputError
+
+_MODEL_FORMS = "a URDF, a xacro file, or a table of D-H rows or of joints"
+
+ModelArgument = Annotated[
+    Path, Argument(metavar="MODEL", help=f"The arm: {_MODEL_FORMS}. `arm` is the built-in one.")
+]
+Model = Annotated[
+    Path | None, Option("--model", metavar="FILE", help=f"Your own arm: {_MODEL_FORMS}.")
+]
+Tip = Annotated[
+    str | None,
+    Option("--tip", metavar="LINK", help="The arm's last link, if the model has several."),
+]
+Calibration = Annotated[
+    Path | None,
+    Option("--calibration", metavar="FILE", help="Plan with this URDF from `arm calibrate`."),
+]
+Home = Annotated[
+    str | None,
+    Option("--home", metavar="Q1,Q2,…", help="The posture to work around: in rad, or as 10deg."),
+]
+
+
+class ArmChoice(NamedTuple):
+    """Which arm a job moves, as the options above say it."""
+
+    model: Path | None = None
+    tip: str | None = None
+    calibration: Path | None = None
+    home: str | None = None
+
+
+def refuse_motion_options(job: Job) -> None:
+    if job.hardware is not None or job.view:
+        raise InputError(f"Nothing moves in `{job.name}`: it takes neither --hardware nor --view.")

@@ -1,0 +1,1 @@
+"""The simulated arm and its sensors: the truth, which no controller reads."""
