@@ -8,7 +8,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from roboyard_core.arrays import Array
-from roboyard_core.errors import InputError, suggest
+from roboyard_core.errors import InputError
+from roboyard_vision.tags import family_named
 
 _MOST_SQUARES = 50
 _SEARCHED_SIDE = 1600  # px; the search is slow in a large photo, and no surer
@@ -79,13 +80,9 @@ class Charuco(Board):
         self, columns: int, rows: int, square: float, marker: float, dictionary: str
     ) -> None:
         super().__init__(columns, rows, square)
-        known = {n[5:].lower(): getattr(cv2.aruco, n) for n in dir(cv2.aruco) if n[:5] == "DICT_"}
-        self._name = dictionary.lower().removeprefix("dict_")
-        if self._name not in known:
-            raise InputError(f"Unknown dictionary '{dictionary}'. {suggest(self._name, known)}")
+        codes, self._name = family_named(dictionary), dictionary.lower().removeprefix("dict_")
         if not 0.2 * square <= marker < square:
             raise InputError(f"A marker of {marker:g} m does not suit a square of {square:g} m.")
-        codes = cv2.aruco.getPredefinedDictionary(known[self._name])
         if len(codes.bytesList) < columns * rows // 2:
             raise InputError(f"{dictionary} has too few markers for {columns}x{rows} squares.")
         self._detectors = []

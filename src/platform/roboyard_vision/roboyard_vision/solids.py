@@ -12,6 +12,7 @@ from roboyard_motion.tree import pose_of
 
 BOX, BALL, CYLINDER = 1, 2, 3  # as in visualization_msgs/Marker
 CORNERS = np.array([(x, y, z) for x in (-1, 1) for y in (-1, 1) for z in (-1, 1)], float)
+_INK = 3e-4  # m
 # The radius and height of each ring of corners with which a round solid is drawn.
 _RINGS = {CYLINDER: [(1.0, -1.0), (1.0, 1.0)], BALL: [(0.5, -0.87), (1.0, 0.0), (0.5, 0.87)]}
 
@@ -20,12 +21,15 @@ class Solid(NamedTuple):
     """`size` is its extent along the axes of `pose`; a cylinder's own is z.
 
     `shade` runs from black at 0 to 1. A solid of shade 1 is reflective: evenly bright all over.
+    A box may bear a print on its face towards +z: `cells` says which of a square grid's are white,
+    by row from +y and column from -x.
     """
 
     kind: int
     pose: Array
     size: Array
     shade: float
+    cells: Array | None = None
 
     def moved(self, pose: Array) -> "Solid":
         return self._replace(pose=pose @ self.pose)
@@ -42,6 +46,17 @@ class Solid(NamedTuple):
         # Viewers take the side from which the corners run anticlockwise for the outside.
         corners = np.where(np.linalg.det(corners)[:, None, None] > 0, corners, corners[:, ::-1])
         return corners * self.size / 2 @ self.pose[:3, :3].T + self.pose[:3, 3]
+
+    def inked(self) -> Array:
+        """Likewise its print's black cells, lifted so that viewers draw them over the paper."""
+        if self.cells is None:
+            return np.empty((0, 3, 3))
+        rows, columns = np.nonzero(~self.cells)
+        halves = np.array([[(0, 0), (0, 1), (1, 1)], [(0, 0), (1, 1), (1, 0)]])
+        grid = (np.column_stack([columns, rows])[:, None, None] + halves).reshape(-1, 3, 2)
+        flat = (grid / len(self.cells) - 0.5) * [1, -1] * self.size[:2]
+        corners = np.dstack([flat, np.full(flat.shape[:2], self.size[2] / 2 + _INK)])
+        return corners @ self.pose[:3, :3].T + self.pose[:3, 3]
 
 
 def shade_of(red: float, green: float, blue: float) -> float:

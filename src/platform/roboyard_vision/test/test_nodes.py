@@ -11,9 +11,7 @@ from rclpy.parameter import Parameter
 from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import Header
 
-from roboyard_bringup.network import loopback_environment, private_domain
 from roboyard_cli.job import Job
-from roboyard_cli.running.processes import Attached
 from roboyard_core.errors import InputError, RoboyardError
 from roboyard_vision import jobs
 from roboyard_vision.camera_file import write_camera_file
@@ -22,15 +20,6 @@ from roboyard_vision.markers import MarkerSettings, find_markers
 from roboyard_vision.nodes.cameras import Cameras
 from roboyard_vision.nodes.client import CameraClient
 from roboyard_vision.nodes.images import grey_of, to_image
-
-
-@pytest.fixture
-def session(monkeypatch):
-    with private_domain() as number:
-        for name, value in (loopback_environment() | {"ROS_DOMAIN_ID": str(number)}).items():
-            monkeypatch.setenv(name, value)
-        with Attached() as session:
-            yield session
 
 
 def start(session, publish_rate=0.0, **camera):
