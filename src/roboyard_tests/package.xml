@@ -11,6 +11,7 @@
   <test_depend>liburdfdom-tools</test_depend>
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>
+  <test_depend>roboyard_arm</test_depend>
   <test_depend>roboyard_custom</test_depend>
   <test_depend>roboyard_delta</test_depend>
   <test_depend>roboyard_jet</test_depend>

@@ -48,6 +48,20 @@ def test_a_servo_follows_a_ramp_by_its_lag():
     assert world.time - shaft.position == pytest.approx(0.02, abs=0.001)
 
 
+@pytest.mark.parametrize("hertz", [0.5, 2.0])  # higher up, its sampling shows
+def test_a_servo_of_second_order_answers_a_sine_as_its_transfer_function(hertz):
+    omega, s = 50.0, 2j * math.pi * hertz
+    world, shaft = pendulum(servo={"frequency": omega, "damping": 0.7, "feedforward": 0.8})
+    times, positions = np.arange(1, 751) * 0.004, []
+    for time in times:
+        shaft.goal = 0.01 * math.sin(s.imag * time)
+        world.advance(0.004)
+        positions.append(shaft.position)
+    gain = 2j * np.mean((positions * np.exp(-s * times))[250:]) / 0.01
+    wanted = (1.12 * omega * s + omega**2) / (s**2 + 1.4 * omega * s + omega**2)
+    assert abs(gain - wanted) < 0.2 * abs(1 - wanted)
+
+
 def test_a_servo_keeps_to_its_speed_limit():
     world, shaft = pendulum()
     shaft.goal = 2.5

@@ -54,13 +54,14 @@ def working_posture(chain: Chain) -> Array:
     reach = np.linalg.norm((chain.position(samples) - foot)[:, :2], axis=1).max()
     pose = Chain.of(builtin(), TOOL).pose(HOME)
     pose[:3, 3] = foot + reach * np.array([0.55, 0, 0.45])
-    solved = inverse.solve(chain, np.tile(pose, (_STARTS, 1, 1)), samples[:_STARTS])
-    solved = solved[~np.isnan(solved).any(axis=1)]
+    starts = np.vstack([(low + high) / 2, samples[:_STARTS]])
+    solved = inverse.solve(chain, np.tile(pose, (len(starts), 1, 1)), starts)
+    solved = solved[((low <= solved) & (solved <= high)).all(axis=1)]
     postures = solved if len(solved) else samples
     nimble = np.linalg.svd(chain.jacobian(postures), compute_uv=False)[:, -1]
-    room = np.minimum(postures - low, high - postures) / (high - low)
+    strain = np.linalg.norm((2 * postures - low - high) / (high - low), axis=1)
     height = chain.frames(postures)[..., 2, 3].mean(axis=1) / reach  # the elbow is better up
-    return postures[np.argmax(np.sqrt(nimble) * np.abs(room).min(axis=1) * np.exp(10 * height))]
+    return postures[np.argmax(np.sqrt(nimble) * np.exp(10 * height - 3 * strain))]
 
 
 def _settle_joints(robot: ElementTree.Element, chain: Chain) -> Iterator[str]:
