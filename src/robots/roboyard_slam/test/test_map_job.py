@@ -11,11 +11,11 @@ from roboyard_cli.job import Job
 from roboyard_core.errors import InputError
 from roboyard_motion.occupancy import read_map
 from roboyard_motion.planar import Pose
+from roboyard_motion.trajectory_file import read_trajectory
 from roboyard_slam import scoring
 from roboyard_slam.jobs import mapping
 from roboyard_slam.simulation.floor_plans import rooms
 from roboyard_slam.simulation.sensors import drifted, sweep_at
-from roboyard_slam.trajectory_file import read_trajectory
 
 TRUTH = [Pose(0.6 + 0.15 * step, 1.85, 0.05 * step) for step in range(20)]
 

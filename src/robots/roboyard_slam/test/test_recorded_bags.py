@@ -16,9 +16,10 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from scipy.spatial.transform import Rotation
 
 from roboyard_core.errors import InputError, RoboyardError
-from roboyard_slam.recordings import messages
 from roboyard_slam.recordings.opening import open_recording
-from roboyard_slam.recordings.transforms import HISTORY, Transforms
+from roboyard_slam.recordings.sweeps import to_sweep
+from roboyard_vision.bags import messages
+from roboyard_vision.bags.transforms import HISTORY, Transforms
 
 TF = "tf2_msgs/msg/TFMessage"
 COLOUR, DEPTH = "/camera/color/image_raw", "/camera/depth/image_raw"
@@ -291,7 +292,7 @@ def test_a_damaged_bag_is_read_or_refused(small_bag, random):
 @given(st.floats(-3, 3), st.sampled_from([0.5, -0.5]), st.sampled_from([0, math.pi]))
 def test_a_sweeps_points_are_where_the_mount_puts_them(yaw, step, roll):
     mount = matrix(0.2, -0.1, 0.3, (roll, 0, yaw))
-    sweep = messages.to_sweep(Script().scan(0, angle_increment=step), mount)
+    sweep = to_sweep(Script().scan(0, angle_increment=step), mount)
     beams = np.array([1, 2, 3]) * np.exp(1j * (-1 + step * np.arange(3)))
     expected = np.column_stack([beams.real, beams.imag]) @ mount[:2, :2].T + mount[:2, 3]
     ranges, first, turn = sweep.scan
@@ -304,9 +305,9 @@ def test_a_sweeps_points_are_where_the_mount_puts_them(yaw, step, roll):
 def test_ranges_follow_rep_117_and_a_tilted_lidar_is_refused():
     scan = Script().scan(0, ranges=[-np.inf, np.nan, 0, 0.05, np.inf, 9, 7])
     expected = [np.nan] * 4 + [np.inf, np.inf, 7]
-    np.testing.assert_array_equal(messages.to_sweep(scan, np.eye(4)).scan.ranges, expected)
+    np.testing.assert_array_equal(to_sweep(scan, np.eye(4)).scan.ranges, expected)
     with pytest.raises(RoboyardError, match="from level"):
-        messages.to_sweep(scan, matrix(turn=(0, 0.5, 0)))
+        to_sweep(scan, matrix(turn=(0, 0.5, 0)))
 
 
 def compressed(kind, pixels, header=b""):

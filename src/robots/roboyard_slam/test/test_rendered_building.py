@@ -8,13 +8,13 @@ from scipy.spatial.transform import Rotation
 
 from roboyard_motion.occupancy import FREE, OCCUPIED, UNKNOWN, OccupancyMap
 from roboyard_motion.planar import Pose
+from roboyard_motion.trajectory_file import read_trajectory, write_trajectory
 from roboyard_motion.walls import polygon, rectangle
 from roboyard_slam import scoring
 from roboyard_slam.simulation import floor_plans
 from roboyard_slam.simulation.building import Building
 from roboyard_slam.simulation.camera import LENS, MOUNT, DepthCamera
 from roboyard_slam.simulation.sensors import drifted, sweep_at
-from roboyard_slam.trajectory_file import read_trajectory, write_trajectory
 
 ROOM = polygon(rectangle(3.0, 2.0))
 RAYS = LENS.rays(np.stack(np.meshgrid(np.arange(320), np.arange(240)), axis=-1))

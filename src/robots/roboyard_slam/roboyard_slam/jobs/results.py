@@ -19,8 +19,8 @@ from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
 from roboyard_core.files import write_bytes
 from roboyard_motion.occupancy import FREE, write_map
+from roboyard_motion.trajectory_file import write_trajectory
 from roboyard_slam.mapper import Mapper
-from roboyard_slam.trajectory_file import write_trajectory
 from roboyard_vision.ply import to_ply
 
 DATABASE = "places.db"

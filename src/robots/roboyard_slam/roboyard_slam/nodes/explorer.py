@@ -28,8 +28,9 @@ from roboyard_slam.exploration.explorer import Explorer, warm_up
 from roboyard_slam.exploration.following import Course, StallWatch
 from roboyard_slam.nodes.frames import listen_to_tf
 from roboyard_slam.nodes.maps import to_grid
-from roboyard_slam.recordings import messages
+from roboyard_slam.recordings.sweeps import to_sweep
 from roboyard_slam.settings import ExplorerSettings
+from roboyard_vision.bags import messages
 
 _TICK = 0.05  # s
 _FEEDBACK_PERIOD = 1.0  # s
@@ -103,7 +104,7 @@ class ExplorerNode(RobotNode):
         if base is None or mount is None:
             return
         try:
-            (ranges, first, step), _, lidar = messages.to_sweep(message, mount)
+            (ranges, first, step), _, lidar = to_sweep(message, mount)
         except RoboyardError as error:
             self.get_logger().error(f"Ignoring a scan. {error}", throttle_duration_sec=5)
             return

@@ -6,7 +6,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from tf2_msgs.msg import TFMessage
 
 from roboyard_nodes.base import RobotNode
-from roboyard_slam.recordings.transforms import Transforms
+from roboyard_vision.bags.transforms import Transforms
 
 
 def listen_to_tf(node: RobotNode) -> Transforms:

@@ -15,9 +15,10 @@ from roboyard_nodes.base import RobotNode
 from roboyard_slam.estimates import flatten, invert
 from roboyard_slam.nodes.frames import listen_to_tf
 from roboyard_slam.readings import Frame, Moment
-from roboyard_slam.recordings import messages
-from roboyard_slam.recordings.messages import to_stamp
+from roboyard_slam.recordings.sweeps import to_sweep
 from roboyard_slam.settings import MapperSettings
+from roboyard_vision.bags import messages
+from roboyard_vision.bags.messages import to_stamp
 
 _SAME_SHOT = 0.03  # s between a colour picture and its depth
 _WAIT = 0.5  # s that a scan waits for its odometry, and a picture for a scan
@@ -69,7 +70,7 @@ class Intake:
             self._scans.popleft()
             self._unplaced = 0
             try:
-                sweep = messages.to_sweep(scan, mount)
+                sweep = to_sweep(scan, mount)
             except RoboyardError as error:
                 self._leave_out("a scan", error)
             else:

@@ -6,7 +6,7 @@ import numpy as np
 from roboyard_core.arrays import Array
 from roboyard_slam.depth import rays
 from roboyard_slam.readings import Frame
-from roboyard_slam.recordings.messages import lens_for
+from roboyard_vision.bags.messages import lens_for
 from roboyard_vision.lens import Lens
 
 

@@ -19,18 +19,14 @@ from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError, RoboyardError
 from roboyard_slam.estimates import flatten
 from roboyard_slam.readings import Frame, Moment
-from roboyard_slam.recordings import messages
 from roboyard_slam.recordings.alignment import aligned
-from roboyard_slam.recordings.bag_files import TF, BagFiles
 from roboyard_slam.recordings.recording import Recording, given_lens
 from roboyard_slam.recordings.rig import Rig
-from roboyard_slam.recordings.topics import (
-    Topics,
-    choose_topics,
-    first_message,
-    info_topic,
-    whole_messages,
-)
+from roboyard_slam.recordings.sweeps import to_sweep
+from roboyard_slam.recordings.topics import Topics, choose_topics
+from roboyard_vision.bags import messages
+from roboyard_vision.bags.files import TF, BagFiles
+from roboyard_vision.bags.topics import first_message, info_topic, whole_messages
 from roboyard_vision.lens import Lens
 
 HOLD = 1.0  # s
@@ -158,7 +154,7 @@ class Bag(Recording):
         if self._topics.scan:
             try:
                 mount = self._rig.lidar_mount(message.header.frame_id, stamp)
-                sweep = messages.to_sweep(message, mount)
+                sweep = to_sweep(message, mount)
             except RoboyardError as error:
                 self._faults.add(f"Sweeps skipped. {str(error).rstrip('.')}", f"{stamp:.3f}")
             # Of the pictures that are nearer to this sweep than to any other, the nearest.

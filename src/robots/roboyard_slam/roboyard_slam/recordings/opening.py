@@ -5,11 +5,11 @@ from pathlib import Path
 
 from roboyard_core.errors import InputError
 from roboyard_slam.recordings.bag import Bag
-from roboyard_slam.recordings.bag_files import is_bag
 from roboyard_slam.recordings.carmen import CarmenLog
 from roboyard_slam.recordings.recording import Recording
 from roboyard_slam.recordings.topics import Topics
 from roboyard_slam.recordings.tum import LISTS, TumFolder, lists_in
+from roboyard_vision.bags.files import is_bag
 
 
 def open_recording(

@@ -9,9 +9,9 @@ import numpy as np
 
 from roboyard_core.arrays import Array
 from roboyard_slam.estimates import OPTICAL
-from roboyard_slam.recordings.messages import to_stamp
 from roboyard_slam.recordings.topics import is_truth
-from roboyard_slam.recordings.transforms import Transforms
+from roboyard_vision.bags.messages import to_stamp
+from roboyard_vision.bags.transforms import Transforms
 
 _BASES = ("base_footprint", "base_link")
 

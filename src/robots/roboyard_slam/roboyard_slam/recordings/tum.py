@@ -16,8 +16,8 @@ from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError, RoboyardError
 from roboyard_core.files import MEGABYTE, read_bytes, read_text
 from roboyard_slam.readings import Frame, Moment
-from roboyard_slam.recordings.messages import in_metres, unpack_colour, unpack_depth
 from roboyard_slam.recordings.recording import Faults, Recording, given_lens
+from roboyard_vision.bags.messages import in_metres, unpack_colour, unpack_depth
 from roboyard_vision.lens import Lens
 from roboyard_vision.pictures import MAX_BYTES, SUFFIXES
 

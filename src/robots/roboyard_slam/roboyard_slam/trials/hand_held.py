@@ -8,10 +8,10 @@ import numpy as np
 
 from roboyard_cli.reproduce import Conditions, Plot, Row
 from roboyard_core.arrays import Array
+from roboyard_motion.trajectory_file import read_trajectory
 from roboyard_slam.mapper import Mapper
 from roboyard_slam.mapping_settings import MappingSettings
 from roboyard_slam.recordings.opening import open_recording
-from roboyard_slam.trajectory_file import read_trajectory
 
 INTRINSICS = 517.3, 516.5, 318.6, 255.3
 _CLAIM = "Hand-held Kinect: worst step against motion capture, mm"

@@ -9,17 +9,17 @@ from scipy.spatial.transform import Rotation
 from roboyard_core.arrays import Array
 from roboyard_core.files import write_text
 
-_HEADER = "roboyard trajectory version 1, in map\ntimestamp tx ty tz qx qy qz qw"
+_HEADER = "roboyard trajectory version 1, in {frame}\ntimestamp tx ty tz qx qy qz qw"
 
 
-def write_trajectory(path: Path, stamps: Array, poses: Array) -> None:
+def write_trajectory(path: Path, stamps: Array, poses: Array, frame: str = "map") -> None:
     """`poses` are (N, 4, 4)."""
     rows = np.empty((len(stamps), 8))
     if len(stamps):
         turns = Rotation.from_matrix(poses[:, :3, :3]).as_quat(canonical=True)
         rows = np.column_stack([stamps, poses[:, :3, 3], turns])
     text = io.StringIO()
-    np.savetxt(text, rows, ["%.6f"] * 4 + ["%.9f"] * 4, header=_HEADER)
+    np.savetxt(text, rows, ["%.6f"] * 4 + ["%.9f"] * 4, header=_HEADER.format(frame=frame))
     write_text(path, text.getvalue())
 
 
