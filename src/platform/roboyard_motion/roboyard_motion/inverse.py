@@ -25,7 +25,6 @@ _STARTS, _STARTS_WHEN_CLOSE, _NEARLY_REACHED = 150, 2000, 0.05
 _NEARBY, _STARTS_FOR_NEAREST = 0.5, 30  # further from `near` than this, a nearer one is sought
 _TURN = 2 * math.pi
 
-_compiled = functools.partial(njit, cache=True, error_model="numpy")
 _helper = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
@@ -62,9 +61,10 @@ def _run(
 ) -> Array:
     goals = np.array(poses, float, order="C").reshape(-1, 4, 4)
     postures = np.empty((len(goals), len(chain.names)))
-    postures[:] = np.clip(0, chain.lower, chain.upper) if near is None else near
-    starts = _starts(chain, seed)
-    _solve_all(_arm(chain), goals, postures, starts, float(attitude), near is not None, is_path)
+    postures[:] = 0 if near is None else near
+    # Numba takes far longer to recognise a named tuple than to solve a pose.
+    arm, starts = tuple(_arm(chain)), _starts(chain, seed)
+    _solve_all(arm, goals, postures, starts, float(attitude), near is not None, is_path)
     return postures
 
 
@@ -97,9 +97,9 @@ def _starts(chain: Chain, seed: int) -> Array:
     return np.random.default_rng(seed).uniform(low, high, (_STARTS_WHEN_CLOSE, len(low)))
 
 
-@_compiled()
+@njit(cache=True, error_model="numpy", no_cfunc_wrapper=True)
 def _solve_all(
-    arm: _Arm,
+    fields: tuple,
     goals: Array,
     postures: Array,
     starts: Array,
@@ -108,6 +108,7 @@ def _solve_all(
     is_path: bool,
 ) -> None:
     """Replaces each row of `postures`, which says what to stay near, by a solution."""
+    arm = _Arm(*fields)
     count = len(arm.slides)
     frames, slopes, system = np.empty((count + 1, 3, 4)), np.empty((count, 6)), np.empty((9, 6))
     q, near, scratch = np.empty(count), np.empty(count), np.empty((2, count))

@@ -82,6 +82,12 @@ class Columns:
         """A row for each line, and a column for each name."""
         return np.array([[self.number(line, name, units) for name in names] for line in self.rows])
 
+    def notes(self) -> list[str]:
+        """On the columns that no name was found for."""
+        unread = [h for i, h in enumerate(self.header) if h and i not in self.places.values()]
+        text = f"These columns of {self.path.name} are not read: {', '.join(unread):.200}."
+        return [text] if unread else []
+
 
 def read(
     path: Path,

@@ -100,7 +100,8 @@ def _check_angles(joints: list[Joint], path: Path, is_table: bool) -> list[str]:
     for joint in joints:
         if (angle := np.abs(joint.rpy).max()) > 2.01 * math.pi:
             raise InputError(
-                f"{path}: the rpy of '{joint.name}' has {angle:g}, which looks like degrees. {remedy}"
+                f"{path}: the rpy of '{joint.name}' has {angle:g}, which looks like degrees. "
+                + remedy
             )
         if joint.type != "fixed" and joint.lower > joint.upper:
             raise InputError(f"{path}: the lower limit of '{joint.name}' lies above its upper.")

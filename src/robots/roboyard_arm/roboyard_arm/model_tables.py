@@ -1,4 +1,4 @@
-"""An arm from a table, as URDF: a row for each joint, by Denavit and Hartenberg or by URDF rules."""
+"""An arm from a table, as URDF: a row for each joint, by D-H or by URDF rules."""
 
 import math
 import re
@@ -79,9 +79,7 @@ def read_urdf(path: Path) -> tuple[str, list[str]]:
         notes.append("Where the table has no limits, a turn or 1 m to either side is assumed.")
     if not all(table.text(line, "speed") for line in moving):
         notes.append("Where the table has no speed, 2 rad/s or 0.25 m/s is assumed.")
-    if unread := [h for i, h in enumerate(table.header) if h and i not in table.places.values()]:
-        notes.append(f"These columns of {path.name} are not read: {', '.join(unread):.200}.")
-    return _urdf(joints), notes
+    return _urdf(joints), notes + table.notes()
 
 
 def _is_modified(table: Columns) -> bool:
