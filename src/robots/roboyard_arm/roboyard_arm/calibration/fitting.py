@@ -37,14 +37,17 @@ class Fit:
         return self.best.sensor
 
 
-def calibrate(chain: Chain, q: Array, points: Array, *, sag: bool = True) -> Fit:
+def calibrate(
+    chain: Chain, q: Array, points: Array, *, sag: bool = True, distorted: bool = False
+) -> Fit:
     """From joint readings (N, n) and the points (N, 3) that a fixed sensor saw in its own frame.
 
-    The target may be anywhere on the last link. Any sag in `chain` is fitted anew.
+    The target may be anywhere on the last link. Any sag in `chain` is fitted anew. A
+    `distorted` sensor, such as motion capture, may be off in scale and smoothly warped.
     """
     chain = dataclasses.replace(chain, sag=np.zeros_like(chain.sag))
     found = register_nominal(chain, q, points)
-    unknowns = Unknowns(found.chain, found.sensor)
+    unknowns = Unknowns(found.chain, found.sensor, points if distorted else None)
     used, screened = _screen(unknowns, q, points, found.close)
     return Fit(*fit_models(unknowns, q[used], points[used], sag, screened.values), used)
 

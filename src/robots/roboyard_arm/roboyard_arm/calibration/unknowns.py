@@ -1,21 +1,26 @@
 """What a calibration may change in an arm, and how each change moves the measured point."""
 
 import dataclasses
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
+from scipy.special import factorial
 
 from roboyard_core.arrays import Array
 from roboyard_motion.chain import Chain
 from roboyard_motion.rigid import apply
 from roboyard_motion.tree import pose_of
 
-SENSOR, POINT, SHIFT, TILT, ZERO, SAG = "sensor", "point", "shift", "tilt", "zero", "sag"
+SENSOR, POINT, SCALE, WARP = "sensor", "point", "scale", "warp"
+SHIFT, TILT, ZERO, SAG = "shift", "tilt", "zero", "sag"
 FRAMES = 9  # the first unknowns: the sensor's pose and the measured point
 
-# σ before any measurement, in m or rad. For the last four it is only a first guess.
-TYPICAL = {SENSOR: np.inf, POINT: 0.3, SHIFT: 5e-4, TILT: 1e-3, ZERO: 1e-3, SAG: 5e-4}
+# σ before any measurement, in m or rad. Those of the second line are only first guesses.
+TYPICAL = {SENSOR: np.inf, POINT: 0.3, SCALE: 5e-4}
+TYPICAL |= {WARP: 2e-4, SHIFT: 5e-4, TILT: 1e-3, ZERO: 1e-3, SAG: 5e-4}
+_POWERS = np.array([p for p in itertools.product(range(4), repeat=3) if 0 < sum(p) <= 3])
 _SHORTEST_LEVER = 0.02  # of the arm's length
 
 
@@ -28,13 +33,14 @@ class Unknown(NamedTuple):
 class Unknowns:
     """Departures from `chain` and `sensor`, as one vector that may be cut short.
 
-    First come the `FRAMES`. Then each joint's origin shifts and turns in its own frame, up to
-    `geometry` values. That is more than points can tell apart, but it has no singularity where
-    axes are parallel, as D-H parameters have. Last comes the sag of each revolute joint under
-    each link that it carries, in rad for a level lever as long as the arm.
+    First come the `FRAMES`, and for a sensor that distorts the volume of the points `distorted`,
+    its scale and a cubic warp: `nominal` values in all. Then each joint's origin shifts and turns
+    in its own frame, up to `geometry` values. That is more than points can tell apart, but it has
+    no singularity where axes are parallel, as D-H parameters have. Last comes the sag of each
+    revolute joint under each link that it carries, in rad for a level lever as long as the arm.
     """
 
-    def __init__(self, chain: Chain, sensor: Array) -> None:
+    def __init__(self, chain: Chain, sensor: Array, distorted: Array | None = None) -> None:
         self.chain, self.sensor = chain, sensor
         self.length = length_of(chain)
         self.each = [
@@ -42,6 +48,13 @@ class Unknowns:
             *(Unknown(f"sensor.r{axis}", "rad", SENSOR) for axis in "xyz"),
             *(Unknown(f"point.{axis}", "m", POINT) for axis in "xyz"),
         ]
+        if distorted is not None:
+            self._middle = np.median(distorted, axis=0)
+            self._radius = np.median(np.linalg.norm(distorted - self._middle, axis=1))
+            self.each.append(Unknown("sensor.scale", "", SCALE))
+            self.each += [Unknown(f"sensor.warp.{i}", "m", WARP) for i in range(3 * len(_POWERS))]
+        self.nominal = len(self.each)
+
         self._bases = np.array([_basis(axis) for axis in chain.axes])
         for name, axis, slides in zip(chain.names, chain.axes, chain.slides, strict=True):
             joint = [Unknown(f"{name}.{letter}", "m", SHIFT) for letter in "xyz"]
@@ -72,8 +85,10 @@ class Unknowns:
         sensor[:3, :3] = Rotation.from_rotvec(values[3:6]).as_matrix() @ sensor[:3, :3]
         tool[:3, 3] = apply(tool, values[6:FRAMES])
         origins, sag = self.chain.origins, np.zeros_like(self.chain.sag)
-        if len(values) > FRAMES:
-            moves = values[FRAMES : self.geometry].reshape(-1, 2, 3) @ self._bases.swapaxes(1, 2)
+        if len(values) > self.nominal:
+            moves = values[self.nominal : self.geometry].reshape(-1, 2, 3) @ self._bases.swapaxes(
+                1, 2
+            )
             steps = np.tile(np.eye(4), (len(moves), 1, 1))
             steps[:, :3, 3] = moves[:, 0]
             steps[:, :3, :3] = Rotation.from_rotvec(moves[:, 1]).as_matrix()
@@ -81,6 +96,12 @@ class Unknowns:
         if len(values) > self.geometry:
             sag[self._bent, self._loads] = values[self.geometry :, None] * self._levers[self._loads]
         return dataclasses.replace(self.chain, origins=origins, tool=tool, sag=sag), sensor
+
+    def located(self, values: Array, sensor: Array, points: Array) -> Array:
+        """From the sensor's frame to the root's."""
+        if self.nominal > FRAMES:
+            points = points + values[FRAMES : self.nominal] @ self._distortions(points)
+        return apply(sensor, points)
 
     def linearised(self, values: Array, q: Array, points: Array | None) -> tuple[Array, Array]:
         """The measured less the predicted points in the root's frame, (N, 3), and how fast each
@@ -90,13 +111,15 @@ class Unknowns:
         frames = chain.frames(read)
         tip = frames[:, -1] @ chain.tool
         predicted = tip[:, :3, 3]
-        measured = predicted if points is None else apply(sensor, points)
+        measured = predicted if points is None else self.located(values, sensor, points)
         rows = [  # one for each unknown
             np.broadcast_to(-np.eye(3), (len(q), 3, 3)),
             np.cross((measured - sensor[:3, 3])[:, None], np.eye(3)),
             tip[:, :3, :3].swapaxes(1, 2),
         ]
-        if len(values) > FRAMES:
+        if points is not None and self.nominal > FRAMES:
+            rows.append(-self._distortions(points) @ sensor[:3, :3].T)
+        if len(values) > self.nominal:
             mounts = np.empty_like(frames)
             mounts[:, 0], mounts[:, 1:] = chain.origins[0], frames[:, :-1] @ chain.origins[1:]
             shifts = (mounts[..., :3, :3] @ self._bases).swapaxes(-1, -2)
@@ -107,6 +130,14 @@ class Unknowns:
             swings = turns[:, np.arange(len(chain.names)), np.abs(chain.axes).argmax(axis=1)]
             rows.append(swings[:, self._bent] * self._moments(frames)[..., None])
         return measured - predicted, np.concatenate(rows, axis=1).swapaxes(1, 2)
+
+    def _distortions(self, points: Array) -> Array:
+        """The shift of each point for a unit of the scale, and of each term of the warp."""
+        offsets = points - self._middle
+        # With these weights, independent terms make a field as smooth as a Gaussian process's.
+        terms = (offsets[:, None] / self._radius) ** _POWERS / np.sqrt(factorial(_POWERS))
+        warps = terms.prod(axis=2)[..., None, None] * np.eye(3)
+        return np.concatenate([offsets[:, None], warps.reshape(len(points), -1, 3)], axis=1)
 
     def _moments(self, frames: Array) -> Array:
         """The deflection for a unit of each sag term, as `Chain.deflection` has it."""

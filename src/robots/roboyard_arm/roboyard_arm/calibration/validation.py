@@ -10,13 +10,15 @@ from scipy.special import stdtrit
 from roboyard_arm.calibration.estimating import estimate
 from roboyard_arm.calibration.fitting import fit_models
 from roboyard_arm.calibration.registering import register_nominal
-from roboyard_arm.calibration.unknowns import FRAMES, Unknowns
+from roboyard_arm.calibration.unknowns import Unknowns
 from roboyard_core.arrays import Array
 from roboyard_motion.chain import Chain
 
 SAME_POSE = 0.005  # rad or m, on every joint
 _ONE_BY_ONE, _MANY = 30, 1000  # poses; between them there are ten folds, and above them five
 _LEAST_GAIN, _CONFIDENCE = 0.05, 0.95
+
+Progress = Callable[[int, int], None]
 
 
 class HeldOut(NamedTuple):
@@ -39,8 +41,9 @@ def cross_validate(
     chain: Chain,
     q: Array,
     points: Array,
-    sag: bool,
-    show: Callable[[int, int], None] = lambda done, total: None,
+    sag: bool = True,
+    distorted: bool = False,
+    show: Progress | None = None,
 ) -> HeldOut:
     """Each fold starts afresh: its frames, priors and choice of sag owe nothing to its held-out
     points. Repeats of a pose are held out together."""
@@ -53,13 +56,14 @@ def cross_validate(
         held = fold_of == fold
         rest = q[~held], points[~held]
         found = register_nominal(chain, *rest)
-        unknowns = Unknowns(found.chain, found.sensor)
+        unknowns = Unknowns(found.chain, found.sensor, rest[1] if distorted else None)
         best, rigid = fit_models(unknowns, *rest, sag)
         for row, model in zip(
-            distances, (estimate(unknowns, FRAMES, *rest), rigid, best), strict=True
+            distances, (estimate(unknowns, unknowns.nominal, *rest), rigid, best), strict=True
         ):
             row[held] = np.linalg.norm(model.errors(q[held], points[held]), axis=1)
-        show(fold + 1, folds)
+        if show:
+            show(fold + 1, folds)
     return HeldOut(distances[0], distances[1], distances[2], poses, folds)
 
 
