@@ -37,11 +37,25 @@ cameras:
     sensors:
       left: {source: /dev/video0, width: 1920, height: 1200}
       right: {source: /dev/video2, width: 1920, height: 1200}
-      hand: {source: /dev/video4, width: 1280, height: 960}
+      hand: {source: /dev/video4, width: 640, height: 480}
     simulated:
       left: {aim: [0.5, -0.1, 0.5], range: 1.0, elevation: 0.0, focal_length: 1024.0}
       right: {aim: [0.5, 0.1, 0.5], range: 1.0, elevation: 0.0, focal_length: 1024.0}
-      hand: {focal_length: 736.0}
+      hand: {link: hand_optical, focal_length: 368.0, calibrated: true, focal_error: 0.003, jitter: 0.3, delay: 0.03}
+    prints:
+      # The localizer's grid, lying below the hand at home.
+      grid_10: {id: 10, size: 0.08, pose: [0.90, 0.135, 0.11, 0.0, 0.0, -0.7071068, 0.7071068]}
+      grid_11: {id: 11, size: 0.08, pose: [0.90, -0.015, 0.11, 0.0, 0.0, -0.7071068, 0.7071068]}
+      grid_12: {id: 12, size: 0.08, pose: [0.90, -0.165, 0.11, 0.0, 0.0, -0.7071068, 0.7071068]}
+      grid_13: {id: 13, size: 0.08, pose: [0.90, -0.315, 0.11, 0.0, 0.0, -0.7071068, 0.7071068]}
+      grid_14: {id: 14, size: 0.08, pose: [0.75, 0.135, 0.11, 0.0, 0.0, -0.7071068, 0.7071068]}
+      grid_15: {id: 15, size: 0.08, pose: [0.75, -0.015, 0.11, 0.0, 0.0, -0.7071068, 0.7071068]}
+      grid_16: {id: 16, size: 0.08, pose: [0.75, -0.165, 0.11, 0.0, 0.0, -0.7071068, 0.7071068]}
+      grid_17: {id: 17, size: 0.08, pose: [0.75, -0.315, 0.11, 0.0, 0.0, -0.7071068, 0.7071068]}
+      grid_18: {id: 18, size: 0.08, pose: [0.60, 0.135, 0.11, 0.0, 0.0, -0.7071068, 0.7071068]}
+      grid_19: {id: 19, size: 0.08, pose: [0.60, -0.015, 0.11, 0.0, 0.0, -0.7071068, 0.7071068]}
+      grid_20: {id: 20, size: 0.08, pose: [0.60, -0.165, 0.11, 0.0, 0.0, -0.7071068, 0.7071068]}
+      grid_21: {id: 21, size: 0.08, pose: [0.60, -0.315, 0.11, 0.0, 0.0, -0.7071068, 0.7071068]}
 
 # The errors of geometry, sag and ripple are under `built`, at their defaults.
 simulator:

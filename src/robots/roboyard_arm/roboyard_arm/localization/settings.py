@@ -1,11 +1,13 @@
 """The parameters of the visual-inertial estimator. This module imports without ROS."""
 
-from pathlib import Path
 from typing import Self
 
 from pydantic import model_validator
 
 from roboyard_core.settings import PATH, Settings, setting
+
+FRAME = "tags"  # in which the survey is given, and so the poses
+IMU_TOPIC = "imu/data_raw"
 
 
 class ImuErrors(Settings):
@@ -47,6 +49,9 @@ class EstimatorSettings(Settings):
         0.001, "m", "σ of the camera's place on the IMU, about the URDF's.", gt=0, le=0.1
     )
     mount_turn: float = setting(0.01, "rad", "Likewise, of its attitude.", gt=0, le=0.3)
+    focal_error: float = setting(
+        0.005, "", "σ of the share by which the calibrated focal length is off.", gt=0, le=0.1
+    )
     tolerance: float = setting(
         0.005, "m", "No pose is given while its σ along any axis exceeds this.", gt=0, le=10
     )
@@ -61,7 +66,6 @@ class LocalizerSettings(EstimatorSettings):
     tags: TagSettings = TagSettings()
 
     def check_files(self) -> None:
-        if self.tags.survey:
-            from roboyard_core.files import read_text
+        from roboyard_arm.localization.survey import load_survey
 
-            read_text(Path(self.tags.survey))
+        load_survey(self.tags)
