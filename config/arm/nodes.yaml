@@ -41,4 +41,5 @@ markers:
 
 record:
   planner/plan: {type: visualization_msgs/msg/MarkerArray, latched: true}
+  servo/marker: {type: geometry_msgs/msg/PoseStamped}
   tracker/point: {type: geometry_msgs/msg/PointStamped}

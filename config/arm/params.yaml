@@ -39,10 +39,22 @@ cameras:
       right: {source: /dev/video2, width: 1920, height: 1200}
       hand: {source: /dev/video4, width: 640, height: 480}
     simulated:
-      left: {aim: [0.5, -0.1, 0.5], range: 1.0, elevation: 0.0, focal_length: 1024.0}
-      right: {aim: [0.5, 0.1, 0.5], range: 1.0, elevation: 0.0, focal_length: 1024.0}
+      # A pair 0.2 m apart, from where the arm has room for the servo's scenario.
+      left:
+        placement: [1.079434, -1.010546, 0.370379, 0.685629, 0.237711, -0.225387, -0.650082]
+        focal_length: 1024.0
+        calibrated: true
+        focal_error: 0.02
+        delay: 0.0667
+      right:
+        placement: [1.236511, -0.886745, 0.370379, 0.685629, 0.237711, -0.225387, -0.650082]
+        focal_length: 1024.0
+        calibrated: true
+        focal_error: 0.02
+        delay: 0.0667
       hand: {link: hand_optical, focal_length: 368.0, calibrated: true, focal_error: 0.003, jitter: 0.3, delay: 0.03}
     prints:
+      marker: {id: 0, size: 0.1, link: marker}
       # The localizer's grid, lying below the hand at home.
       grid_10: {id: 10, size: 0.08, pose: [0.90, 0.135, 0.11, 0.0, 0.0, -0.7071068, 0.7071068]}
       grid_11: {id: 11, size: 0.08, pose: [0.90, -0.015, 0.11, 0.0, 0.0, -0.7071068, 0.7071068]}
