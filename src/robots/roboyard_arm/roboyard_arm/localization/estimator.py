@@ -27,6 +27,7 @@ from roboyard_motion.rigid import invert
 MOST_SURVEYED, MOST_UNSURVEYED = 24, 6  # tags that one picture adds to the window
 MEMORY = 3.0  # s of readings that are kept: the longest blackout that is bridged, or delay
 _MOST_READINGS, _MOST_WAITING = 8000, 30
+_SLACK = 0.6  # of a period, by which a picture may be early
 _FEWEST_KEYFRAMES = 3  # before a pose is given, so that camera and IMU have been seen to agree
 _MOST_CONFLICTS = 3  # in a row, before it starts afresh
 _STRAINED = 12.0  # σ, of an interval's inertial residual
@@ -67,17 +68,21 @@ class Estimator:
         self._readings: deque[Array] = deque(maxlen=_MOST_READINGS)
         self._waiting: deque[Keyframe] = deque(maxlen=_MOST_WAITING)
         self._reckoning: Reckoning | None = None
-        self._last_picture, self._conflicts = -math.inf, 0
+        self._last_picture = self._picture_due = -math.inf
+        self._conflicts = 0
         self._forget_camera()
 
     def wants(self, stamp: float) -> bool:
         """Whether a picture of this time would be used. Ask before looking for tags in it."""
-        since = stamp - self._last_picture
-        return since > 0.9 / self.settings.keyframe_rate or since < -MEMORY
+        early = self._picture_due - stamp  # by a schedule, which uneven pictures keep on average
+        is_due = early < _SLACK / self.settings.keyframe_rate and stamp > self._last_picture
+        return is_due or early > MEMORY
 
     def add_picture(self, stamp: float, rays: Mapping[int, Array], focal_length: float) -> None:
         """`rays` are x/z and y/z of each tag's four corners. `focal_length` is in pixels."""
         if self.wants(stamp):
+            period = 1 / self.settings.keyframe_rate
+            self._picture_due = min(max(self._picture_due, stamp), stamp + period) + period
             self._last_picture = stamp
             self._waiting.append(Keyframe(stamp, rays, self.settings.pixel_noise / focal_length))
             self._take_pictures()

@@ -31,8 +31,8 @@ def place_tags(survey: Survey, camera: Array) -> Array:
     is_flat = sight[2] < -(0.5**0.5)
     if is_flat and height > distance / 2:
         distance = min(distance, (height - 0.001) / -sight[2])  # on the floor, not under it
-    normal, x = _UP if is_flat else -sight, across(camera)
-    x -= normal * (x @ normal)
+    normal = _UP if is_flat else -sight
+    x = camera[:3, 0] - normal * (camera[:3, 0] @ normal)  # so that they are upright in the picture
     x /= np.linalg.norm(x)
     wanted = as_pose(camera[:3, 3] + distance * sight, np.array([x, np.cross(normal, x), normal]).T)
     poses = np.array(list(survey.poses.values()))
