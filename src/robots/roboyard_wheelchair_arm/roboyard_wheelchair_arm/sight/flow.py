@@ -1,0 +1,79 @@
+"""Corners, and following them by Lucas-Kanade whatever the lighting."""
+
+import cv2
+import numpy as np
+
+from roboyard_core.arrays import Array
+
+WINDOW = 16  # px
+GREY = 128  # of an even picture where it shows nothing
+_LOGARITHM = np.round(90 * np.log1p(np.arange(256) / 16)).astype(np.uint8)
+_SHADING = (95, 95)  # px; what changes more slowly is lighting
+_WEAKEST_CORNER = 2.5e-5  # the smaller eigenvalue, in OpenCV's units; noise stays below
+_LEAST_LIKENESS = 0.75
+_STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 12, 0.02)
+_PATCH = np.mgrid[-8:9:2, -8:9:2].reshape(2, -1).T.astype(np.float32)
+
+
+def even(grey: Array) -> Array:
+    """The picture without its lighting, which is a factor and so an offset in the logarithm."""
+    logarithm = cv2.LUT(cv2.GaussianBlur(grey, (5, 5), 1.0), _LOGARITHM)
+    return cv2.addWeighted(logarithm, 1.0, cv2.blur(logarithm, _SHADING), -1.0, GREY)
+
+
+def warp(picture: Array, homography: Array, size: tuple[int, int], outside: int = GREY) -> Array:
+    return cv2.warpPerspective(picture, homography, size, borderValue=(outside,))
+
+
+def corner_strength(picture: Array, usable: Array) -> Array:
+    """At half the resolution; 0 where no corner is worth following."""
+    strength = cv2.cornerMinEigenVal(cv2.pyrDown(picture), 5)
+    peaks = (strength >= cv2.dilate(strength, np.ones((3, 3), np.uint8))) & (usable[::2, ::2] > 0)
+    return np.where(peaks & (strength > _WEAKEST_CORNER), strength, 0)
+
+
+def corners(strength: Array, cell: int, taken: Array) -> Array:
+    """The best corner in each cell of `cell` px that holds none of the pixels `taken`.
+
+    Faint texture thus counts as much as the bold outlines that all buttons share.
+    """
+    rows, columns = np.nonzero(strength)
+    found = 2.0 * np.column_stack([columns, rows])[np.argsort(-strength[rows, columns])]
+    cells = np.vstack([taken, found]) // cell @ (1, 1 << 16)
+    first = np.unique(cells, return_index=True)[1]
+    return found[first[first >= len(taken)] - len(taken)]
+
+
+def follow(
+    before: Array, after: Array, pixels: Array, guesses: Array, levels: int
+) -> tuple[Array, Array]:
+    """Where the pixels of one picture are in another, and which look the same there."""
+    start = pixels.astype(np.float32)
+    found, converged, _ = cv2.calcOpticalFlowPyrLK(
+        before,
+        after,
+        start,
+        guesses.astype(np.float32),
+        winSize=(WINDOW, WINDOW),
+        maxLevel=levels,
+        criteria=_STOP,
+        flags=cv2.OPTFLOW_USE_INITIAL_FLOW,
+        minEigThreshold=1e-6,
+    )
+    likeness = np.sum(_patches(before, start) * _patches(after, found), axis=1)
+    return found.astype(float), (converged.ravel() > 0) & (likeness > _LEAST_LIKENESS)
+
+
+def is_usable(usable: Array, pixels: Array) -> Array:
+    """Whether each pixel lies in the picture, where `usable` is not 0."""
+    inside = ((pixels >= 0) & (pixels < usable.shape[::-1])).all(axis=-1)
+    columns, rows = np.where(inside[..., None], pixels, 0).astype(int).T
+    return inside & (usable[rows, columns] > 0)
+
+
+def _patches(picture: Array, pixels: Array) -> Array:
+    """A row for each, of mean 0 and length 1."""
+    places = pixels[:, None] + _PATCH
+    rows = cv2.remap(picture, places[..., 0], places[..., 1], cv2.INTER_LINEAR).astype(np.float32)
+    rows -= rows.mean(axis=1, keepdims=True)
+    return rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-6)

@@ -1,0 +1,258 @@
+"""Carries a tapped pixel from picture to picture, with the panel that it is on.
+
+Each picture is compared with a key picture that is warped to look like it, so errors add up only
+when the key is renewed. SIFT corrects those, and finds the panel when Lucas-Kanade is in doubt.
+The pictures are those of a lens without distortion.
+"""
+
+import functools
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from roboyard_core.arrays import Array
+from roboyard_wheelchair_arm.sight import features, flow
+from roboyard_wheelchair_arm.sight.homographies import (
+    LEAST_POINTS,
+    carry,
+    consensus,
+    leverage,
+    on_plane,
+    panel_homography,
+    shift,
+    stretch,
+    zoom,
+)
+from roboyard_wheelchair_arm.sight.planes import UnseenError
+
+PLAIN = "There is too little detail there to follow. Choose a spot with a mark or an edge near it."
+GONE = "The camera no longer sees the target."
+BLANK = "The camera sees nothing. It may be covered, or it may be too dark."
+HIDDEN = "Something is in front of the target."
+
+_CELL, _FINE_CELL = 48, 16  # px for each corner: anywhere, and around the target
+_FEW, _MOST = 70, 220  # corners
+_REDETECT = 10  # pictures between two looks at the region by SIFT
+_GATE = 4.0  # px of the tapped picture by which a match may differ from the whole panel's motion
+_DOUBT = 0.85  # of the share of corners that agreed before: below it, SIFT must confirm
+_LEAST_SHARE = 0.3
+_SURPRISE = 3.0  # px from the forecast, beyond which the key is warped again
+_RENEW_STRETCH, _RENEW_VISIBLE = 1.25, 0.7
+_PROBATION = 3  # pictures in which a new corner must move with the panel before it has a say
+_MOST_LEVERAGE = 12.0
+_NEIGHBOURS, _MOST_RELIEF = 7, 6.0  # corners, and px by which they may leave the panel's motion
+_HIDDEN_FOR = 3  # pictures
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """Where one picture shows the target, and the corners that were found in it."""
+
+    target: Array
+    ids: Array
+    pixels: Array
+    on_panel: Array
+
+
+@dataclass(eq=False)
+class _Key:
+    picture: Array
+    usable: Array
+    from_tapped: Array  # the homography from the tapped picture to this one
+    target: Array
+    ids: Array
+    pixels: Array
+    standing: Array  # in how many pictures each corner has moved with the panel
+
+    def __post_init__(self) -> None:
+        self.relief = np.zeros_like(self.pixels)  # px by which each last left the panel's motion
+
+    @functools.cached_property
+    def features(self) -> features.Features:
+        return features.detect(self.picture, self.usable, halve=True)
+
+
+@dataclass(frozen=True, eq=False)
+class _Fit:
+    """Of the key to a picture. The arrays have a row for each of the key's corners."""
+
+    homography: Array
+    pixels: Array
+    visible: Array
+    found: Array
+    on_panel: Array
+
+    @property
+    def share(self) -> float:
+        return float(self.found.sum() / self.visible.sum())
+
+
+class Tracker:
+    """`usable` is 0 where the picture shows what moves with the camera. `region` is in px."""
+
+    def __init__(self, grey: Array, tap: Array, usable: Array, region: int) -> None:
+        margin = np.ones((flow.WINDOW + 5,) * 2, np.uint8)
+        self._usable = cv2.erode(usable, margin, borderType=cv2.BORDER_CONSTANT, borderValue=(0,))
+        self._masked = usable == 0
+        self._size = grey.shape[1], grey.shape[0]
+        self._tap, self._region = tap, region
+        self._ids_used = self._count = self._hidden_for = 0
+        self._share = 1.0
+        self._is_lost = False
+        self._homography, self._motion = np.eye(3), np.eye(3)
+
+        picture = self._even(grey)
+        none = np.zeros(0, int)
+        self._key = key = self._new_key(picture, np.eye(3), tap, none, np.zeros((0, 2)), none)
+        key.standing[:] = _PROBATION
+        if len(key.ids) < 2 * LEAST_POINTS or leverage(key.pixels, tap) > _MOST_LEVERAGE / 2:
+            raise UnseenError(PLAIN)
+        self._tapped = self._region_features(picture, np.eye(3))
+        self.track = Track(tap, key.ids, key.pixels, np.ones(len(key.ids), bool))
+
+    def follow(self, grey: Array) -> Track:
+        """Raises UnseenError if this picture does not tell. A later one may again."""
+        picture = self._even(grey)
+        was_lost, self._is_lost = self._is_lost, True
+        fit = None if was_lost else self._align(picture, self._motion @ self._homography, 3)
+        if fit is None or fit.share < max(_DOUBT * self._share, _LEAST_SHARE):
+            fit = self._search(picture)
+        key = self._key
+        if leverage(fit.pixels[fit.on_panel], carry(fit.homography, key.target)) > _MOST_LEVERAGE:
+            raise UnseenError(GONE)
+        self._check_cover(fit)
+        self._is_lost = False
+
+        self._motion = np.eye(3) if was_lost else fit.homography @ np.linalg.inv(self._homography)
+        self._homography = fit.homography
+        self._share = max(fit.share, (self._share + fit.share) / 2)
+        key.standing[fit.on_panel] += 1
+        key.standing[fit.found & ~fit.on_panel & (key.standing < _PROBATION)] = 0
+        key.relief[fit.found] = (fit.pixels - carry(fit.homography, key.pixels))[fit.found]
+        self._count += 1
+        if self._count % _REDETECT == 0:
+            self._redetect(picture, fit)
+        target = carry(fit.homography, key.target) + self._relief(fit)
+        found, on_panel = fit.found, fit.on_panel
+        if self._is_stale(fit):
+            from_tapped = fit.homography @ key.from_tapped
+            kept = key.ids[found], fit.pixels[found], (key.standing * on_panel)[found]
+            self._key = self._new_key(picture, from_tapped, target, *kept)
+            self._homography = np.eye(3)
+            new = np.zeros(len(self._key.ids) - found.sum(), bool)
+            self.track = Track(target, self._key.ids, self._key.pixels, np.r_[on_panel[found], new])
+        else:
+            self.track = Track(target, key.ids[found], fit.pixels[found], on_panel[found])
+        return self.track
+
+    def _even(self, grey: Array) -> Array:
+        picture = flow.even(grey)
+        picture[self._masked] = flow.GREY
+        return picture
+
+    def _align(self, picture: Array, guess: Array, levels: int) -> _Fit | None:
+        key = self._key
+        expected = carry(guess, key.pixels)
+        visible = flow.is_usable(self._usable, expected + key.relief)
+        if visible.sum() < LEAST_POINTS or not 0.3 < zoom(guess, key.pixels.mean(axis=0)) < 3:
+            return None
+        pixels, found = expected + key.relief, np.zeros(len(expected), bool)
+        warped = flow.warp(key.picture, guess, self._size)
+        pixels[visible], found[visible] = flow.follow(
+            warped, picture, expected[visible], pixels[visible], levels
+        )
+        found &= flow.is_usable(self._usable, pixels)
+        voters = found & (key.standing >= _PROBATION)
+        homography = panel_homography(key.pixels[voters], pixels[voters], key.target)
+        if homography is None:
+            return None
+        surprise = np.linalg.norm(carry(homography, key.pixels) - expected, axis=1)
+        if levels > 1 and surprise[visible].max() > _SURPRISE:
+            return self._align(picture, homography, 1)
+        on_panel = found & on_plane(homography, key.pixels, pixels)
+        if on_panel.sum() < LEAST_POINTS:
+            return None
+        return _Fit(homography, pixels, visible, found, on_panel)
+
+    def _search(self, picture: Array) -> _Fit:
+        """Finds the whole panel by those of its features that are unlike any other."""
+        if np.count_nonzero(flow.corner_strength(picture, self._usable)) < LEAST_POINTS:
+            raise UnseenError(BLANK)
+        now = features.detect(picture, self._usable, halve=True)
+        agreed = consensus(*features.match(self._key.features, now), _GATE)
+        fit = self._align(picture, agreed[0], 1) if agreed else None
+        if fit is None or fit.share < _LEAST_SHARE:
+            raise UnseenError(GONE)
+        return fit
+
+    def _check_cover(self, fit: _Fit) -> None:
+        key = self._key
+        distances = np.linalg.norm(key.pixels - key.target, axis=1)
+        near = fit.visible & (distances < self._region / 2)
+        is_in_view = flow.is_usable(self._usable, carry(fit.homography, key.target))
+        is_hidden = is_in_view and near.sum() >= 4 and fit.found[near].mean() < 0.2
+        self._hidden_for = self._hidden_for + 1 if is_hidden else 0
+        if self._hidden_for >= _HIDDEN_FOR:
+            raise UnseenError(HIDDEN)
+
+    def _relief(self, fit: _Fit) -> Array:
+        """How the target's surroundings move against the panel, as a proud button does."""
+        key = self._key
+        distances = np.linalg.norm(key.pixels - key.target, axis=1)
+        is_slight = np.linalg.norm(key.relief, axis=1) < _MOST_RELIEF
+        near = np.flatnonzero(fit.found & is_slight & (distances < self._region))
+        nearest = near[np.argsort(distances[near])[:_NEIGHBOURS]]
+        return np.median(key.relief[nearest], axis=0) if len(nearest) >= 3 else np.zeros(2)
+
+    def _redetect(self, picture: Array, fit: _Fit) -> None:
+        """The paper's tracker: the region's own features carry the tapped pixel."""
+        key = self._key
+        from_tapped = fit.homography @ key.from_tapped
+        before, after = features.match(self._tapped, self._region_features(picture, from_tapped))
+        gated = np.linalg.norm(after - before, axis=1) < _GATE
+        agreed = consensus(before[gated], after[gated], 1.0)
+        if agreed and leverage(before[gated][agreed[1]], self._tap) < 1:
+            target = carry(from_tapped @ agreed[0], self._tap) - self._relief(fit)
+            key.target = carry(np.linalg.inv(fit.homography), target)
+            key.from_tapped = key.from_tapped @ shift(carry(agreed[0], self._tap) - self._tap)
+
+    def _region_features(self, picture: Array, from_tapped: Array) -> features.Features:
+        """Found with the region warped back to how it was tapped, and given in that picture."""
+        side = self._region + 2 * flow.WINDOW  # descriptors reach beyond the region
+        corner = self._tap.round() - side // 2
+        to_region = np.linalg.inv(from_tapped @ shift(corner))
+        usable = flow.warp(self._usable, to_region, (side, side), outside=0)
+        while 0 < zoom(to_region, carry(from_tapped, self._tap)) < 0.5 and len(picture) > side:
+            picture, to_region = cv2.pyrDown(picture), to_region @ np.diag([2.0, 2.0, 1.0])
+            from_tapped = np.diag([0.5, 0.5, 1.0]) @ from_tapped
+        found = features.detect(flow.warp(picture, to_region, (side, side)), usable)
+        return features.Features(found.pixels + corner, found.descriptors)
+
+    def _is_stale(self, fit: _Fit) -> bool:
+        middle = self._key.pixels[fit.on_panel].mean(axis=0)
+        most, least = np.linalg.svd(stretch(fit.homography, middle))[1]
+        return max(most, 1 / least) > _RENEW_STRETCH or fit.visible.mean() < _RENEW_VISIBLE
+
+    def _new_key(
+        self,
+        picture: Array,
+        from_tapped: Array,
+        target: Array,
+        ids: Array,
+        pixels: Array,
+        standing: Array,
+    ) -> _Key:
+        """With these corners first, and new ones where there is room."""
+        strength = flow.corner_strength(picture, self._usable)
+        fine = flow.corners(strength, _FINE_CELL, pixels)
+        distances = np.abs(fine - target).max(axis=1, initial=0)
+        pixels = np.vstack([pixels, fine[distances < self._region / 2]])
+        pixels = np.vstack([pixels, flow.corners(strength, _CELL, pixels)])
+        if len(pixels) < _FEW:  # a small panel on a bare wall
+            pixels = np.vstack([pixels, flow.corners(strength, _FINE_CELL, pixels)])
+        pixels = pixels[:_MOST]
+        new = np.arange(len(pixels) - len(ids))
+        ids, standing = np.r_[ids, self._ids_used + new], np.r_[standing, 0 * new]
+        self._ids_used += len(new)
+        return _Key(picture, self._usable, from_tapped, target, ids, pixels, standing)
