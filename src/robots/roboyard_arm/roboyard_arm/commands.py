@@ -1,5 +1,10 @@
 """`roboyard arm`: the command line. The work itself is in `jobs`, which is slow to import."""
 
+from roboyard_arm.calibration.commands import calibrate, measure, suggest_poses
+from roboyard_arm.kinematics_commands import ik
+from roboyard_arm.learning.commands import learn
+from roboyard_arm.localization.commands import localize
+from roboyard_arm.servoing.commands import hand_eye, servo
 from roboyard_cli.robot import Robot
 
 robot = Robot(
@@ -10,3 +15,5 @@ robot = Robot(
         "visual-servoing": "roboyard_arm.reproduce:servoing",
     },
 )
+for job in (ik, suggest_poses, measure, calibrate, learn, localize, hand_eye, servo):
+    robot.job(job)
