@@ -1,21 +1,22 @@
 """The corners of black squares on white, from lines fitted to their edges.
 
 Blur rounds a corner off, which draws a corner detector inwards. It leaves the middle of a straight
-edge where it is, and an edge has many more pixels.
+edge where it is, and an edge has many more pixels. Pixels here are complex numbers, u + iv.
 """
 
-import cv2
+import numba
 import numpy as np
 
 from roboyard_core.arrays import Array
-from roboyard_vision.lens import Lens
+from roboyard_vision.lens import EQUIDISTANT, Lens
 
 _PLACES = 64  # along each edge
-_ACROSS = np.linspace(-1, 1, 7)  # where the grey is read at each place, in reaches
-_REACH = 3.0  # px to either side of an edge, once it is roughly known
-_ROUNDS, _SETTLED = 8, 0.02  # at most, and the step in px that ends them
+_STEPS = 3  # at which the grey is read, to either side of a place; in px once it is roughly known
+_ROUNDS, _SETTLED = 12, 0.01  # at most, and the step in px that ends them
 _STRAY = 0.3  # px off the line, at which a place counts half
 _FEWEST_TRUE = 0.5  # of an edge's places must lie on it, or something hides it
+_FAINTEST = 4.0  # grey levels across an edge
+_NEXT, _LAST = [1, 2, 3, 0], [3, 0, 1, 2]
 
 
 def fit_squares(grey: Array, rough: Array, cells: int, lens: Lens | None) -> Array:
@@ -23,63 +24,97 @@ def fit_squares(grey: Array, rough: Array, cells: int, lens: Lens | None) -> Arr
 
     The black border and the white around it are each at least one of a side's `cells` wide.
     """
-    along = np.linspace(0.5 / cells, 1 - 0.5 / cells, _PLACES)
-    ends = np.column_stack([1 - along, along])  # the share of an edge's two corners in each place
-    sides = np.roll(rough, -1, axis=1) - rough
-    normals = sides[..., ::-1] * [1, -1] / np.linalg.norm(sides, axis=2, keepdims=True)  # outward
-    middles = rough + sides / 2
-    half_cell = np.sum((middles - np.roll(middles, 2, axis=1)) * normals, axis=2) / cells / 2
-    # A corner moves so as to follow both of its edges.
-    follow = np.linalg.pinv(np.stack([normals, np.roll(normals, 1, axis=1)], axis=2))
-    bows = _bows(rough, ends, lens)
-    corners, reach = rough, np.maximum(half_cell, 1.5)
-    for done in range(_ROUNDS):
-        offsets, contrast = _cross(grey, _between(corners, ends) + bows, normals, reach)
-        shifts, is_true = _fit_lines(offsets, contrast, ends)
-        wanted = np.stack([shifts[..., 0], np.roll(shifts[..., 1], 1, axis=1)], axis=2)
-        step = (follow @ wanted[..., None])[..., 0]
-        corners, reach = corners + step, np.minimum(reach, _REACH)
-        if done and np.abs(step).max() < _SETTLED:
-            break
-    fits = (is_true.mean(axis=2) >= _FEWEST_TRUE).all(axis=1)
-    return np.where(fits[:, None, None], corners, np.nan)
-
-
-def _between(corners: Array, ends: Array) -> Array:
-    """By square, edge, place and axis."""
-    return ends @ np.stack([corners, np.roll(corners, -1, axis=1)], axis=2)
-
-
-def _bows(corners: Array, ends: Array, lens: Lens | None) -> Array | float:
-    """How far the lens bends each place away from the straight line between its corners."""
-    if lens is None:
-        return 0.0
-    return np.nan_to_num(lens.project(_between(lens.rays(corners), ends)) - _between(corners, ends))
-
-
-def _cross(grey: Array, places: Array, normals: Array, reach: Array) -> tuple[Array, Array]:
-    """How far outside each place the grey rises, by the centroid of its slope, and by how much."""
-    steps = (normals * reach[..., None])[..., None] * _ACROSS
-    u, v = (
-        (places[..., axis, None] + steps[:, :, None, axis]).astype(np.float32) for axis in range(2)
+    along, corners = np.linspace(0.5 / cells, 1 - 0.5 / cells, _PLACES), rough @ [1, 1j]
+    ends = corners[:, _NEXT]
+    outward = (corners - ends) * 1j / np.abs(corners - ends)
+    widths = ((corners + ends - corners[:, _LAST] - ends[:, _NEXT]) / outward).real / 2
+    # How far the lens bends each place away from the straight line between its corners.
+    bows = np.zeros((len(rough), 4, _PLACES), complex)
+    if lens and (any(lens.distortion) or lens.model == EQUIDISTANT):
+        rays = lens.rays(rough)[:, :, None]
+        bent = lens.project(rays + along[:, None] * (rays[:, _NEXT] - rays)) @ [1, 1j]
+        bows = np.nan_to_num(bent - corners[..., None] - along * (ends - corners)[..., None])
+    pixels = np.ascontiguousarray(grey).view()
+    pixels.flags.writeable = False  # as a message's are, so that it is compiled once
+    lines = np.empty((len(rough), 4, 2), complex)
+    lines[..., 0], lines[..., 1] = corners, ends
+    _fit_edges(
+        pixels,
+        lines.reshape(-1, 2),
+        np.ravel(widths / cells / 2),
+        along,
+        bows.reshape(-1, _PLACES),
+        np.empty((2, _PLACES)),
     )
-    rows = (-1, _PLACES * len(_ACROSS))
-    read = cv2.remap(
-        grey, u.reshape(rows), v.reshape(rows), cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE
-    )
-    levels = read.reshape(u.shape).astype(float)
-    contrast = np.maximum(levels[..., -1] - levels[..., 0], 1e-3)
-    centroid = np.diff(levels) @ (_ACROSS[1:] + _ACROSS[:-1]) / 2 / contrast
-    return np.clip(centroid, -1, 1) * reach[..., None], contrast
+    starts, ways = lines[..., 0], lines[..., 1] - lines[..., 0]
+    with np.errstate(all="ignore"):
+        gaps, before = starts[:, _LAST] - starts, ways[:, _LAST]
+        met = starts + ways * (gaps / before).imag / (ways / before).imag
+    return np.stack([met.real, met.imag], axis=-1)
 
 
-def _fit_lines(offsets: Array, contrast: Array, ends: Array) -> tuple[Array, Array]:
-    """Each line's offset at its two corners, and which places lie on it."""
-    trust = (contrast / contrast.max(axis=(1, 2), keepdims=True)) ** 2
-    weights, products = trust, (ends[:, :, None] * ends[:, None]).reshape(-1, 4)
-    for _ in range(3):
-        normal = (weights @ products).reshape(-1, 4, 2, 2) + 1e-9 * np.eye(2)
-        shifts = np.linalg.solve(normal, ((weights * offsets) @ ends)[..., None])[..., 0]
-        misses = (offsets - shifts @ ends.T) / _STRAY
-        weights = trust / (1 + misses**2)
-    return shifts, (np.abs(misses) < 3) & (trust > 0.01)
+@numba.njit(cache=True, error_model="numpy", _nrt=False)
+def _fit_edges(
+    grey: Array, lines: Array, half_cells: Array, along: Array, bows: Array, room: Array
+) -> None:
+    """Moves both ends of each line onto its edge, or makes them NaN."""
+    offsets, trust = room[0], room[1]
+    for edge in range(len(lines)):
+        start, end = lines[edge, 0], lines[edge, 1]
+        outward = (start - end) * 1j / abs(start - end)
+        step, true = max(half_cells[edge] / _STEPS, 0.5), 0
+        for done in range(_ROUNDS):
+            for i in range(_PLACES):
+                place = start + along[i] * (end - start) + bows[edge, i]
+                offset, trust[i] = _rise(grey, place, outward * step)
+                offsets[i] = offset * step
+            first, second, true = _fit_line(along, offsets, trust)
+            start, end = start + first * outward, end + second * outward
+            step = min(step, 1.0)
+            if done > 0 and abs(first) < _SETTLED and abs(second) < _SETTLED:
+                break
+        if true < _FEWEST_TRUE * _PLACES:
+            start = end = complex(np.nan, np.nan)
+        lines[edge, 0], lines[edge, 1] = start, end
+
+
+@numba.njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True)
+def _rise(grey: Array, place: complex, step: complex) -> tuple[float, float]:
+    """How many steps from `place` the grey rises, and the square of by how much.
+
+    That is the centroid of its slope. A place that is faint or off the picture has no weight.
+    """
+    total = dark = level = 0.0
+    for i in range(-_STEPS, _STEPS + 1):
+        x, y = place.real + i * step.real, place.imag + i * step.imag
+        if not (x >= 0 and y >= 0 and x < grey.shape[1] - 1 and y < grey.shape[0] - 1):
+            return 0.0, 0.0
+        u, v = int(x), int(y)
+        right, down = x - u, y - v
+        level = (1 - down) * ((1 - right) * grey[v, u] + right * grey[v, u + 1])
+        level += down * ((1 - right) * grey[v + 1, u] + right * grey[v + 1, u + 1])
+        total += level
+        if i == -_STEPS:
+            dark = level
+    rise = level - dark
+    offset = ((_STEPS + 0.5) * (level + dark) - total) / rise
+    return (offset, rise * rise) if rise > _FAINTEST and abs(offset) < _STEPS else (0.0, 0.0)
+
+
+@numba.njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True)
+def _fit_line(along: Array, offsets: Array, trust: Array) -> tuple[float, float, int]:
+    """By reweighted least squares: its offset at both ends, and how many places lie on it."""
+    level = slope = 0.0
+    true = 0
+    for done in range(4):
+        total = x = y = xx = xy = 0.0
+        true = 0
+        for i in range(_PLACES):
+            miss = (offsets[i] - level - slope * along[i]) / _STRAY if done else 0.0
+            weight = trust[i] / (1 + miss * miss)
+            total, x, y = total + weight, x + weight * along[i], y + weight * offsets[i]
+            xx, xy = xx + weight * along[i] * along[i], xy + weight * along[i] * offsets[i]
+            true += weight > 0 and abs(miss) < 3
+        slope = (total * xy - x * y) / (total * xx - x * x)
+        level = (y - slope * x) / total
+    return level, level + slope, true

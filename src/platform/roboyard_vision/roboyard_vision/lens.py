@@ -4,6 +4,7 @@ Points are in the optical frame of REP 103: x right, y down, z forward. The cent
 pixel is (0, 0).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,8 +62,16 @@ class Lens:
         if self.model == EQUIDISTANT:
             radius = np.maximum(np.sqrt(squared), 1e-12)
             angle = np.arctan(radius)
-            return point * angle / radius * np.polyval([*self.distortion[::-1], 1], angle**2)
+            return point * angle / radius * _series(self.distortion, angle**2)
         k1, k2, p1, p2, k3, *below = self.distortion
-        radial = np.polyval([k3, k2, k1, 1], squared) / np.polyval([*below[::-1], 1], squared)
+        radial = _series((k1, k2, k3), squared) / _series(below, squared)
         tilt = p2 + 1j * p1
         return point * radial + 2 * squared * tilt + point**2 * tilt.conjugate()
+
+
+def _series(factors: Sequence[float], x: Array) -> Array | float:
+    """1 + a x + b x² and so on. On a few points, `np.polyval` takes several times as long."""
+    total: Array | float = 0.0
+    for factor in reversed(factors):
+        total = (total + factor) * x
+    return total + 1

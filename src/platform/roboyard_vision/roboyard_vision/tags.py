@@ -61,6 +61,8 @@ class TagFinder:
         options.minMarkerDistanceRate = 0.025  # or the paper's outline may pass for the tag's
         self._cells, self._options = codes.markerSize + 2, options
         self._detector = cv2.aruco.ArucoDetector(codes, options)
+        # Has the fit compiled now, so that the first picture is not late.
+        self._fit(np.zeros((2, 2), np.uint8), None, {0: corners_of(1)[:, :2]})
 
     def find(
         self, grey: Array, lens: Lens | None = None, near: Mapping[int, Array] | None = None

@@ -24,13 +24,15 @@ TRIGGER, PROPS, TRUE_POSES = "cameras/trigger", "cameras/props", "simulator/true
 def to_image(frame: Array, header: Header, colour_encoding: str = "bgr8") -> Image:
     """From 8-bit grey, or from three channels in the order that `colour_encoding` names."""
     height, width = frame.shape[:2]
+    data = array.array("B")  # any other type is checked byte by byte
+    data.frombytes(np.ascontiguousarray(frame).data)
     return Image(
         header=header,
         height=height,
         width=width,
         encoding="mono8" if frame.ndim == 2 else colour_encoding,
         step=frame[0].size,
-        data=array.array("B", frame.tobytes()),  # any other type is checked byte by byte
+        data=data,
     )
 
 
