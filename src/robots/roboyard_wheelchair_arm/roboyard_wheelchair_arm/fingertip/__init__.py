@@ -1,0 +1,1 @@
+"""The board with the ranger and the force sensor: its protocol, driver and emulator."""
