@@ -13,7 +13,7 @@ from roboyard_cli.job import Job, Outcome
 from roboyard_cli.options import ANGLE, LENGTH, Namespace, Network, parse_numbers
 
 _JOB_OPTIONS = ("hardware", "params", "seed", "out", "view", "json")
-_Nodes = Annotated[
+Nodes = Annotated[
     str, typer.Option(metavar="A,B", help="Run only these, with the others on another host.")
 ]
 
@@ -23,7 +23,8 @@ class Robot:
 
     Its nodes are listed in `config/NAME`. A robot from outside the workspace names instead a
     `folder` as `roboyard new` makes one. With `takes_folder`, the user does, with `--robot DIR`.
-    With `takes_map`, `up` has options for the parameters `map` and `start_pose`.
+    With `takes_map`, `up` has options for the parameters `map` and `start_pose`. A robot that
+    needs other options gives its own `up(job, ...)`.
     """
 
     def __init__(
@@ -35,13 +36,15 @@ class Robot:
         folder: Path | None = None,
         takes_folder: bool = False,
         takes_map: bool = False,
+        up: Callable[..., None] | None = None,
     ) -> None:
         self.name, self.summary, self.papers = name, summary, papers or {}
         self._folder = folder
         self.jobs: list[str] = []
         self.commands = typer.Typer(rich_markup_mode=None)
         self._own_options = ("robot_folder",) if takes_folder else ()
-        self._add("up", _up_on_a_map if takes_map else _up, ("hardware", "params", "seed", "view"))
+        up = up or (_up_on_a_map if takes_map else _up)
+        self._add("up", up, ("hardware", "params", "seed", "view"))
         self._add("urdf", _urdf, ("params",))
 
     def job(self, function: Callable[..., Outcome]) -> Callable[..., Outcome]:
@@ -81,7 +84,7 @@ def load_plugins(group: str) -> dict[str, Any]:
     return {name: entries[name].load() for name in sorted(entries.names)}
 
 
-def _up(job: Job, namespace: Namespace = "", network: Network = False, nodes: _Nodes = "") -> None:
+def _up(job: Job, namespace: Namespace = "", network: Network = False, nodes: Nodes = "") -> None:
     """Run the robot's nodes, one process each, until Ctrl-C."""
     _stay_up(job, namespace, network, nodes)
 
@@ -96,7 +99,7 @@ def _up_on_a_map(
     ] = "",
     namespace: Namespace = "",
     network: Network = False,
-    nodes: _Nodes = "",
+    nodes: Nodes = "",
 ) -> None:
     """Run the robot's nodes, one process each, until Ctrl-C."""
     values: dict[str, Any] = {"map": str(map_file.absolute())} if map_file else {}

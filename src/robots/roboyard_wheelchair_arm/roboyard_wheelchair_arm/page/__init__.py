@@ -1,0 +1,1 @@
+"""The web page from which the arm is worked, and its server."""
