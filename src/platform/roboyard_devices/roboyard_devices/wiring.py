@@ -59,9 +59,11 @@ class Wiring(Settings):
         return self
 
     def ports(self) -> dict[str, str]:
+        """By bus. Those that `port` lists for other devices, such as sensors, are left out."""
         names = list(self.buses)
-        if sorted(pairs := named_ports(self.port, names)) == names:
-            return pairs
+        listed = [part.partition("=")[0] for part in self.port.split(",")]
+        if set(pairs := named_ports(self.port, [*names, *listed])) >= set(names):
+            return {name: port for name, port in pairs.items() if name in names}
         if len(names) == 1:
             return {names[0]: self.port}
         example = ",".join(f"{name}=/dev/ttyUSB{i}" for i, name in enumerate(names))

@@ -1,6 +1,6 @@
 """A simulated robot, moved by servos."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import mujoco
 import numpy as np
@@ -16,7 +16,8 @@ from roboyard_sim.settings import PhysicsSettings
 class World:
     """The truth. Nodes learn of it only through the shafts of their emulated devices.
 
-    The robot starts at rest, unpowered, with its servos reading `start`.
+    The robot starts at rest, unpowered, with its servos reading `start`. While `push` is set, it is
+    called within each step, once poses and speeds are known, to apply forces from outside.
     """
 
     def __init__(
@@ -50,6 +51,7 @@ class World:
         self._motors.bind(self.model, self.data)
         self._timestep = settings.timestep
         self._steps = 0
+        self.push: Callable[[], None] | None = None
 
     @property
     def time(self) -> float:
@@ -61,9 +63,18 @@ class World:
         while remaining > 0:
             steps = min(remaining, round(POSITION_LOOP_PERIOD / self._timestep))
             self._motors.control(steps * self._timestep, steps / remaining)
-            mujoco.mj_step(self.model, self.data, steps)
+            self._step(steps)
             self._motors.report(steps * self._timestep)
             self._steps += steps
             remaining -= steps
         if self.data.time < self.time - self._timestep:  # MuJoCo starts over when it diverges
             raise RoboyardError("The physics became unstable. Check the masses and the timestep.")
+
+    def _step(self, steps: int) -> None:
+        if self.push is None:
+            mujoco.mj_step(self.model, self.data, steps)
+            return
+        for _ in range(steps):
+            mujoco.mj_step1(self.model, self.data)
+            self.push()
+            mujoco.mj_step2(self.model, self.data)

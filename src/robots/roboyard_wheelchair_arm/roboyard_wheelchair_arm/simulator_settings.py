@@ -44,7 +44,11 @@ class BuildErrors(Settings):
     """Directions and values are drawn from the seed."""
 
     backlash: float = setting(
-        math.radians(0.5), "rad", "Each joint's whole play, past its encoder. Assumed.", ge=0, le=0.1
+        math.radians(0.5),
+        "rad",
+        "Each joint's whole play, past its encoder. Assumed.",
+        ge=0,
+        le=0.1,
     )
     hand_eye_shift: float = setting(
         0.002, "m", "Of the bracket with camera and ranger. Assumed.", ge=0, le=0.02

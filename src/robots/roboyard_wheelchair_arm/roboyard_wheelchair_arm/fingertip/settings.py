@@ -31,7 +31,11 @@ class ForceSettings(Settings):
     open_below: int = setting(50, "", "Fewer counts mean a broken wire.", ge=0, le=65535)
     shorted_above: int = setting(4000, "", "More counts mean a short circuit.", ge=1, le=65535)
     stuck_after: float = setting(
-        1.0, "s", "Counts without any noise for this long mean a fault; 0 is unchecked.", ge=0, le=60
+        1.0,
+        "s",
+        "Counts without any noise for this long mean a fault; 0 is unchecked.",
+        ge=0,
+        le=60,
     )
     max_tare: float = setting(1.0, "N", "A greater load is never taken for zero.", ge=0, le=5)
 

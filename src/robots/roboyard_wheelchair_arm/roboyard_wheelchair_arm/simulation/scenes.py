@@ -26,6 +26,7 @@ _GLANCING = math.radians(45)  # from the normal; a smooth wall sends such sound 
 _LONGEST_ECHO = 4.0  # m
 _LOST, _WILD = 0.2, (0.5, 2.0)  # the outliers that are no echo; the others' share of the truth
 _LIGHT_PERIOD = 40.0  # s
+_COVERED = 0.15  # of the light
 _FACE = BUTTON_RADIUS * np.array(
     [(r * math.cos(a), r * math.sin(a)) for r in (0.5, 1) for a in np.arange(12) * math.tau / 12]
 )
@@ -106,6 +107,11 @@ class Scene:
                 film.draw(button_face(label, label in self.lit), face)
         film.draw_pad(finger, PAD_RADIUS, PAD_FACES)
         return film.develop(self.brightness(time))
+
+    def render_covered(self) -> Array:
+        """As with a sleeve over the lens."""
+        self._film.clear()
+        return self._film.develop(_COVERED)
 
     def nearest(self, ranger_pose: Array) -> float:
         """How far the nearest thing in the cone about x is; infinity if nothing would echo."""
