@@ -41,6 +41,10 @@ _MARGIN = 0.004  # m of wall round a front, so that its edge is smooth
 _SHIFT = 4  # bits of a texel, to which shapes are placed
 
 
+def filled(rows: int, columns: int, colour: tuple[int, ...]) -> Array:
+    return np.repeat(np.full((1, columns, len(colour)), colour, np.uint8), rows, axis=0)
+
+
 class Canvas:
     """A rectangle of texels. With a fourth channel it is a cut-out, and that is its opacity."""
 
@@ -48,7 +52,7 @@ class Canvas:
         self.left, self.bottom, self.right, self.top = box
         self.density = density
         shape = round((self.top - self.bottom) * density), round((self.right - self.left) * density)
-        self.texels: Array = np.tile(np.array(colour, np.uint8), (*shape, 1))
+        self.texels = filled(*shape, colour)
 
     @functools.cached_property
     def levels(self) -> list[Array]:

@@ -108,7 +108,7 @@ class SceneCamera(CamerasNode):
 
 
 class GazeboSceneCamera(SceneCamera):
-    """Gazebo's joint states give the true poses. The scene is only seen: Gazebo does not hold it."""
+    """Gazebo's joint states give the true poses. The scene can be seen, but not touched."""
 
     def _follow_robot(self) -> None:
         camera, fingertip = (Chain.of(self.description, link) for link in (_OPTICAL, _FINGERTIP))

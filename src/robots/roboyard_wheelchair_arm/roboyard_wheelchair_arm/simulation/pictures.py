@@ -1,7 +1,7 @@
 """A camera's picture of painted planes, by warping them. It needs no OpenGL."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import cv2
 import numpy as np
@@ -9,8 +9,11 @@ import numpy as np
 from roboyard_core.arrays import Array
 from roboyard_vision.lens import Lens
 from roboyard_vision.settings import SimulatedOptics
-from roboyard_wheelchair_arm.simulation.artwork import Canvas
+from roboyard_wheelchair_arm.simulation.artwork import Canvas, filled
 
+Box = tuple[int, int, int, int]  # left, top, right and bottom, in pixels
+
+_SPARE = 8  # pixels
 _ROOM = (118, 124, 128)  # what is seen past the wall
 _NEAREST, _FARTHEST = 0.003, 6.0  # m
 _MOST_TEXELS = 1.5  # to a pixel; more would alias
@@ -25,7 +28,7 @@ class Film:
     def __init__(self, lens: Lens, optics: SimulatedOptics, random: np.random.Generator) -> None:
         self._matrix, self._size = lens.matrix, (lens.width, lens.height)
         self._blur, self._random = optics.blur, random
-        self._blank = np.tile(np.array(_ROOM, np.uint8), (lens.height, lens.width, 1))
+        self._blank = filled(lens.height, lens.width, _ROOM)
         right, bottom = lens.width - 1, lens.height - 1
         self._corners = np.array([(0, 0, 1), (right, 0, 1), (0, bottom, 1), (right, bottom, 1)])
         # Drawing each frame's noise afresh would cost more than all else. It is the same in each
@@ -33,48 +36,54 @@ class Film:
         noise = random.standard_normal(2 * lens.width * lens.height, np.float32) * optics.noise
         self._noise = np.repeat(np.clip(noise + 128.5, 0, 255).astype(np.uint8), 3)
         self._picture: Array = self._blank.copy()
+        self._blurred: Array = self._blank.copy()
 
     def clear(self) -> None:
         self._picture[:] = self._blank
 
-    def is_filled_by(self, canvas: Canvas, view: Array) -> bool:
-        x, y, nearness = np.linalg.solve(self._homography(view), self._corners.T)
-        inside = (canvas.left * nearness < x) & (x < canvas.right * nearness)
-        return bool((inside & (canvas.bottom * nearness < y) & (y < canvas.top * nearness)).all())
-
-    def cover(self, canvas: Canvas, view: Array) -> None:
-        """With a plane that goes on beyond the canvas, by mirroring it."""
-        texels, warp = self._level(canvas, view)
-        cv2.warpPerspective(texels, warp, self._size, self._picture, borderMode=cv2.BORDER_REFLECT)
-        nearness = np.linalg.inv(self._homography(view))[2]
+    def draw_wall(self, wall: Canvas, front: Canvas, view: Array) -> None:
+        """`front` lies on `wall`, whose edges go on for ever."""
+        homography, (width, height) = self._matrix @ view[:3, [0, 1, 3]], self._size
+        outline = _in_front(_corners(front) @ homography.T)
+        pixels = outline[:, :2] / outline[:, 2:]
+        left, top, right, bottom = self._within(pixels)
+        texels, warp = self._level(wall, view)
+        for box in (
+            (0, 0, width, top),
+            (0, top, left, bottom),
+            (right, top, width, bottom),
+            (0, bottom, width, height),
+        ):
+            self._warp(texels, warp, box, cv2.BORDER_REPLICATE)
+        if len(pixels):
+            (box,) = self._around(pixels[None])
+            self._warp(*self._level(front, view), box, cv2.BORDER_TRANSPARENT)
+        nearness = np.linalg.inv(homography)[2]
         if (self._corners @ nearness).min() < 1 / _FARTHEST:
-            v, u = np.ogrid[: self._size[1], : self._size[0]]
+            v, u = np.ogrid[:height, :width]
             past = nearness[0] * u < 1 / _FARTHEST - nearness[2] - nearness[1] * v
             cv2.copyTo(self._blank, past.view(np.uint8), self._picture)
 
-    def draw(self, canvas: Canvas, view: Array) -> None:
-        outline = [(canvas.left, canvas.top, 1), (canvas.right, canvas.top, 1)]
-        outline += [(canvas.right, canvas.bottom, 1), (canvas.left, canvas.bottom, 1)]
-        seen = _in_front(np.array(outline) @ self._homography(view).T)
-        if not len(seen):
-            return
-        pixels = seen[:, :2] / seen[:, 2:]
-        left, top = np.clip(pixels.min(axis=0), 0, self._size).astype(int).tolist()
-        right, bottom = np.clip(pixels.max(axis=0) + 1, 0, self._size).astype(int).tolist()
-        if right <= left or bottom <= top:
-            return
-        texels, warp = self._level(canvas, view)
-        warp = np.array([[1, 0, -left], [0, 1, -top], [0, 0, 1]]) @ warp
-        size, part = (right - left, bottom - top), self._picture[top:bottom, left:right]
-        warped = cv2.warpPerspective(texels, warp, size, borderMode=cv2.BORDER_REPLICATE)
-        if texels.shape[2] == 4:
-            opacity = warped[..., 3].astype(np.float32) / 255
+    def draw_cut_outs(self, canvases: Sequence[Canvas], places: Array, view: Array) -> None:
+        """They are of one size, and each has its origin at its place in the plane."""
+        homography = self._matrix @ view[:3, [0, 1, 3]]
+        shifts = np.column_stack([places, np.zeros(len(places))])
+        outlines = (_corners(canvases[0]) + shifts[:, None]) @ homography.T
+        seen = np.flatnonzero(outlines[..., 2].min(axis=1) > _NEAREST)
+        boxes = self._around(outlines[seen, :, :2] / outlines[seen, :, 2:])
+        level = self._level_of(canvases[0], view)
+        to_plane = _to_plane(canvases[0], level)
+        for index, (left, top, right, bottom) in zip(seen, boxes, strict=True):
+            if right <= left or bottom <= top:
+                continue
+            moved = to_plane.copy()
+            moved[:, 2] += shifts[index]
+            warp, size = _shift(left, top) @ homography @ moved, (right - left, bottom - top)
+            warped = cv2.warpPerspective(canvases[index].levels[level], warp, size)
+            opacity = warped[..., 3] * np.float32(1 / 255)
+            part = self._picture[top:bottom, left:right]
             colours = cv2.cvtColor(warped, cv2.COLOR_BGRA2BGR)
-            part[:] = cv2.blendLinear(colours, part, opacity, 1 - opacity)
-        else:
-            mask = np.zeros(size[::-1], np.uint8)
-            cv2.fillConvexPoly(mask, _fixed(pixels - (left, top)), (1,), cv2.LINE_8, _SHIFT)
-            cv2.copyTo(warped, mask, part)
+            cv2.blendLinear(colours, part, opacity, 1 - opacity, part)
 
     def draw_pad(self, finger: Array, radius: float, faces: Iterable[float]) -> None:
         """The fingertip's pad: a cylinder along x of `finger`, given its far and near end."""
@@ -85,25 +94,66 @@ class Film:
                 outline = _fixed(seen[:, :2] / seen[:, 2:])
                 cv2.fillConvexPoly(self._picture, outline, colour, cv2.LINE_AA, _SHIFT)
 
-    def develop(self, brightness: float) -> Array:
+    def blur(self) -> None:
+        """Once, when all is drawn."""
         width = 2 * math.ceil(2.2 * self._blur) + 1
-        blurred = cv2.GaussianBlur(self._picture, (width, width), self._blur)
-        start = 3 * self._random.integers(blurred.size // 3)
-        noise = self._noise[start : start + blurred.size].reshape(blurred.shape)
-        return cv2.addWeighted(blurred, brightness, noise, 1, -128)
+        cv2.GaussianBlur(self._picture, (width, width), self._blur, self._blurred)
 
-    def _homography(self, view: Array) -> Array:
-        return self._matrix @ view[:3, [0, 1, 3]]
+    def develop(self, brightness: float) -> Array:
+        """What was last blurred, with fresh noise."""
+        start = 3 * self._random.integers(self._blurred.size // 3)
+        noise = self._noise[start : start + self._blurred.size].reshape(self._blurred.shape)
+        return cv2.addWeighted(self._blurred, brightness, noise, 1, -128)
 
-    def _level(self, canvas: Canvas, view: Array) -> tuple[Array, Array]:
-        """The copy of the canvas that suits its distance, and the map from its texels to pixels."""
+    def _around(self, outlines: Array) -> list[Box]:
+        boxes = np.hstack([outlines.min(axis=1), outlines.max(axis=1) + 1])
+        return list(map(tuple, np.clip(boxes, 0, 2 * self._size).astype(int).tolist()))
+
+    def _within(self, outline: Array) -> Box:
+        """A box inside a quadrilateral that is nearly upright. For any other, an empty one."""
+        if len(outline) == 4:
+            (_, left, right, _), (_, top, bottom, _) = np.sort(outline, axis=0).T
+            inner = np.array([[(left, top), (right, bottom)]]) + np.array([[_SPARE], [-_SPARE]])
+            ((left, top, right, bottom),) = self._around(inner)
+            contour = outline.astype(np.float32)
+            corners = [(u, v) for u in (left, right) for v in (top, bottom)]
+            if all(cv2.pointPolygonTest(contour, each, True) > _SPARE / 2 for each in corners):
+                return left, top, right, bottom
+        return 0, 0, 0, 0
+
+    def _warp(self, texels: Array, warp: Array, box: Box, border: int) -> None:
+        left, top, right, bottom = box
+        if right > left and bottom > top:
+            size, part = (right - left, bottom - top), self._picture[top:bottom, left:right]
+            cv2.warpPerspective(texels, _shift(left, top) @ warp, size, part, borderMode=border)
+
+    def _level_of(self, canvas: Canvas, view: Array) -> int:
+        """Which of its copies suits the distance."""
         depth = abs(view[:3, 2] @ view[:3, 3]) / max(abs(view[2, 2]), 0.3)
         crowding = canvas.density * depth / self._matrix[0, 0] / _MOST_TEXELS
-        texels = canvas.levels[min(math.ceil(math.log2(max(crowding, 1))), len(canvas.levels) - 1)]
-        wide = (canvas.right - canvas.left) / texels.shape[1]
-        high = (canvas.top - canvas.bottom) / texels.shape[0]
-        places = [[wide, 0, canvas.left + wide / 2], [0, -high, canvas.top - high / 2], [0, 0, 1]]
-        return texels, self._homography(view) @ places
+        return min(math.ceil(math.log2(max(crowding, 1))), len(canvas.levels) - 1)
+
+    def _level(self, canvas: Canvas, view: Array) -> tuple[Array, Array]:
+        """That copy, and the map from its texels to pixels."""
+        level = self._level_of(canvas, view)
+        return canvas.levels[level], self._matrix @ view[:3, [0, 1, 3]] @ _to_plane(canvas, level)
+
+
+def _corners(canvas: Canvas) -> Array:
+    left, bottom, right, top = canvas.left, canvas.bottom, canvas.right, canvas.top
+    return np.array([(left, top, 1), (right, top, 1), (right, bottom, 1), (left, bottom, 1)])
+
+
+def _to_plane(canvas: Canvas, level: int) -> Array:
+    """From the texels of one of its copies."""
+    rows, columns = canvas.levels[level].shape[:2]
+    wide, high = (canvas.right - canvas.left) / columns, (canvas.top - canvas.bottom) / rows
+    left, top = canvas.left + wide / 2, canvas.top - high / 2
+    return np.array([[wide, 0, left], [0, -high, top], [0, 0, 1]])
+
+
+def _shift(left: int, top: int) -> Array:
+    return np.array([[1.0, 0, -left], [0, 1, -top], [0, 0, 1]])
 
 
 def _in_front(outline: Array) -> Array:
@@ -116,7 +166,7 @@ def _in_front(outline: Array) -> Array:
             kept.append(a)
         if (a[2] >= _NEAREST) != (b[2] >= _NEAREST):
             kept.append(a + (b - a) * (_NEAREST - a[2]) / (b[2] - a[2]))
-    return np.array(kept)
+    return np.reshape(kept, (-1, 3))
 
 
 def _fixed(pixels: Array) -> Array:

@@ -27,6 +27,8 @@ _LONGEST_ECHO = 4.0  # m
 _LOST, _WILD = 0.2, (0.5, 2.0)  # the outliers that are no echo; the others' share of the truth
 _LIGHT_PERIOD = 40.0  # s
 _COVERED = 0.15  # of the light
+_STILL = 2e-6  # m and rad; a smaller motion needs no new drawing
+_NOTHING: tuple[Array, set[str]] = (np.zeros(1), set())
 _FACE = BUTTON_RADIUS * np.array(
     [(r * math.cos(a), r * math.sin(a)) for r in (0.5, 1) for a in np.arange(12) * math.tau / 12]
 )
@@ -54,6 +56,7 @@ class Scene:
         self.is_empty = settings.kind == "none"
         self.pose = camera_pose @ _placement(settings, PROUD if self.places else 0.0)
         self._seed, self._optics = seed, optics
+        self._drawn = _NOTHING
         self._echoes = np.random.default_rng([seed, 4])
         self._light_phase = np.random.default_rng([seed, 5]).uniform(0, math.tau)
         rims = np.reshape([_FACE + place for place in self.places.values()], (-1, 2))
@@ -91,26 +94,18 @@ class Scene:
 
     def render(self, camera_pose: Array, time: float = 0.0, finger: Array = FINGER) -> Array:
         """Blue, green and red in 8 bits. `finger` is the fingertip in the optical frame."""
-        film, view = self._film, invert(camera_pose) @ self.pose
-        if self.is_empty or view[:3, 2] @ view[:3, 3] > -2 * PROUD:
-            film.clear()
-        else:
-            artwork = paint(self.settings.kind, self._seed)
-            if film.is_filled_by(artwork.front, view):
-                film.cover(artwork.front, view)
-            else:
-                film.cover(artwork.wall, view)
-                film.draw(artwork.front, view)
-            for label, place in self.places.items():
-                face = view.copy()
-                face[:, 3] = view @ (*place, PROUD, 1)
-                film.draw(button_face(label, label in self.lit), face)
-        film.draw_pad(finger, PAD_RADIUS, PAD_FACES)
-        return film.develop(self.brightness(time))
+        view = invert(camera_pose) @ self.pose
+        poses, (drawn, lit) = np.stack([view, finger]), self._drawn
+        if lit != self.lit or np.abs(poses - drawn).max() > _STILL:
+            self._drawn = poses, set(self.lit)
+            self._draw(view, finger)
+        return self._film.develop(self.brightness(time))
 
     def render_covered(self) -> Array:
         """As with a sleeve over the lens."""
+        self._drawn = _NOTHING
         self._film.clear()
+        self._film.blur()
         return self._film.develop(_COVERED)
 
     def nearest(self, ranger_pose: Array) -> float:
@@ -139,6 +134,20 @@ class Scene:
     @functools.cached_property
     def _film(self) -> Film:
         return Film(self.lens, self._optics, np.random.default_rng([self._seed, 6]))
+
+    def _draw(self, view: Array, finger: Array) -> None:
+        film = self._film
+        if self.is_empty or view[:3, 2] @ view[:3, 3] > -2 * PROUD:  # or it is seen from behind
+            film.clear()
+        else:
+            artwork = paint(self.settings.kind, self._seed)
+            film.draw_wall(artwork.wall, artwork.front, view)
+            if faces := [button_face(label, label in self.lit) for label in self.places]:
+                raised = view.copy()
+                raised[:3, 3] += PROUD * view[:3, 2]
+                film.draw_cut_outs(faces, np.array(list(self.places.values())), raised)
+        film.draw_pad(finger, PAD_RADIUS, PAD_FACES)
+        film.blur()
 
     def _meet(self, start: Array, ray: Array) -> Array:
         """Where a ray towards the surface ends, all in the surface's frame."""
