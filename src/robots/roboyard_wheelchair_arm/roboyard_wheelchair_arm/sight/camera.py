@@ -1,5 +1,6 @@
 """The camera on the finger: its lens, what it sees of the finger, and where the ranger is."""
 
+import math
 from dataclasses import replace
 
 import cv2
@@ -12,6 +13,7 @@ from roboyard_motion.rigid import apply, invert
 from roboyard_vision.lens import PLUMB_BOB, Lens
 
 _FINGER_LENGTH = 0.12  # m behind the tip that are masked
+_NEAREST = 0.01  # m before the lens
 
 
 def mounted(description: Description, link: str) -> Array:
@@ -36,12 +38,16 @@ class Camera:
             pixels = np.stack(np.meshgrid(np.arange(lens.width), np.arange(lens.height)), axis=-1)
             self._sources = lens.project(self.pinhole.rays(pixels)).astype(np.float32)
             self.usable = (self.straighten(self.usable) == 255) * np.uint8(255)
-        for centre in apply(fingertip, np.linspace(0, [-_FINGER_LENGTH, 0, 0], 60)):
-            if finger_radius and centre[2] > finger_radius:
-                # Off the axis a ball's picture is an ellipse, and this is its longer half.
-                radius = lens.fx * finger_radius * np.linalg.norm(centre) / centre[2] ** 2
-                u, v = self.pinhole.project(centre).round().astype(int).tolist()
-                cv2.circle(self.usable, (u, v), round(radius), (0,), cv2.FILLED)
+        if finger_radius:
+            self._mask(fingertip, finger_radius)
+
+    def _mask(self, fingertip: Array, radius: float) -> None:
+        along, turn = np.meshgrid(np.linspace(0, -_FINGER_LENGTH, 25), np.linspace(0, math.tau, 25))
+        skin = np.stack([along, radius * np.cos(turn), radius * np.sin(turn)], axis=-1)
+        skin = apply(fingertip, skin.reshape(-1, 3))
+        if len(skin := skin[skin[:, 2] > _NEAREST]):
+            outline = cv2.convexHull(self.pinhole.project(skin).round().astype(np.int32))
+            cv2.fillConvexPoly(self.usable, outline, (0,))
 
     def straighten(self, picture: Array) -> Array:
         if self._sources is None:

@@ -12,7 +12,10 @@ _SHADING = (95, 95)  # px; what changes more slowly is lighting
 _WEAKEST_CORNER = 2.5e-5  # the smaller eigenvalue, in OpenCV's units; noise stays below
 _LEAST_LIKENESS = 0.75
 _STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 12, 0.02)
-_PATCH = np.mgrid[-8:9:2, -8:9:2].reshape(2, -1).T.astype(np.float32)
+_SIDE, _STEP = 9, 2  # a patch's samples, and px between them
+_PATCH = _STEP * (np.indices((_SIDE, _SIDE), np.float32).reshape(2, -1) - _SIDE // 2)
+_NOISE_SPREAD = 6.0  # samples over which two patches differ in one way
+_FINEST = 0.1  # px; no σ is smaller
 
 
 def even(grey: Array) -> Array:
@@ -46,8 +49,12 @@ def corners(strength: Array, cell: int, taken: Array) -> Array:
 
 def follow(
     before: Array, after: Array, pixels: Array, guesses: Array, levels: int
-) -> tuple[Array, Array]:
-    """Where the pixels of one picture are in another, and which look the same there."""
+) -> tuple[Array, Array, Array]:
+    """Where the pixels of one picture are in another, which look the same there, and how surely.
+
+    The last is a 2 x 2 matrix for each that turns an error into σ. On a button's rim it is large
+    across the rim and nearly 0 along it.
+    """
     start = pixels.astype(np.float32)
     found, converged, _ = cv2.calcOpticalFlowPyrLK(
         before,
@@ -60,8 +67,23 @@ def follow(
         flags=cv2.OPTFLOW_USE_INITIAL_FLOW,
         minEigThreshold=1e-6,
     )
-    likeness = np.sum(_patches(before, start) * _patches(after, found), axis=1)
-    return found.astype(float), (converged.ravel() > 0) & (likeness > _LEAST_LIKENESS)
+    old, new = (
+        patches / (patches.std(axis=(1, 2), keepdims=True) + 1e-3)
+        for patches in (_patches(before, start), _patches(after, found))
+    )
+    likeness = np.mean(old * new, axis=(1, 2))
+    # Slopes from two pictures, so that their noise does not pass for detail.
+    structure = _slopes(old) @ _slopes(new).swapaxes(1, 2)
+    strengths, directions = np.linalg.eigh((structure + structure.swapaxes(1, 2)) / 2)
+    variances = _NOISE_SPREAD * 2 * (1 - likeness[:, None]) / np.maximum(strengths, 1e-9)
+    sureness = directions.swapaxes(1, 2) / np.sqrt(abs(variances) + _FINEST**2)[..., None]
+    is_same = (converged.ravel() > 0) & (likeness > _LEAST_LIKENESS)
+    return found.astype(float), is_same, sureness
+
+
+def contrast(picture: Array, pixels: Array) -> Array:
+    """σ of the grey around each."""
+    return _patches(picture, pixels.astype(np.float32)).std(axis=(1, 2))
 
 
 def is_usable(usable: Array, pixels: Array) -> Array:
@@ -72,8 +94,17 @@ def is_usable(usable: Array, pixels: Array) -> Array:
 
 
 def _patches(picture: Array, pixels: Array) -> Array:
-    """A row for each, of mean 0 and length 1."""
-    places = pixels[:, None] + _PATCH
-    rows = cv2.remap(picture, places[..., 0], places[..., 1], cv2.INTER_LINEAR).astype(np.float32)
-    rows -= rows.mean(axis=1, keepdims=True)
-    return rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-6)
+    """Around each pixel, less their means."""
+    if not len(pixels):
+        return np.zeros((0, _SIDE, _SIDE))
+    columns, rows = pixels[:, :1] + _PATCH[1], pixels[:, 1:] + _PATCH[0]
+    patches = cv2.remap(picture, columns, rows, cv2.INTER_LINEAR).astype(np.float32)
+    return (patches - patches.mean(axis=1, keepdims=True)).reshape(-1, _SIDE, _SIDE)
+
+
+def _slopes(patches: Array) -> Array:
+    """For each patch, a row along x and a row along y."""
+    falling = patches[:, 1:, 1:] - patches[:, :-1, :-1]
+    rising = patches[:, :-1, 1:] - patches[:, 1:, :-1]
+    slopes = np.stack([falling + rising, falling - rising], axis=1) / (2 * _STEP)
+    return slopes.reshape(len(patches), 2, -1)

@@ -8,6 +8,8 @@ from roboyard_core.arrays import Array
 LEAST_POINTS = 10
 _SEEDS = 60  # points nearest the target, which decide what plane is meant
 _TOLERANCE = 1.5  # px
+_WIDTHS = (20.0, 15.0, 15.0)  # σ, beyond which a point has no say in each step of the fit
+_UNIT = 300.0  # px
 
 
 def carry(homography: Array, pixels: Array) -> Array:
@@ -40,35 +42,44 @@ def consensus(before: Array, after: Array, tolerance: float) -> tuple[Array, Arr
     return homography, agreeing.ravel() > 0
 
 
-def panel_homography(before: Array, after: Array, target: Array) -> Array | None:
-    """Of the plane that `target` is on, though another may fill more of the picture."""
+def panel_homography(before: Array, after: Array, sureness: Array, target: Array) -> Array | None:
+    """Of the plane that `target` is on, though another may fill more of the picture.
+
+    `sureness` turns the error of each pixel `after` into σ.
+    """
     seeds = np.argsort(np.linalg.norm(before - target, axis=1))[:_SEEDS]
     if not (found := consensus(before[seeds], after[seeds], _TOLERANCE)):
         return None
     homography = found[0]
-    for _ in range(2):
-        near = on_plane(homography, before, after)
-        if near.sum() < LEAST_POINTS:
-            return None
-        if (homography := cv2.findHomography(before[near], after[near])[0]) is None:
-            return None
-    return homography
+    for width in _WIDTHS:
+        carried = carry(homography, before)
+        errors = (sureness @ (after - carried)[..., None])[..., 0]
+        weights = np.maximum(1 - np.sum(errors**2, axis=1, keepdims=True) / width**2, 0)  # Tukey's
+        rows = (weights[..., None] * sureness @ _derivatives(carried)).reshape(-1, 8)
+        step = np.linalg.solve(_curvature(rows), (weights * errors).ravel() @ rows)
+        change = np.eye(3) + np.append(step, 0).reshape(3, 3)
+        homography = change * np.outer([_UNIT, _UNIT, 1], [1 / _UNIT, 1 / _UNIT, 1]) @ homography
+    return homography / homography[2, 2]
 
 
 def on_plane(homography: Array, before: Array, after: Array) -> Array:
     return np.linalg.norm(carry(homography, before) - after, axis=1) < _TOLERANCE
 
 
-def leverage(pixels: Array, target: Array) -> float:
-    """By how much a homography through `pixels` multiplies their noise at `target`."""
-    x, y = ((np.vstack([pixels, target]) - pixels.mean(axis=0)) / 100).T
+def deviation(pixels: Array, sureness: Array, target: Array) -> float:
+    """σ in px at `target` of a homography through `pixels`."""
+    rows, at = (sureness @ _derivatives(pixels)).reshape(-1, 8), _derivatives(target[None])[0]
+    return float(np.sqrt(abs(np.trace(at @ np.linalg.solve(_curvature(rows), at.T)))))
+
+
+def _derivatives(pixels: Array) -> Array:
+    """Of each pixel, by the eight numbers of a homography near the identity that acts on _UNITs."""
+    x, y = pixels.T / _UNIT
     one, zero = np.ones_like(x), np.zeros_like(x)
-    rows = np.array(
-        [
-            [x, y, one, zero, zero, zero, -x * x, -x * y],
-            [zero, zero, zero, x, y, one, -x * y, -y * y],
-        ]
-    ).transpose(2, 0, 1)
-    known = rows[:-1].reshape(-1, 8)
-    spread = rows[-1] @ np.linalg.solve(known.T @ known + 1e-12 * np.eye(8), rows[-1].T)
-    return float(np.sqrt(abs(np.trace(spread))))
+    across = [x, y, one, zero, zero, zero, -x * x, -x * y]
+    down = [zero, zero, zero, x, y, one, -x * y, -y * y]
+    return _UNIT * np.array([across, down]).transpose(2, 0, 1)
+
+
+def _curvature(rows: Array) -> Array:
+    return rows.T @ rows + 1e-3 * np.eye(8)

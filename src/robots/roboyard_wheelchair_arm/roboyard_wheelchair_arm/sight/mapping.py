@@ -14,10 +14,10 @@ from roboyard_motion.rigid import apply, invert, register
 from roboyard_wheelchair_arm.sight import adjustment
 from roboyard_wheelchair_arm.sight.homographies import LEAST_POINTS
 
-_KEYFRAMES = 8
+_KEYFRAMES = 10
 _FRAMES = 100  # that are remembered, for the ranges that go with them
 _START = 0.035  # rad of parallax at the target
-_SPACING = 0.025  # of the depth, between keyframes
+_SPACING = np.array([0.03, 0.03, 0.12])  # of the depth, between keyframes; ahead tells least
 _LEAST_PARALLAX = 0.02  # rad, of a new point
 _STEEPEST = np.cos(np.radians(60))  # between the panel's normal and the line of sight
 _NOISE, _STRAY = 0.3, 1.5  # px
@@ -107,18 +107,33 @@ class Map:
             frame.view = view if fits else None
 
     def _is_news(self, frame: Frame) -> bool:
-        views = views_of([*self.keyframes, frame])
-        places = invert(views)[:, :3, 3]
-        depth = np.median(apply(views[-1], self.points)[:, 2])
-        nearest = np.linalg.norm(places[:-1] - places[-1], axis=1).min() / depth
         # New corners need a first sighting, though the camera may only have turned.
         is_strange = np.isin(frame.ids, self.keyframes[-1].ids).mean() < 0.7
-        # Motion along the line of sight adds little, so a full map takes fewer keyframes.
-        return is_strange or nearest > _SPACING * (3 if len(self.keyframes) == _KEYFRAMES else 1)
+        return is_strange or self._apart([*self.keyframes, frame])[-1].min() > 1
+
+    def _apart(self, frames: list[Frame]) -> Array:
+        """How far each is from each other one, in spacings."""
+        views = views_of(frames)
+        others = invert(views)[:, :3, 3] @ views[:, :3, :3].swapaxes(1, 2) + views[:, None, :3, 3]
+        depths = np.abs(views[:, 2] @ np.append(np.median(self.points, axis=0), 1))
+        apart = np.linalg.norm(others / _SPACING, axis=-1) / depths[:, None]
+        return np.where(np.eye(len(frames)), np.inf, apart)
+
+    def _make_room(self, frame: Frame) -> None:
+        """Drops the keyframe that adds least. Those of the sweep stay while they share points."""
+        shared = np.array([np.isin(each.ids, frame.ids).sum() for each in self.keyframes])
+        worth = self._apart(self.keyframes).min(axis=1) * shared
+        self.keyframes.pop(int(worth[:-1].argmin()))
 
     def _extend(self, frame: Frame, steps: int) -> None:
         """Takes a keyframe and its new points, and adjusts the bundle."""
-        self.keyframes = [*self.keyframes, frame][-_KEYFRAMES:]
+        if len(self.keyframes) == _KEYFRAMES:
+            self._make_room(frame)
+        self.keyframes = [
+            each
+            for each in (*self.keyframes, frame)
+            if each in self.keyframes[-1:] or np.isin(each.ids, frame.ids).sum() >= LEAST_POINTS
+        ]
         views, old = views_of(self.keyframes), self.points
         ids = np.r_[self.ids, np.setdiff1d(frame.ids, self.ids)]
         observed = np.array([each.observed(ids) for each in self.keyframes])

@@ -137,7 +137,7 @@ def _scale_by_ranger(
     after = np.searchsorted(stamps, times).clip(1, len(stamps) - 1)
     gaps = stamps[after] - stamps[after - 1]
     parts = (times - stamps[after - 1]) / gaps
-    paired = (parts >= 0) & (parts <= 1) & (gaps < _LONGEST_GAP)
+    paired = (parts >= 0) & (parts <= 1) & (gaps < _LONGEST_GAP) & np.isfinite(ranges)
     ranges, cones, after, parts = (each[paired] for each in (ranges, cones, after, parts))
     cameras = invert(views)
     cameras = cameras[after - 1] + parts[:, None, None] * (cameras[after] - cameras[after - 1])

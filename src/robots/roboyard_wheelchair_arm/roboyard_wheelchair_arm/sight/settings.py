@@ -16,7 +16,7 @@ class SightSettings(Settings):
         le=2,
     )
     finger_radius: float = setting(
-        0.012, "m", "What is this near the finger's axis is masked in the picture.", ge=0, le=0.05
+        0.013, "m", "What is this near the finger's axis is masked in the picture.", ge=0, le=0.05
     )
     least_baseline: float = setting(
         0.025, "m", "The camera's sideways travel before a point is located.", ge=0.005, le=0.2

@@ -17,7 +17,7 @@ from roboyard_wheelchair_arm.sight.homographies import (
     LEAST_POINTS,
     carry,
     consensus,
-    leverage,
+    deviation,
     on_plane,
     panel_homography,
     shift,
@@ -32,7 +32,9 @@ BLANK = "The camera sees nothing. It may be covered, or it may be too dark."
 HIDDEN = "Something is in front of the target."
 
 _CELL, _FINE_CELL = 48, 16  # px for each corner: anywhere, and around the target
-_FEW, _MOST = 70, 220  # corners
+_FEW, _MOST = 50, 150  # corners
+_FAINT, _BOLD = 1.8, 4.0  # contrast: of a corner worth following, and of one that noise cannot hide
+_SURE = 1 / 0.35  # 1/px; in a direction that is less sure, a corner goes with the panel
 _REDETECT = 10  # pictures between two looks at the region by SIFT
 _GATE = 4.0  # px of the tapped picture by which a match may differ from the whole panel's motion
 _DOUBT = 0.85  # of the share of corners that agreed before: below it, SIFT must confirm
@@ -40,7 +42,7 @@ _LEAST_SHARE = 0.3
 _SURPRISE = 3.0  # px from the forecast, beyond which the key is warped again
 _RENEW_STRETCH, _RENEW_VISIBLE = 1.25, 0.7
 _PROBATION = 3  # pictures in which a new corner must move with the panel before it has a say
-_MOST_LEVERAGE = 12.0
+_MOST_DEVIATION = 3.0  # px, σ of the panel's motion at the target
 _NEIGHBOURS, _MOST_RELIEF = 7, 6.0  # corners, and px by which they may leave the panel's motion
 _HIDDEN_FOR = 3  # pictures
 
@@ -67,6 +69,7 @@ class _Key:
 
     def __post_init__(self) -> None:
         self.relief = np.zeros_like(self.pixels)  # px by which each last left the panel's motion
+        self.bold = flow.contrast(self.picture, self.pixels) > _BOLD
 
     @functools.cached_property
     def features(self) -> features.Features:
@@ -82,10 +85,8 @@ class _Fit:
     visible: Array
     found: Array
     on_panel: Array
-
-    @property
-    def share(self) -> float:
-        return float(self.found.sum() / self.visible.sum())
+    share: float  # of the bold corners in view that were found
+    deviation: float  # px
 
 
 class Tracker:
@@ -106,7 +107,7 @@ class Tracker:
         none = np.zeros(0, int)
         self._key = key = self._new_key(picture, np.eye(3), tap, none, np.zeros((0, 2)), none)
         key.standing[:] = _PROBATION
-        if len(key.ids) < 2 * LEAST_POINTS or leverage(key.pixels, tap) > _MOST_LEVERAGE / 2:
+        if len(key.ids) < 2 * LEAST_POINTS or deviation(key.pixels, _SURE * np.eye(2), tap) > 2:
             raise UnseenError(PLAIN)
         self._tapped = self._region_features(picture, np.eye(3))
         self.track = Track(tap, key.ids, key.pixels, np.ones(len(key.ids), bool))
@@ -119,7 +120,7 @@ class Tracker:
         if fit is None or fit.share < max(_DOUBT * self._share, _LEAST_SHARE):
             fit = self._search(picture)
         key = self._key
-        if leverage(fit.pixels[fit.on_panel], carry(fit.homography, key.target)) > _MOST_LEVERAGE:
+        if fit.deviation > _MOST_DEVIATION:
             raise UnseenError(GONE)
         self._check_cover(fit)
         self._is_lost = False
@@ -159,21 +160,30 @@ class Tracker:
             return None
         pixels, found = expected + key.relief, np.zeros(len(expected), bool)
         warped = flow.warp(key.picture, guess, self._size)
-        pixels[visible], found[visible] = flow.follow(
+        sureness = np.zeros((len(expected), 2, 2))
+        pixels[visible], found[visible], sureness[visible] = flow.follow(
             warped, picture, expected[visible], pixels[visible], levels
         )
         found &= flow.is_usable(self._usable, pixels)
         voters = found & (key.standing >= _PROBATION)
-        homography = panel_homography(key.pixels[voters], pixels[voters], key.target)
+        homography = panel_homography(
+            key.pixels[voters], pixels[voters], sureness[voters], key.target
+        )
         if homography is None:
             return None
-        surprise = np.linalg.norm(carry(homography, key.pixels) - expected, axis=1)
-        if levels > 1 and surprise[visible].max() > _SURPRISE:
+        carried = carry(homography, key.pixels)
+        if levels > 1 and np.median(np.abs(carried - expected)[visible].max(axis=1)) > _SURPRISE:
             return self._align(picture, homography, 1)
+        # A corner on an edge would slide along it.
+        sizes = np.linalg.norm(sureness, axis=2, keepdims=True)
+        directions = sureness * (sizes > _SURE) / np.maximum(sizes, _SURE)
+        pixels = carried + np.einsum("nka,nkb,nb->na", directions, directions, pixels - carried)
         on_panel = found & on_plane(homography, key.pixels, pixels)
         if on_panel.sum() < LEAST_POINTS:
             return None
-        return _Fit(homography, pixels, visible, found, on_panel)
+        judges = visible & key.bold if (visible & key.bold).sum() >= LEAST_POINTS else visible
+        spread = deviation(pixels[on_panel], sureness[on_panel], carry(homography, key.target))
+        return _Fit(homography, pixels, visible, found, on_panel, found[judges].mean(), spread)
 
     def _search(self, picture: Array) -> _Fit:
         """Finds the whole panel by those of its features that are unlike any other."""
@@ -189,7 +199,7 @@ class Tracker:
     def _check_cover(self, fit: _Fit) -> None:
         key = self._key
         distances = np.linalg.norm(key.pixels - key.target, axis=1)
-        near = fit.visible & (distances < self._region / 2)
+        near = fit.visible & key.bold & (distances < self._region / 2)
         is_in_view = flow.is_usable(self._usable, carry(fit.homography, key.target))
         is_hidden = is_in_view and near.sum() >= 4 and fit.found[near].mean() < 0.2
         self._hidden_for = self._hidden_for + 1 if is_hidden else 0
@@ -212,7 +222,7 @@ class Tracker:
         before, after = features.match(self._tapped, self._region_features(picture, from_tapped))
         gated = np.linalg.norm(after - before, axis=1) < _GATE
         agreed = consensus(before[gated], after[gated], 1.0)
-        if agreed and leverage(before[gated][agreed[1]], self._tap) < 1:
+        if agreed and deviation(before[gated][agreed[1]], np.eye(2), self._tap) < 1:
             target = carry(from_tapped @ agreed[0], self._tap) - self._relief(fit)
             key.target = carry(np.linalg.inv(fit.homography), target)
             key.from_tapped = key.from_tapped @ shift(carry(agreed[0], self._tap) - self._tap)
@@ -245,13 +255,16 @@ class Tracker:
     ) -> _Key:
         """With these corners first, and new ones where there is room."""
         strength = flow.corner_strength(picture, self._usable)
-        fine = flow.corners(strength, _FINE_CELL, pixels)
-        distances = np.abs(fine - target).max(axis=1, initial=0)
-        pixels = np.vstack([pixels, fine[distances < self._region / 2]])
-        pixels = np.vstack([pixels, flow.corners(strength, _CELL, pixels)])
+
+        def more(cell: int) -> Array:
+            found = flow.corners(strength, cell, pixels)
+            return found[flow.contrast(picture, found) > _FAINT]
+
+        fine = more(_FINE_CELL)
+        pixels = np.vstack([pixels, fine[np.abs(fine - target).max(axis=1) < self._region / 2]])
+        pixels = np.vstack([pixels, more(_CELL)])[:_MOST]
         if len(pixels) < _FEW:  # a small panel on a bare wall
-            pixels = np.vstack([pixels, flow.corners(strength, _FINE_CELL, pixels)])
-        pixels = pixels[:_MOST]
+            pixels = np.vstack([pixels, more(_FINE_CELL)])[: 2 * _FEW]
         new = np.arange(len(pixels) - len(ids))
         ids, standing = np.r_[ids, self._ids_used + new], np.r_[standing, 0 * new]
         self._ids_used += len(new)
