@@ -4,10 +4,10 @@ Blur rounds a corner off, which draws a corner detector inwards. It leaves the m
 edge where it is, and an edge has many more pixels. Pixels here are complex numbers, u + iv.
 """
 
-import numba
 import numpy as np
 
 from roboyard_core.arrays import Array
+from roboyard_vision.compiling import called, entry
 from roboyard_vision.lens import EQUIDISTANT, Lens
 
 _PLACES = 64  # along each edge
@@ -53,7 +53,7 @@ def fit_squares(grey: Array, rough: Array, cells: int, lens: Lens | None) -> Arr
     return np.stack([met.real, met.imag], axis=-1)
 
 
-@numba.njit(cache=True, error_model="numpy", _nrt=False)
+@entry
 def _fit_edges(
     grey: Array, lines: Array, half_cells: Array, along: Array, bows: Array, room: Array
 ) -> None:
@@ -78,7 +78,7 @@ def _fit_edges(
         lines[edge, 0], lines[edge, 1] = start, end
 
 
-@numba.njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True)
+@called
 def _rise(grey: Array, place: complex, step: complex) -> tuple[float, float]:
     """How many steps from `place` the grey rises, and the square of by how much.
 
@@ -101,7 +101,7 @@ def _rise(grey: Array, place: complex, step: complex) -> tuple[float, float]:
     return (offset, rise * rise) if rise > _FAINTEST and abs(offset) < _STEPS else (0.0, 0.0)
 
 
-@numba.njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True)
+@called
 def _fit_line(along: Array, offsets: Array, trust: Array) -> tuple[float, float, int]:
     """By reweighted least squares: its offset at both ends, and how many places lie on it."""
     level = slope = 0.0

@@ -1,4 +1,4 @@
-"""Square printed tags, such as AprilTags: finding them, their poses, and prints for simulation.
+"""Square printed tags, such as AprilTags: finding them, their poses, and their prints.
 
 A tag's frame has its origin in the middle, x right, y up and z out of the print. Its size is the
 side of its black square, whose corners run clockwise from the top left, as in OpenCV.
@@ -18,6 +18,7 @@ from roboyard_vision.settings import FAMILY
 from roboyard_vision.solids import BOX, Solid
 
 _PAPER = 5e-5  # m thick
+_CELL = np.array([(0, 0), (0, 1), (1, 1), (1, 0)])  # its corners, in rows and columns
 _SHORTEST_OUTLINE = 64  # px
 _SEARCHED_CELL = 4  # px; the surroundings of known tags are shrunk until a cell is about so wide
 _ROAMING = 0.6  # of its width: how far around its last place a tag is looked for
@@ -52,6 +53,28 @@ def printed(family: str, id: int, size: float, pose: Array) -> list[Solid]:
     return [Solid(BOX, pose @ behind, np.array([side, side, _PAPER]), 0.95, cells)]
 
 
+def to_svg(family: str, squares: Mapping[int, Array]) -> str:
+    """A sheet to print at its true size, with each tag's four corners where `squares` has them.
+
+    They are in m, with x right and y up. `{0: corners_of(0.1)}` is one tag.
+    """
+    black, extent = [], []
+    for id, corners in squares.items():
+        cells, (origin, right, _, below) = cells_of(family, id), corners[:, :2] * [1000, -1000]
+        axes = np.array([below - origin, right - origin]) / len(cells)  # mm per row and column
+        for cell in origin + (np.argwhere(~cells)[:, None] + _CELL) @ axes:
+            black.append("M" + " ".join(f"{x:.3f},{y:.3f}" for x, y in cell) + "z")
+        extent.append(origin + (_CELL * (len(cells) + 4) - 2) @ axes)
+    low = np.vstack(extent).min(axis=0)
+    (x, y), (width, height) = low.round(3), (np.vstack(extent).max(axis=0) - low).round(3)
+    return (
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}mm" height="{height}mm" '
+        f'viewBox="{x} {y} {width} {height}">'
+        f'<rect x="{x}" y="{y}" width="{width}" height="{height}" fill="#fff"/>'
+        f'<path d="{"".join(black)}"/></svg>\n'
+    )
+
+
 class TagFinder:
     """OpenCV finds and reads the tags. Their corners are then fitted to their edges."""
 
@@ -72,6 +95,8 @@ class TagFinder:
         Without `lens`, edges are taken to be straight in the picture. `near` is an earlier
         result: if all of its tags are still about there, the rest of the picture is not searched.
         """
+        if grey.ndim != 2 or grey.dtype != np.uint8:
+            raise RoboyardError(f"Tags are found in 8-bit grey, not in {grey.shape} {grey.dtype}.")
         if near:
             found = self._fit(grey, lens, self._search_around(grey, np.array([*near.values()])))
             if found.keys() >= near.keys():

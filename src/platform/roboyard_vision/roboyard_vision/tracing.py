@@ -10,10 +10,10 @@ Nearness is 1 / depth: that of a plane takes no division.
 
 from typing import TypeVar
 
-import numba
 import numpy as np
 
 from roboyard_core.arrays import Array
+from roboyard_vision.compiling import called, entry, inlined
 from roboyard_vision.solids import BALL, BOX
 
 BACKGROUND, REFLECTIVE = 25.0, 240.0  # grey levels
@@ -31,14 +31,9 @@ BUNDLE_SHAPE = (4, (TILE * _RAYS_AT_MARKERS) ** 2 + 8)
 _Number = TypeVar("_Number", int, float)
 _Vector = tuple[float, float, float]
 _Steps = tuple[float, float, float, float]  # a ray's x and y per pixel across, and per pixel down
-# Nothing here allocates, and counting references to arrays would cost more than the arithmetic.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_entry = numba.njit(cache=True, **_OPTIONS)
-_inlined = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
-_called = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
 
 
-@_entry
+@entry
 def cull(tiles: Array, bounds: Array, table: Array, touches: Array) -> None:
     """Marks the tiles in which each solid may show: by solid, row and column.
 
@@ -67,7 +62,7 @@ def cull(tiles: Array, bounds: Array, table: Array, touches: Array) -> None:
             touches[s, tile] = enters <= leaves
 
 
-@_entry
+@entry
 def trace(
     rays: Array,
     stale: Array,
@@ -83,7 +78,7 @@ def trace(
     """A ray through the middle of each pixel; then more through those that lie on an edge.
 
     `stale` lists the tiles to draw. `rough` keeps the first rays' greys, negated on a print, whose
-    own edges are smooth without more; it has a rim of NaN. `bundle` and `sides` are room to work in.
+    own edges are smooth without more. It has a rim of NaN. `bundle` and `sides` are work space.
     """
     height, width = fine.shape
     for turn in range(2 * len(stale)):
@@ -143,7 +138,7 @@ def trace(
                 count += columns
 
 
-@_inlined
+@inlined
 def _count_rays(rough: Array, v: int, left: int, columns: int, sides: Array) -> int:
     """Along the side of each pixel in a row of a tile, and their sum: none but on an edge."""
     total = 0
@@ -160,7 +155,7 @@ def _count_rays(rough: Array, v: int, left: int, columns: int, sides: Array) -> 
     return total
 
 
-@_inlined
+@inlined
 def _aim(bundle: Array, ray: int, rays: Array, v: int, u: int, down: float, right: float) -> None:
     for axis in range(2):
         corner = rays[axis, v, u]
@@ -169,7 +164,7 @@ def _aim(bundle: Array, ray: int, rays: Array, v: int, u: int, down: float, righ
     bundle[_NEARNESS, ray], bundle[_GREY, ray] = 0.0, BACKGROUND
 
 
-@_called
+@called
 def _meet_box(bundle: Array, count: int, solid: Array, light: Array) -> None:
     """A box lies between three pairs of planes. Only those that face the camera can show."""
     matrix, sun, shade = _held(solid), (light[0], light[1], light[2]), solid[_SHADE]
@@ -187,7 +182,7 @@ def _meet_box(bundle: Array, count: int, solid: Array, light: Array) -> None:
         _keep(bundle, ray, enters >= _most(_most(out_x, out_y), out_z), enters, grey)
 
 
-@_called
+@called
 def _meet_round(bundle: Array, count: int, solid: Array, light: Array) -> None:
     """A ball, or a cylinder: a round surface between one pair of planes."""
     matrix, sun, shade = _held(solid), (light[0], light[1], light[2]), solid[_SHADE]
@@ -214,7 +209,7 @@ def _meet_round(bundle: Array, count: int, solid: Array, light: Array) -> None:
         _keep(bundle, ray, (square >= 0) & (enters >= _most(out_z, leaves)), enters, grey)
 
 
-@_called
+@called
 def _meet_print(bundle: Array, count: int, solid: Array, cells: Array, steps: _Steps) -> None:
     """Each ray takes the mean of the cells under its pixel. `cells` has a spare rim."""
     m, half, front = _held(solid), solid[_CELLS] / 2, 1 / (1 - solid[11])
@@ -236,21 +231,21 @@ def _meet_print(bundle: Array, count: int, solid: Array, cells: Array, steps: _S
             bundle[_NEARNESS, ray] = nearness * _ON_TOP
 
 
-@_inlined
+@inlined
 def _width(by_x: float, by_y: float, steps: _Steps) -> float:
     """How much something changes across a pixel, from its slopes."""
     across, down = by_x * steps[0] + by_y * steps[1], by_x * steps[2] + by_y * steps[3]
     return np.sqrt(across * across + down * down)
 
 
-@_inlined
+@inlined
 def _straddle(place: float, pixels_per_cell: float) -> tuple[int, float]:
     """The nearest line between cells, and the share of a pixel at `place` that lies beyond it."""
     line = _most(int(place + 0.5), 0)
     return line, _least(_most(0.5 + (place - line) * pixels_per_cell, 0.0), 1.0)
 
 
-@_inlined
+@inlined
 def _keep(bundle: Array, ray: int, meets: bool, nearness: float, grey: float) -> None:
     nearest, shown = bundle[_NEARNESS, ray], bundle[_GREY, ray]
     wins = meets & (nearness > nearest) & (nearness < np.inf)
@@ -259,7 +254,7 @@ def _keep(bundle: Array, ray: int, meets: bool, nearness: float, grey: float) ->
     bundle[_GREY, ray] = (grey if wins else 0.0) + shown * (1.0 - wins)
 
 
-@_inlined
+@inlined
 def _grey(matrix: tuple[float, ...], normal: _Vector, sun: _Vector, shade: float) -> float:
     x = matrix[0] * normal[0] + matrix[4] * normal[1] + matrix[8] * normal[2]
     y = matrix[1] * normal[0] + matrix[5] * normal[1] + matrix[9] * normal[2]
@@ -269,38 +264,38 @@ def _grey(matrix: tuple[float, ...], normal: _Vector, sun: _Vector, shade: float
     return REFLECTIVE if shade >= 1 else matt
 
 
-@_inlined
+@inlined
 def _planes(start: float) -> tuple[float, float, float, float]:
     """The camera's nearness to the planes at -1 and 1. If it is between them: inf and 1, else 0."""
     side, inside = np.copysign(1.0, start), abs(start) <= 1
     return 1 / (side - start), 1 / (-side - start), np.inf if inside else 0.0, 1.0 * inside
 
 
-@_inlined
+@inlined
 def _between(planes: tuple[float, ...], along: float) -> tuple[float, float]:
     """The nearness at which a ray enters the space between them, and that at which it leaves."""
     near, far = planes[0] * along, planes[1] * along
     return near + planes[2], _most(near * planes[3], far)
 
 
-@_inlined
+@inlined
 def _along(m: Array | tuple[float, ...], x: float, y: float) -> _Vector:
     """A ray's direction in a solid's frame."""
     return m[0] * x + m[1] * y + m[2], m[4] * x + m[5] * y + m[6], m[8] * x + m[9] * y + m[10]
 
 
-@_inlined
+@inlined
 def _held(m: Array) -> tuple[float, ...]:
     """A solid's matrix as values, which the compiler knows that no store can change."""
     return m[0], m[1], m[2], m[3], m[4], m[5], m[6], m[7], m[8], m[9], m[10]
 
 
-@_inlined
+@inlined
 def _most(a: _Number, b: _Number) -> _Number:
     """Unlike `max`, one instruction."""
     return a if a > b else b
 
 
-@_inlined
+@inlined
 def _least(a: _Number, b: _Number) -> _Number:
     return a if a < b else b

@@ -1,4 +1,4 @@
-"""The node for real cameras, on a video file. The simulated ones are tested with the SCARA."""
+"""The node for real cameras, on a video file."""
 
 import numpy as np
 import pytest

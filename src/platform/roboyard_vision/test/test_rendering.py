@@ -67,6 +67,25 @@ def test_redrawing_what_moved_gives_the_same_as_drawing_all():
         assert np.array_equal(renderer.render(EYE, scene), Renderer(BARREL).render(EYE, scene))
 
 
+def test_a_camera_that_turns_away_leaves_nothing_behind():
+    renderer, scene = (
+        Renderer(BARREL),
+        [solid(CYLINDER, (0, 0, 2), (0.02, 0.02, 0.5), 0.9, (1, 1, 0))],
+    )
+    for angle in np.linspace(0, 0.4, 4):
+        pose = pose_of(np.zeros(3), Rotation.from_euler("y", angle))
+        assert np.array_equal(renderer.render(pose, scene), Renderer(BARREL).render(pose, scene))
+    assert (renderer.render(pose, scene) == BACKGROUND).all()
+
+
+def test_blurring_in_patches_gives_the_same_as_blurring_all():
+    scene = [solid(BALL, (x, 0, x / 2), 0.06) for x in (-0.2, 0.15)]
+    sensor = SimulatedSensor(IDEAL, SimulatedOptics(blur=5, noise=0), np.random.default_rng(0))
+    whole = cv2.GaussianBlur(Renderer(IDEAL).render(sensor.pose, scene), (0, 0), 5)
+    assert whole.max() > 150
+    assert np.abs(sensor.expose(scene) - whole).max() < 0.501
+
+
 def test_a_sensor_has_the_jitter_and_noise_that_it_is_given():
     optics = SimulatedOptics(jitter=0.25, noise=3)
     sensor = SimulatedSensor(IDEAL, optics, np.random.default_rng(0))

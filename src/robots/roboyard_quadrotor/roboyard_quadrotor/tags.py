@@ -3,16 +3,15 @@
 import math
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from roboyard_core.arrays import Array
 from roboyard_devices.flight.airframe import rotation_by
 from roboyard_quadrotor.layout import Layout
+from roboyard_vision import tags
 from roboyard_vision.lens import Lens
 
-FAMILY = cv2.aruco.DICT_APRILTAG_36h11
-_CORNERS = np.array([[-1, 0, 1], [1, 0, 1], [1, 0, -1], [-1, 0, -1]]) / 2  # in OpenCV's order
+_CORNERS = tags.corners_of(1)[:, [0, 2, 1]]  # upright, on the shelves' face
 _CORNER_NOISE = 1.0  # px; more than the detector's, for tags that hang a little off
 _TILT_NOISE = math.radians(1.5)  # of the autopilot's roll and pitch, timing included
 _WORST_FIT = 3.0  # px; a tag that is further off hangs in the wrong place
@@ -28,18 +27,13 @@ class TagFinder:
     def __init__(self, layout: Layout, mount: Array) -> None:
         self._corners = layout.tags()[:, None] + layout.tag_size * _CORNERS
         self._mount = mount
-        options = cv2.aruco.DetectorParameters()
-        options.cornerRefinementMethod = cv2.aruco.CORNER_REFINE_SUBPIX
-        options.adaptiveThreshWinSizeMin = options.adaptiveThreshWinSizeMax = 15  # one pass
-        options.minMarkerPerimeterRate = 0.1
-        self._detector = cv2.aruco.ArucoDetector(cv2.aruco.getPredefinedDictionary(FAMILY), options)
+        self._finder = tags.TagFinder()
 
     def locate(self, grey: Array, lens: Lens, tilt: Array, yaw: float) -> Fix | None:
         """`tilt` is the aircraft's attitude without its yaw, of which `yaw` is a first guess."""
-        pixels, ids, _ = self._detector.detectMarkers(grey)
-        if ids is None:
+        if not (found := self._finder.find(grey, lens)):
             return None
-        rays, ids = lens.rays(np.reshape(pixels, (-1, 4, 2)).astype(float)), np.ravel(ids)
+        rays, ids = lens.rays(np.array([*found.values()])), np.array([*found])
         is_ours = (ids < len(self._corners)) & np.isfinite(rays).all(axis=(1, 2))
         return self.solve(ids[is_ours], rays[is_ours], lens.fx, tilt, yaw)
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from geometry_msgs.msg import TransformStamped
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import JointState
 from tf2_msgs.msg import TFMessage
@@ -12,13 +13,14 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError, suggest
+from roboyard_motion.rigid import from_row
 from roboyard_motion.tree import Tree
 from roboyard_nodes import markers
 from roboyard_nodes.base import LATCHED
 from roboyard_nodes.messages import in_joint_order, seconds
 from roboyard_vision.lens import Lens
 from roboyard_vision.nodes.base import CamerasNode
-from roboyard_vision.nodes.images import PROPS, TRUE_POSES, to_matrix, to_solid
+from roboyard_vision.nodes.images import PROPS, TRUE_POSES, to_solid
 from roboyard_vision.nodes.true_poses import FRAME_RATE
 from roboyard_vision.sensor import SimulatedSensor
 from roboyard_vision.solids import BALL, BOX, CYLINDER, Solid, solids_of
@@ -89,13 +91,7 @@ class SimulatedCameras(CamerasNode):
             if not any(outlet.wants(self.now()) for outlet in self.outlets.values()):
                 return  # most are not worth unpacking
             edges = deserialize_message(raw, TFMessage).transforms
-            self._expose(
-                seconds(edges[0].header.stamp),
-                lambda: {
-                    e.child_frame_id: to_matrix(e.transform.translation, e.transform.rotation)
-                    for e in edges
-                },
-            )
+            self._expose(seconds(edges[0].header.stamp), lambda: _poses_of(edges))
 
         self.create_subscription(TFMessage, TRUE_POSES, on_poses, 1, raw=True)
 
@@ -139,6 +135,12 @@ class SimulatedCameras(CamerasNode):
         corners = np.reshape([t for solid in solids for t in solid.triangles()], (-1, 3, 3))
         drawn = markers.triangles("scene", self.description.root, corners, _DRAWN_IN)
         self._scene.publish(MarkerArray(markers=[drawn, *self._drawn_prints]))
+
+
+def _poses_of(edges: list[TransformStamped]) -> dict[str, Array]:
+    parts = ((edge.transform.translation, edge.transform.rotation) for edge in edges)
+    poses = from_row(np.array([(p.x, p.y, p.z, q.x, q.y, q.z, q.w) for p, q in parts]))
+    return {edge.child_frame_id: pose for edge, pose in zip(edges, poses, strict=True)}
 
 
 def _draw_prints(link: str, prints: list[Solid]) -> list[Marker]:

@@ -3,7 +3,6 @@
 import io
 from pathlib import Path
 
-import cv2
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
@@ -12,19 +11,24 @@ from roboyard_core.files import write_bytes
 from roboyard_core.tables import write_records
 from roboyard_quadrotor.jobs.flight import with_layout
 from roboyard_quadrotor.layout import TAG_CARD
-from roboyard_quadrotor.tags import FAMILY
+from roboyard_vision.settings import FAMILY
+from roboyard_vision.tags import cells_of
 
 _A4, _INCH = (0.210, 0.297), 0.0254  # m
 
 
 def tags(job: Job, layout_file: Path | None) -> Outcome:
     layout = with_layout(job.stack, layout_file).settings("localizer").layout
-    places, side, family = layout.tags(), layout.tag_size, cv2.aruco.getPredefinedDictionary(FAMILY)
+    places, side = layout.tags(), layout.tag_size
     with PdfPages(pdf := io.BytesIO()) as pages:
         for number, (x, _, z) in enumerate(places):
             page = Figure((_A4[0] / _INCH, _A4[1] / _INCH))
             axes = page.add_axes((0, 0, 1, 1), frame_on=False, xticks=[], yticks=[])
-            cells, half, card = family.generateImageMarker(number, 8), side / 2, TAG_CARD * side / 2
+            cells, half, card = (
+                cells_of(FAMILY, number).astype(float),
+                side / 2,
+                TAG_CARD * side / 2,
+            )
             axes.imshow(cells, "gray", interpolation="none", extent=(-half, half, -half, half))
             axes.fill(
                 [-card, card, card, -card], [-card, -card, card, card], fill=False, color="0.8"

@@ -4,6 +4,8 @@ import cv2
 import numpy as np
 
 from roboyard_core.arrays import Array
+from roboyard_vision.settings import FAMILY
+from roboyard_vision.tags import cells_of
 
 _SIDE = 192  # texels
 _TAG_CELL = 16  # texels
@@ -58,8 +60,6 @@ def price_card(random: np.random.Generator) -> Array:
 
 def tag(number: int) -> Array:
     """An AprilTag of 8 cells a side, on a card of 10."""
-    family = cv2.aruco.getPredefinedDictionary(cv2.aruco.DICT_APRILTAG_36h11)
-    square = np.pad(
-        family.generateImageMarker(number, 8 * _TAG_CELL), _TAG_CELL, constant_values=255
-    )
-    return cv2.cvtColor(square.clip(20, 235), cv2.COLOR_GRAY2RGBA)
+    cells = np.where(np.pad(cells_of(FAMILY, number), 1, constant_values=True), 235, 20)
+    square = cells.astype(np.uint8).repeat(_TAG_CELL, 0).repeat(_TAG_CELL, 1)
+    return cv2.cvtColor(square, cv2.COLOR_GRAY2RGBA)
