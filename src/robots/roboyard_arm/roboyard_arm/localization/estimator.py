@@ -16,7 +16,7 @@ from roboyard_arm.localization.preintegration import Motion, preintegrate
 from roboyard_arm.localization.reckoning import Reckoning
 from roboyard_arm.localization.resection import ASTRAY, MISFIT, resect
 from roboyard_arm.localization.settings import EstimatorSettings
-from roboyard_arm.localization.state import MOUNT_SHIFT, SHARED, State, as_pose
+from roboyard_arm.localization.state import CAMERA, State, as_pose
 from roboyard_arm.localization.survey import Survey
 from roboyard_arm.localization.turns import log
 from roboyard_arm.localization.window import STANDARD_GRAVITY, Fit, Keyframe, Window
@@ -33,7 +33,6 @@ _MOST_CONFLICTS = 3  # in a row, before it starts afresh
 _STRAINED = 12.0  # σ, of an interval's inertial residual
 _SPEED_AT_START = 1.0  # m/s, σ
 _WILDEST = np.repeat([1e4, 2e3], 3)  # rate and force beyond any IMU's range, in any unit
-_CAMERA = slice(MOUNT_SHIFT.start, SHARED)
 _NO_TAGS = RoboyardError("Too few surveyed tags are in sight.", "no_tags")
 
 
@@ -84,7 +83,8 @@ class Estimator:
             period = 1 / self.settings.keyframe_rate
             self._picture_due = min(max(self._picture_due, stamp), stamp + period) + period
             self._last_picture = stamp
-            self._waiting.append(Keyframe(stamp, rays, self.settings.pixel_noise / focal_length))
+            noise = self.settings.pixel_noise / focal_length
+            self._waiting.append(Keyframe(stamp, rays, noise, self.settings.jitter / focal_length))
             self._take_pictures()
 
     def add_reading(self, stamp: float, rate: Array, force: Array) -> Estimate | None:
@@ -157,7 +157,7 @@ class Estimator:
         window = self._with_new_features(window, others)
         self.window = window
         if len(window.frames) >= _FEWEST_KEYFRAMES:
-            self._camera = window.state.mount, window.state.focal, fit.covariance[_CAMERA, _CAMERA]
+            self._camera = window.state.mount, window.state.focal, fit.covariance[CAMERA, CAMERA]
             self._reckoning = Reckoning(
                 frame.stamp, window.state, fit.covariance, self.settings.imu
             )

@@ -6,11 +6,9 @@ from roboyard_arm.localization.preintegration import Motion
 from roboyard_arm.localization.state import (
     ATTITUDE,
     BIAS,
-    FOCAL,
+    CAMERA,
     GRAVITY,
     KEYFRAME,
-    MOUNT_SHIFT,
-    MOUNT_TURN,
     POSITION,
     SHARED,
     VELOCITY,
@@ -23,7 +21,10 @@ SURVEYED = -1  # in place of a feature's index
 
 
 def inertial(state: State, motions: Motion) -> tuple[Array, Array]:
-    """Eq. (3) of Cheng et al. between each keyframe and the next: (N, 15) and (N, 15, size)."""
+    """Eq. (3) of Cheng et al. between each keyframe and the next: (N, 15) and (N, 15, M).
+
+    The Jacobian ends before the features.
+    """
     time = motions.duration[:, None]
     back, velocities = transposed(state.attitudes[:-1]), state.velocities
     fallen = state.gravity * time
@@ -54,7 +55,7 @@ def inertial(state: State, motions: Motion) -> tuple[Array, Array]:
     second[:, ATTITUDE, ATTITUDE] = of_log
     first[:, BIAS, BIAS], second[:, BIAS, BIAS] = -np.eye(6), np.eye(6)
 
-    jacobian = np.zeros((len(time), KEYFRAME, state.size))
+    jacobian = np.zeros((len(time), KEYFRAME, state.features_at))
     jacobian[:, POSITION, GRAVITY], jacobian[:, VELOCITY, GRAVITY] = back * time**2 / 2, back * time
     for index, block in enumerate(np.concatenate([first, second], axis=2)):
         start = SHARED + KEYFRAME * index
@@ -62,14 +63,22 @@ def inertial(state: State, motions: Motion) -> tuple[Array, Array]:
     return np.hstack(residuals), jacobian
 
 
+def visible(state: State) -> Array:
+    """The parts of a change that a picture shows: the camera, each pose, and the features."""
+    starts = np.arange(SHARED, state.features_at, KEYFRAME)
+    poses = (starts[:, None] + np.arange(6)).ravel()
+    return np.r_[CAMERA, poses, state.features_at : state.size]
+
+
 def bearings(
     state: State, anchors: Array, frames: Array, features: Array, points: Array, rays: Array
 ) -> tuple[Array, Array]:
-    """Eq. (4) for corners that the keyframes `frames` saw along `rays`: (N, 2) and (N, 2, size).
+    """Eq. (4) for corners that the keyframes `frames` saw along `rays`: (N, 2) and (N, 2, M).
 
     A corner is one of the state's features, in the view that `anchors` has for that, or else
     SURVEYED and at its row of `points`. The residual is the predicted bearing on two tangents of
     the measured one, which are so scaled that it reads in pixels over the focal length.
+    The Jacobian has only the `visible` columns.
     """
     free = np.flatnonzero(features != SURVEYED)
     views, (x, y, inverse_depth) = anchors[features[free]], state.features[features[free]].T
@@ -91,15 +100,17 @@ def bearings(
     by_camera = by_zoomed * zoom
     by_body = by_camera @ state.mount_attitude.T
     by_point = by_body @ back
-    jacobian = np.zeros((len(rays), 2, state.size))
-    jacobian[..., MOUNT_SHIFT] = -by_body
-    jacobian[..., MOUNT_TURN] = by_camera @ skew(in_camera)
-    jacobian[..., FOCAL] = times(by_zoomed[..., :2], in_camera[:, :2])
+    by_focal = by_zoomed[..., :2] @ in_camera[:, :2, None]
+    shared = np.concatenate([-by_body, by_camera @ skew(in_camera), by_focal], axis=2)
+    poses_at = shared.shape[2]
+    features_at = poses_at + 6 * len(state.positions)
+    jacobian = np.zeros((len(rays), 2, features_at + state.features.size))
+    jacobian[..., :poses_at] = shared
     by_pose = np.concatenate([-by_point, by_body @ skew(in_body)], axis=2)
-    _put(jacobian, np.arange(len(rays)), SHARED + KEYFRAME * frames, by_pose)
+    _put(jacobian, np.arange(len(rays)), poses_at + 6 * frames, by_pose)
     by_view = by_point[free] @ views[:, :3, :3] / inverse_depth[:, None, None]
     by_view[..., 2] = -times(by_view, in_view)
-    _put(jacobian, free, state.features_at + 3 * features[free], by_view)
+    _put(jacobian, free, features_at + 3 * features[free], by_view)
     return residuals, jacobian
 
 

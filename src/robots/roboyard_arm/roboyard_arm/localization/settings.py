@@ -45,6 +45,9 @@ class EstimatorSettings(Settings):
         15.0, "Hz", "Pictures that come faster than this are passed over.", ge=1, le=200
     )
     pixel_noise: float = setting(0.3, "px", "σ of a corner along each axis. Assumed.", gt=0, le=10)
+    jitter: float = setting(
+        0.3, "px", "σ of a shift that all corners of a picture share. Assumed.", ge=0, le=10
+    )
     mount_shift: float = setting(
         0.001, "m", "σ of the camera's place on the IMU, about the URDF's.", gt=0, le=0.1
     )

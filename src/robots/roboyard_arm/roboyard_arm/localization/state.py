@@ -10,6 +10,7 @@ from roboyard_core.arrays import Array
 
 # A change of state is a vector: what keyframes share, each keyframe, then each feature.
 GRAVITY, MOUNT_SHIFT, MOUNT_TURN, FOCAL, SHARED = slice(0, 3), slice(3, 6), slice(6, 9), 9, 10
+CAMERA = slice(3, 10)
 POSITION, ATTITUDE, VELOCITY, BIAS = slice(0, 3), slice(3, 6), slice(6, 9), slice(9, 15)
 KEYFRAME = 15
 

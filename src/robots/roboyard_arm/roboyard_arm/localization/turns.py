@@ -28,6 +28,15 @@ def log(matrix: Array) -> Array:
     return twice_sine * (angle / length)[..., None]
 
 
+def quaternion(matrix: Array) -> Array:
+    """x, y, z and w of one matrix: the longest row of 4 q qᵀ, scaled."""
+    outer, trace = np.empty((4, 4)), np.trace(matrix)
+    outer[:3, :3], outer[3, 3] = matrix + matrix.T + (1 - trace) * np.eye(3), 1 + trace
+    outer[3, :3] = outer[:3, 3] = _GENERATORS @ matrix.ravel()
+    row = outer[outer.diagonal().argmax()]
+    return row / np.sqrt(row @ row)
+
+
 def transposed(matrix: Array) -> Array:
     return np.swapaxes(matrix, -1, -2)
 

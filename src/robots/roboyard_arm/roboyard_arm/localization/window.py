@@ -27,7 +27,8 @@ _FARTHEST = 50.0  # m, of a feature
 class Keyframe(NamedTuple):
     stamp: float
     rays: Mapping[int, Array]  # by tag, x/z and y/z of its four corners
-    noise: float  # σ of those
+    noise: float  # σ of each
+    jitter: float  # σ of a shift that they share
     motion: Motion | None = None  # since the keyframe before
 
 
@@ -189,6 +190,8 @@ class _Cost:
             np.reshape([frames[index].rays[tag] for index, tag in self.seen], (-1, 2)),
         )
         self._noise = np.array([frame.noise for frame in frames])[self._corners[0]]
+        self._jitter = np.array([frame.jitter for frame in frames])
+        self._in_frame = np.arange(len(frames))[:, None] == self._corners[0]
         self._motions = None
         if motions := [frame.motion for frame in frames[1:] if frame.motion]:
             self._motions = Motion(*map(np.array, zip(*motions, strict=True)))
@@ -198,13 +201,6 @@ class _Cost:
         """Information and gradient; then in σ each corner's miss, and the IMU's worst."""
         information, gradient = np.zeros((state.size, state.size)), np.zeros(state.size)
 
-        def add(residual: Array, jacobian: Array, weights: Array) -> None:
-            rows = jacobian.reshape(-1, state.size)
-            used = np.flatnonzero(rows.any(axis=0))
-            rows = rows[:, used] * weights[:, None]
-            information[np.ix_(used, used)] += rows.T @ rows
-            gradient[used] += (residual.ravel() * weights) @ rows
-
         prior = self._window.prior
         known = np.r_[: SHARED + KEYFRAME, state.features_at : state.size]
         information[np.ix_(known, known)] = prior.information
@@ -213,13 +209,24 @@ class _Cost:
 
         residual, jacobian = residuals.bearings(state, self._window.anchors, *self._corners)
         misses = np.linalg.norm(residual, axis=1) / self._noise
-        weights = np.sqrt(_HUBER / np.maximum(misses, _HUBER)) / self._noise
-        add(residual, jacobian, weights.repeat(2))
+        weights = _HUBER / np.maximum(misses, _HUBER) / self._noise**2
+        terms = np.concatenate([jacobian, residual[..., None]], axis=2)
+        rows = (terms * np.sqrt(weights)[:, None, None]).reshape(-1, terms.shape[2])
+        # Each picture's shift is an unknown of its own, which this eliminates.
+        shares = self._in_frame * weights
+        doubt = self._jitter / np.sqrt(1 + self._jitter**2 * shares.sum(axis=1))
+        shifts = np.tensordot(doubt[:, None] * shares, terms, 1).reshape(-1, terms.shape[2])
+        normal, shown = rows.T @ rows - shifts.T @ shifts, residuals.visible(state)
+        information[np.ix_(shown, shown)] += normal[:-1, :-1]
+        gradient[shown] += normal[-1, :-1]
         if self._motions is None:
             return information, gradient, misses, 0.0
+
         residual, jacobian = residuals.inertial(state, self._motions)
-        residual = times(self._whitening, residual)
-        add(residual, self._whitening @ jacobian, np.ones(residual.size))
+        residual, end = times(self._whitening, residual), state.features_at
+        rows = (self._whitening @ jacobian).reshape(-1, end)
+        information[:end, :end] += rows.T @ rows
+        gradient[:end] += residual.ravel() @ rows
         return information, gradient, misses, float(np.linalg.norm(residual, axis=1).max())
 
 

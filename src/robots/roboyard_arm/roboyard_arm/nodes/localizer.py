@@ -13,7 +13,7 @@ from roboyard_arm.localization.estimator import Estimator
 from roboyard_arm.localization.sensing import mounts_of, show_picture
 from roboyard_arm.localization.settings import FRAME, IMU_TOPIC, LocalizerSettings
 from roboyard_arm.localization.survey import load_survey
-from roboyard_arm.nodes.point_sensor import to_pose
+from roboyard_arm.localization.turns import quaternion
 from roboyard_core.errors import RoboyardError
 from roboyard_nodes.base import LATEST, RobotNode
 from roboyard_nodes.messages import seconds, to_time
@@ -96,9 +96,11 @@ class Localizer(RobotNode):
         rate, force = np.array([(vector.x, vector.y, vector.z) for vector in vectors])
         if estimate := self._estimator.add_reading(seconds(reading.header.stamp), rate, force):
             self._posed_at, self._pose.header.stamp = now, reading.header.stamp
-            self._pose.pose.pose = to_pose(estimate.pose)
+            place, turn = self._pose.pose.pose.position, self._pose.pose.pose.orientation
+            place.x, place.y, place.z = estimate.pose[:3, 3].tolist()
+            turn.x, turn.y, turn.z, turn.w = quaternion(estimate.pose[:3, :3]).tolist()
             self._pose.pose.covariance = estimate.covariance.ravel()
-            self._point.header, self._point.point = self._pose.header, self._pose.pose.pose.position
+            self._point.header, self._point.point = self._pose.header, place
             self._poses.publish(self._pose)
             self._points.publish(self._point)
 
