@@ -27,8 +27,9 @@ def paths(courses: Mapping[str, Course], caption: str = "") -> Picture:
     space.plot(*ends.T, "k:", marker="o", linewidth=1, label="straight")
     for name, end in zip(("start", "goal"), ends, strict=True):
         space.text(*end, f"  {name}")
-    space.set(xlabel="x, mm", ylabel="depth, mm", zlabel="y, mm", aspect="equal")
+    space.set(xlabel="x, mm", ylabel="depth, mm", zlabel="y, mm")
     space.locator_params(nbins=4)
+    space.set_box_aspect(np.ptp(np.reshape(space.get_w_lims(), (3, 2)), axis=1), zoom=0.85)
     space.invert_zaxis()
     space.view_init(25, -35)
     space.legend(frameon=False, loc="upper left")

@@ -33,6 +33,7 @@ from roboyard_nodes.messages import in_joint_order, seconds, to_time
 
 Code = ServoMarker.Result
 _PERIOD = 0.02  # s between commands
+_LEAD = 0.025  # s from a reading of the joints to the middle of the command that answers it
 _READY_TIMEOUT = 10.0  # s that a goal waits for a robot or camera that is still starting
 _FIRST_SIGHT = 1.0  # s of pictures in which the marker must show
 _ANSWER = 0.5  # s in which the controller must take up the commands
@@ -206,14 +207,13 @@ class Servo(RobotNode):
             raise RoboyardError(why, "MARKER_LOST")
         if obstacle := self._obstacle():
             raise RoboyardError(obstacle, "MOTION_FAILED")
-        if task.followed_at is not None and self._mode != VELOCITY:
-            if now - task.followed_at > _ANSWER:
-                raise RoboyardError("The controller does not follow; see its log.", "MOTION_FAILED")
         to_base = task.hand_eye.cameras[task.names[0]].pose[:3, :3]
         twist = (task.steering.twist.reshape(2, 3) @ to_base.T).ravel()
         self._command(task, task.resolver.speeds(self._posture(task), twist))
         if task.followed_at is None or self._mode == VELOCITY:
             task.followed_at = now
+        elif now - task.followed_at > _ANSWER:
+            raise RoboyardError("The controller does not follow; see its log.", "MOTION_FAILED")
 
     def _obstacle(self) -> str:
         if self._driver.state != DriverStatus.FOLLOWING:
@@ -228,11 +228,12 @@ class Servo(RobotNode):
         )
 
     def _posture(self, task: _Task) -> Array:
+        """Where the joints will be, since a Jacobian of where they were would bend the path."""
         state = deserialize_message(self._state, JointState)
         joints = in_joint_order(state, list(task.chain.names))
         if joints is None or self.now() - seconds(state.header.stamp) > _ANSWER:
             raise RoboyardError("The joints' readings are missing or stale.", "MOTION_FAILED")
-        return joints[0]
+        return joints[0] + _LEAD * joints[1]
 
     def _command(self, task: _Task, speeds: Array) -> None:
         header, names = Header(stamp=to_time(self.now())), list(task.chain.names)
