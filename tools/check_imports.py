@@ -40,7 +40,7 @@ ROSDEP_KEYS = {
 # pip installs these; see docs/ros.md.
 WITHOUT_ROSDEP_KEY = {
     *("canopen", "contourpy", "daqp", "gtsam", "onnx", "onnxruntime", "pycocotools"),
-    *("pymavlink", "svgelements", "torch", "viser"),
+    *("pymavlink", "svgelements", "torch", "viser", "websockets"),
 }
 
 

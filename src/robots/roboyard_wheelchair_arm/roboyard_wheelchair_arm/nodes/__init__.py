@@ -1,0 +1,1 @@
+"""The wheelchair arm's ROS 2 nodes."""
