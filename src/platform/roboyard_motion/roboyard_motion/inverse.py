@@ -16,6 +16,7 @@ from roboyard_motion.chain import Chain
 
 TOLERANCE = 1e-6  # m and rad: the most by which a solution misses its pose
 
+_ACCEPTED = 0.99 * TOLERANCE  # so that another program's arithmetic agrees
 _EXACT = 1e-10  # where a search ends if it can
 _DAMPING, _LEAST_DAMPING = 0.1, 1e-15
 _LONGEST_STEP = 1.5  # rad or m
@@ -134,7 +135,7 @@ def _solve_all(
                 )
             miss = _descend(arm, goal, q, attitude, from_near, frames, slopes, system, scratch)
             least_miss = min(least_miss, miss)
-            if miss < TOLERANCE:
+            if miss < _ACCEPTED:
                 jump = 0.0
                 for j in range(count):
                     if not (arm.slides[j] or goes_on):
@@ -144,7 +145,7 @@ def _solve_all(
                     least_jump = math.sqrt(jump)
                     for j in range(count):
                         postures[row, j] = q[j]
-            if least_miss < TOLERANCE:
+            if least_miss < _ACCEPTED:
                 if not wants_nearest or least_jump < _NEARBY or start >= _STARTS_FOR_NEAREST:
                     break
             elif start >= _STARTS and not least_miss < _NEARLY_REACHED:

@@ -1,9 +1,10 @@
 """`roboyard arm learn`."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from roboyard_bringup.stack import SIMULATOR
 from roboyard_cli import console, recordings
 from roboyard_cli.bags import JointLog
 from roboyard_cli.job import Job, Outcome
+from roboyard_cli.options import LENGTH, PLAIN, parse_numbers
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError, RoboyardError
 from roboyard_motion import rigid
@@ -27,7 +29,16 @@ if TYPE_CHECKING:
 
 _CIRCLE = "circle"
 _FASTEST = 5.0  # m/s
+_FARTHEST = 160.0  # m: the range of the paper's laser tracker
 _LATEST_SAMPLE = 1.0  # s after the end of a trial
+
+
+class Tracking(NamedTuple):
+    """What the options say of the tracker."""
+
+    sensor: Sensor | None
+    spread: float
+    pose: str | None
 
 
 @dataclass
@@ -35,7 +46,8 @@ class Run:
     """A learner, and what else its trials showed.
 
     In simulation `true_points` has the tool's true path in each trial, in the true base frame.
-    `to_registered` leads from there to the frame that a perfect tracker would have registered.
+    `to_registered` leads from there to the frame that a perfect tracker would have registered,
+    so that the real one's distortion counts as error.
     """
 
     learner: Learner
@@ -63,22 +75,19 @@ def learn(
     job: Job,
     choice: ArmChoice,
     path: Path,
-    loop: Loop,
-    sensor: Sensor | None,
-    trials: int,
     speed: float | None,
-    spread: float,
+    loop: Loop,
+    trials: int,
+    tracking: Tracking,
 ) -> Outcome:
-    if sensor and (job.hardware is not None or loop == Loop.INNER):
-        raise InputError("--sensor chooses the simulated tracker, which this run does not use.")
-    if not spread > 0:
-        raise InputError("--spread must be a number.")
+    frame = _check_tracking(job, loop, tracking)
     setup = prepare(job, choice)
-    if sensor:
-        setup = setup.with_values(**{"tracker.kind": sensor.value})
+    if tracking.sensor:
+        setup = setup.with_values(**{"tracker.kind": tracking.sensor.value})
     reference = plan(setup.chain, _tool_path(setup, path, speed), setup.home)
-    postures = None if loop == Loop.INNER else registration_postures(reference, spread)
-    run = Run(Learner(reference, loop, setup.stack.settings("planner").largest_correction))
+    registers = loop != Loop.INNER and frame is None
+    postures = registration_postures(reference, tracking.spread) if registers else None
+    run = Run(Learner(reference, loop, setup.stack.settings("planner").largest_correction), frame)
 
     outcome = Outcome("No trial was completed.", notes=[*setup.notes, *reference.path.notes])
     outcome.figures = {"loop": loop.value, "trials": []}
@@ -115,7 +124,10 @@ def run_trials(
         if simulator:
             reached = simulator.rig.arm.position(postures)
             run.to_registered = rigid.register(reached, cell.chain.position(postures))
-    listener = Listener(session.node, list(cell.chain.names), postures is not None)
+    elif simulator and run.tracker_frame is not None:
+        run.to_registered = run.tracker_frame @ rigid.invert(cell.true_tracker_frame)
+    tracks = run.tracker_frame is not None
+    listener = Listener(session.node, list(cell.chain.names), tracks)
     if simulator:
         session.watchers.append(
             lambda: truth.append(np.append(session.now(), cell.true_pose()[:3, 3]))
@@ -128,9 +140,7 @@ def run_trials(
         listener.clear()
         truth.clear()
         cell.follow(to_waypoints(reference.path, commands))
-        _await_last_samples(
-            cell, [listener.encoders, listener.points][: 1 + (postures is not None)]
-        )
+        _await_last_samples(cell, [listener.encoders, listener.points][: 1 + tracks])
 
         tracked = None
         if run.tracker_frame is not None:
@@ -146,6 +156,26 @@ def run_trials(
 def _await_last_samples(cell: "Cell", streams: list[list[Array]]) -> None:
     end = cell.session.now() - LONGEST_GAP / 2
     cell.session.wait(lambda: all(rows and rows[-1][0] >= end for rows in streams), _LATEST_SAMPLE)
+
+
+def _check_tracking(job: Job, loop: Loop, tracking: Tracking) -> Array | None:
+    """Gives the tracker's frame, if the user knows it."""
+    if loop == Loop.INNER and (tracking.sensor or tracking.pose):
+        raise InputError("The inner loop uses no tracker. Leave out --sensor and --tracker-pose.")
+    if tracking.sensor and job.hardware is not None:
+        raise InputError(
+            "--sensor chooses a simulated tracker. A real one publishes tracker/point."
+        )
+    if np.isnan(tracking.spread):
+        raise InputError("--spread must be a number.")
+    if tracking.pose is None:
+        return None
+    row = np.array(parse_numbers(tracking.pose, "--tracker-pose", [LENGTH] * 3 + [PLAIN] * 4))
+    if abs((length := math.hypot(*row[3:])) - 1) > 1e-3:
+        raise InputError(f"The quaternion of --tracker-pose has a length of {length:.4g}, not 1.")
+    if (distance := math.hypot(*row[:3])) > _FARTHEST:
+        raise InputError(f"--tracker-pose is {distance:.0f} m away, which looks like millimetres.")
+    return rigid.from_row(row)
 
 
 def _tool_path(setup: Setup, path: Path, speed: float | None) -> paths.ToolPath:

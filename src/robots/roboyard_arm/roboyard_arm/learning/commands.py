@@ -10,7 +10,7 @@ from roboyard_arm.options import ArmChoice, Calibration, Home, Model, Tip
 from roboyard_cli.job import Job, Outcome
 
 TRIALS = 9  # the sheet's eight updates
-SPREAD = 0.5  # rad
+SPREAD = 1.0  # rad
 
 
 class Loop(StrEnum):
@@ -49,6 +49,10 @@ def learn(
         float,
         Option(min=0.05, max=1.5, metavar="RAD", help="How far joints turn to locate the tracker."),
     ] = SPREAD,
+    tracker_pose: Annotated[
+        str | None,
+        Option(metavar="X,Y,Z,QX,QY,QZ,QW", help="In the base frame, if known. Saves locating it."),
+    ] = None,
     model: Model = None,
     tip: Tip = None,
     calibration: Calibration = None,
@@ -58,4 +62,5 @@ def learn(
     from roboyard_arm.jobs import learning
 
     choice = ArmChoice(model, tip, calibration, home)
-    return learning.learn(job, choice, path, loop, sensor, trials, speed, spread)
+    tracking = learning.Tracking(sensor, spread, tracker_pose)
+    return learning.learn(job, choice, path, speed, loop, trials, tracking)

@@ -23,6 +23,7 @@ GAIN, CUTOFF = 0.6, 5.0  # 1 and Hz
 LONGEST_GAP = 0.1  # s between samples: half a period of the fastest error that is learned
 
 _LOW_PASS = butter(2, CUTOFF, fs=1 / PERIOD, output="sos")
+_STALLED = 0.7  # of the last error. What falls no further is mostly noise, so the gain is halved
 _LARGEST_TURN = 0.1  # rad or m, of a joint's correction
 _GROWTH, _SCATTER = 1.5, 1e-4  # it diverges at so many times the least error, and so many m more
 _STRAY, _NEIGHBOURS = 2e-3, 9  # m from the median of so many errors: a reflection, not the arm
@@ -123,7 +124,8 @@ class Learner:
                 "RMS. Has the tracker moved, or are its stamps late?",
                 "DIVERGED",
             )
-        self._correction = _smoothed(self._correction + GAIN * lacking)
+        has_stalled = len(self.trials) > 1 and merit > _STALLED * self.trials[-2].merit
+        self._correction = _smoothed(self._correction + GAIN / (1 + has_stalled) * lacking)
         return self.trials[-1]
 
 

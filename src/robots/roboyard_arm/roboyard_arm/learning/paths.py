@@ -96,7 +96,7 @@ def _grid(duration: float) -> tuple[Array, Array]:
 
 
 def _eased(times: Array, cruise: float, ramp: float) -> Array:
-    """From 0 to `cruise` at a rate of 1, which rises and falls as a cosine. It takes `ramp` more."""
+    """From 0 to `cruise` in `cruise + ramp`, at a rate of 1 that rises and falls as a cosine."""
 
     def rising(t: Array) -> Array:
         within = t.clip(0, ramp)

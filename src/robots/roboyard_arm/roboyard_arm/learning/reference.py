@@ -15,7 +15,7 @@ _WORST_CONDITION = 100.0  # of the Jacobian, with a radian counting as a quarter
 _ROOM = 0.005  # rad or m, which corrections need inside each limit
 _FASTEST = 0.9  # of the speed limits
 _QUICKEST_RAMP = 0.1  # s from rest to a joint's speed limit
-_REGISTRATION_POSTURES, _CANDIDATES = 8, 500
+_REGISTRATION_POSTURES, _CANDIDATES = 6, 1000
 _SLIDE_SPREAD = 0.2  # m for each radian
 
 
@@ -102,24 +102,32 @@ def registration_postures(reference: Reference, spread: float) -> Array:
     """Postures far from each other, with each joint within `spread` of the path's start.
 
     A sensor registered on the path itself would take the arm's error there for its own pose.
-    The tool is nowhere lower than on the path, since the workpiece lies beneath.
+    No link sinks below the path, or below its own start if that is lower: the workpiece is there.
     """
     chain, start = reference.chain, reference.joints[0]
     spreads = spread * np.where(chain.slides, _SLIDE_SPREAD, 1)
     offsets = np.random.default_rng(0).uniform(-1, 1, (_CANDIDATES, len(start)))
     postures = np.clip(start + spreads * offsets, chain.lower + _ROOM, chain.upper - _ROOM)
-    floor = reference.positions[:, 2].min() - 1e-6
+    floors = np.minimum(_heights(chain, start), reference.positions[:, 2].min()) - 1e-3
 
     chosen = [start]
     for _ in range(_REGISTRATION_POSTURES):
         gaps = np.linalg.norm((postures[:, None] - chosen) / spreads, axis=2).min(axis=1)
-        # From the start or the last posture, to the candidate, and back to the start.
+        # From the last posture to the candidate, and from there back to the start.
         ways = [np.linspace(end, postures, 6) for end in (chosen[-1], start)]
-        is_clear = chain.position(np.vstack(ways))[..., 2].min(axis=0) >= floor
+        is_clear = (_heights(chain, np.vstack(ways)) >= floors).all(axis=(0, 2))
         if not (gaps * is_clear).any():
-            raise InputError("The tool has no room above the path to register the tracker.")
+            raise InputError(
+                "No posture above the path can locate the tracker. Give --tracker-pose."
+            )
         chosen.append(postures[(gaps * is_clear).argmax()])
     return np.array(chosen[1:])
+
+
+def _heights(chain: Chain, q: Array) -> Array:
+    """Of each link's origin, and of the tool."""
+    frames = chain.frames(q)
+    return np.concatenate([frames, frames[..., -1:, :, :] @ chain.tool], axis=-3)[..., 2, 3]
 
 
 def _out_of_reach(chain: Chain, path: ToolPath, row: int, attitude: bool) -> str:
