@@ -20,6 +20,7 @@ driver:
 
 controller:
   ros__parameters:
+    max_acceleration: 8.0  # which stops it within 0.1 s
     constraints:
       goal_time: 1.0
       stopped_velocity_tolerance: 0.02

@@ -44,12 +44,16 @@ class Hand:
 
     def check(self, q: Array, speeds: Array) -> None:
         """Refuse speeds that lead into a joint's limit or towards the user. Leaving is allowed."""
-        ahead = q + _LOOKAHEAD * speeds
-        room, left = (np.minimum(p - self.chain.lower, self.chain.upper - p) for p in (q, ahead))
-        if (left < np.minimum(_JOINT_MARGIN, room - 1e-3)).any():
+        if self.meets_limit(q, speeds):
             raise words.at_limit()
+        ahead = q + _LOOKAHEAD * speeds
         if self.clearance(ahead) < min(self._settings.clearance, self.clearance(q) - 1e-5):
             raise words.near_user()
+
+    def meets_limit(self, q: Array, speeds: Array) -> bool:
+        postures = np.array([q, q + _LOOKAHEAD * speeds])
+        room, left = np.minimum(postures - self.chain.lower, self.chain.upper - postures)
+        return bool((left < np.minimum(_JOINT_MARGIN, room - 1e-3)).any())
 
     def clearance(self, q: Array) -> float:
         """From the links' axes, beyond the shoulder, to the nearest box. Negative inside one."""

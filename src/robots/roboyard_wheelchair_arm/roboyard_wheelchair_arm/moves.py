@@ -118,11 +118,12 @@ class Moves:
             distance = np.linalg.norm(error[:3]) + 0.1 * np.linalg.norm(error[3:]) * (mode == POSE)
             if distance < 0.001:
                 return q
-            if distance > nearest - 1e-4:
-                raise words.too_far()
-            nearest, speeds = distance, self.hand.speeds(q, _STIFFNESS * error, most, mode)
+            speeds = self.hand.speeds(q, _STIFFNESS * error, most, mode)
+            if distance > nearest - 1e-4 or self.hand.meets_limit(q, speeds):
+                is_outward = error[:3] @ goal[:3, 3] > 0
+                raise words.too_far() if is_outward else words.too_near()
             self.hand.check(q, speeds)
-            q = q + _REHEARSAL_STEP * speeds
+            nearest, q = distance, q + _REHEARSAL_STEP * speeds
 
 
 def watched(orders: Orders, *checks: Callable[[], None]) -> Orders:
