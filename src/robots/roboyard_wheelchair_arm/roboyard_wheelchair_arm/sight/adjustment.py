@@ -4,8 +4,8 @@ A view is the 4 x 4 transform from the map to a camera. An observation is a ray'
 by view and point; it is NaN where that view did not see that point.
 """
 
+import cv2
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from roboyard_core.arrays import Array
 
@@ -83,7 +83,7 @@ def linearise(
 def nudged(views: Array, steps: Array) -> Array:
     """Each step is a shift and a rotation vector, in the camera's frame."""
     moves = np.tile(np.eye(4), (len(views), 1, 1))
-    moves[:, :3, :3], moves[:, :3, 3] = Rotation.from_rotvec(steps[:, 3:]).as_matrix(), steps[:, :3]
+    moves[:, :3, :3], moves[:, :3, 3] = [cv2.Rodrigues(each[3:])[0] for each in steps], steps[:, :3]
     return moves @ views
 
 

@@ -10,7 +10,8 @@ GREY = 128  # of an even picture where it shows nothing
 _LOGARITHM = np.round(90 * np.log1p(np.arange(256) / 16)).astype(np.uint8)
 _SHADING = (95, 95)  # px; what changes more slowly is lighting
 _WEAKEST_CORNER = 2.5e-5  # the smaller eigenvalue, in OpenCV's units; noise stays below
-_LEAST_LIKENESS = 0.75
+_LEAST_LIKENESS, _TWIN_LIKENESS = 0.75, 0.85  # correlations
+_MOST_RIVALS = 1500
 _STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 12, 0.02)
 _SIDE, _STEP = 9, 2  # a patch's samples, and px between them
 _PATCH = _STEP * (np.indices((_SIDE, _SIDE), np.float32).reshape(2, -1) - _SIDE // 2)
@@ -40,8 +41,7 @@ def corners(strength: Array, cell: int, taken: Array) -> Array:
 
     Faint texture thus counts as much as the bold outlines that all buttons share.
     """
-    rows, columns = np.nonzero(strength)
-    found = 2.0 * np.column_stack([columns, rows])[np.argsort(-strength[rows, columns])]
+    found = _ranked(strength)
     cells = np.vstack([taken, found]) // cell @ (1, 1 << 16)
     first = np.unique(cells, return_index=True)[1]
     return found[first[first >= len(taken)] - len(taken)]
@@ -67,10 +67,7 @@ def follow(
         flags=cv2.OPTFLOW_USE_INITIAL_FLOW,
         minEigThreshold=1e-6,
     )
-    old, new = (
-        patches / (patches.std(axis=(1, 2), keepdims=True) + 1e-3)
-        for patches in (_patches(before, start), _patches(after, found))
-    )
+    old, new = _standard(_patches(before, start)), _standard(_patches(after, found))
     likeness = np.mean(old * new, axis=(1, 2))
     # Slopes from two pictures, so that their noise does not pass for detail.
     structure = _slopes(old) @ _slopes(new).swapaxes(1, 2)
@@ -86,11 +83,38 @@ def contrast(picture: Array, pixels: Array) -> Array:
     return _patches(picture, pixels.astype(np.float32)).std(axis=(1, 2))
 
 
+def is_distinct(picture: Array, strength: Array, pixels: Array) -> Array:
+    """Whether each corner is unlike every other corner of the picture, as a button's label is."""
+    rivals = _ranked(strength)[:_MOST_RIVALS]
+    own, others = (
+        _standard(_patches(picture, each.astype(np.float32))).reshape(-1, _SIDE**2)
+        for each in (pixels, rivals)
+    )
+    is_elsewhere = np.abs(pixels @ (1, 1j) - (rivals @ (1, 1j))[:, None]) > WINDOW
+    return ~(is_elsewhere & (others @ own.T > _TWIN_LIKENESS * _SIDE**2)).any(axis=0)
+
+
+def is_blank(picture: Array) -> bool:
+    return bool(
+        cv2.resize(picture, None, fx=0.125, fy=0.125, interpolation=cv2.INTER_AREA).std() < 2
+    )
+
+
 def is_usable(usable: Array, pixels: Array) -> Array:
     """Whether each pixel lies in the picture, where `usable` is not 0."""
     inside = ((pixels >= 0) & (pixels < usable.shape[::-1])).all(axis=-1)
     columns, rows = np.where(inside[..., None], pixels, 0).astype(int).T
     return inside & (usable[rows, columns] > 0)
+
+
+def _ranked(strength: Array) -> Array:
+    """The pixels of all corners, the strongest first."""
+    rows, columns = np.nonzero(strength)
+    return 2.0 * np.column_stack([columns, rows])[np.argsort(-strength[rows, columns])]
+
+
+def _standard(patches: Array) -> Array:
+    return patches / (patches.std(axis=(1, 2), keepdims=True) + 1e-3)
 
 
 def _patches(picture: Array, pixels: Array) -> Array:

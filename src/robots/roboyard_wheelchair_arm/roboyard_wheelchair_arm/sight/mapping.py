@@ -61,7 +61,7 @@ class Map:
         elif not len(self.ids):
             self._start(frame)
         else:
-            self._place([frame], self._view[None], 4)
+            self._place([frame], self._view[None], 3)
             if frame.view is None:
                 if np.isin(frame.ids, self.ids).sum() < LEAST_POINTS:
                     self._start_over(frame)
@@ -99,8 +99,8 @@ class Map:
     def _place(self, frames: list[Frame], guesses: Array, steps: int) -> None:
         observed = np.array([frame.observed(self.ids) for frame in frames])
         # A wide loss first, since the guess may be far off.
-        views = adjustment.fit_views(guesses, self.points, observed, 30 * self._noise, steps - 2)
-        views = adjustment.fit_views(views, self.points, observed, self._noise, 2)
+        views = adjustment.fit_views(guesses, self.points, observed, 30 * self._noise, steps - 1)
+        views = adjustment.fit_views(views, self.points, observed, self._noise, 1)
         fitting = (adjustment.misses(views, self.points, observed) < self._stray).sum(axis=1)
         needed = np.maximum(np.isfinite(observed[..., 0]).sum(axis=1) / 2, LEAST_POINTS)
         for frame, view, fits in zip(frames, views, fitting >= needed, strict=True):
@@ -147,7 +147,11 @@ class Map:
         views, points = adjustment.adjust(views, old, observed, self._noise, steps)
         misses = adjustment.misses(views, points, observed)
         sound = (misses < self._stray).sum(axis=0) >= np.maximum((misses >= self._stray).sum(0), 2)
-        if (anchors := sound & is_old).sum() >= LEAST_POINTS:
+        # Points that were barely fixed may have moved far, and would drag the map along.
+        moves = np.linalg.norm(points - old, axis=1)
+        anchors = sound & is_old
+        if anchors.sum() >= LEAST_POINTS:
+            anchors &= moves <= 2 * np.median(moves[anchors])
             views, points = _laid_on(old[anchors], points[anchors], views, points)
         self.ids, self.points = ids[sound], points[sound]
         for keyframe, view in zip(self.keyframes, views, strict=True):

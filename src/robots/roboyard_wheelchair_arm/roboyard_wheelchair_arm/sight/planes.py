@@ -9,7 +9,7 @@ from roboyard_core.errors import RoboyardError
 
 _THINNEST = 0.05  # of their spread along a line: points that stray less from it fix no plane
 _FLATTEST = np.sin(np.radians(5))  # a ray that meets a plane more flatly fixes no depth
-_TRIMS = 3
+_TRIMS = 2
 
 
 class UnseenError(RoboyardError):

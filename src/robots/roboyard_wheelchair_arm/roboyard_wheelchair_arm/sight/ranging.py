@@ -168,6 +168,8 @@ def _scale_by_ranger(
         scale.deviation,
         settings.mounting_error / distances[used].mean(),
         _SOUND_ERROR,
+        # The map may have drifted since the ranges were taken.
+        settings.map_noise * abs(depths[used].mean() / panel.offset - 1),
         _NORMAL_ERROR * np.tan(beyond_rim),
     ]
     return Scale(scale.value, float(np.linalg.norm(errors)))

@@ -39,12 +39,13 @@ _REDETECT = 10  # pictures between two looks at the region by SIFT
 _GATE = 4.0  # px of the tapped picture by which a match may differ from the whole panel's motion
 _DOUBT = 0.85  # of the share of corners that agreed before: below it, SIFT must confirm
 _LEAST_SHARE = 0.3
+_LEAST_WITNESSES, _LEAST_WITNESSED = 4, 0.5
+_IN_PLACE = 2.0  # px
 _SURPRISE = 3.0  # px from the forecast, beyond which the key is warped again
 _RENEW_STRETCH, _RENEW_VISIBLE = 1.25, 0.7
 _PROBATION = 3  # pictures in which a new corner must move with the panel before it has a say
 _MOST_DEVIATION = 3.0  # px, σ of the panel's motion at the target
 _NEIGHBOURS, _MOST_RELIEF = 7, 6.0  # corners, and px by which they may leave the panel's motion
-_HIDDEN_FOR = 3  # pictures
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,10 +67,11 @@ class _Key:
     ids: Array
     pixels: Array
     standing: Array  # in how many pictures each corner has moved with the panel
+    bold: Array
+    witnesses: Array  # the bold corners that have no look-alike
 
     def __post_init__(self) -> None:
         self.relief = np.zeros_like(self.pixels)  # px by which each last left the panel's motion
-        self.bold = flow.contrast(self.picture, self.pixels) > _BOLD
 
     @functools.cached_property
     def features(self) -> features.Features:
@@ -86,7 +88,12 @@ class _Fit:
     found: Array
     on_panel: Array
     share: float  # of the bold corners in view that were found
+    witnessed: float  # likewise of the witnesses, where they belong; NaN if too few are in view
     deviation: float  # px
+
+    @property
+    def agreement(self) -> Array:
+        return np.array([self.share, self.witnessed])
 
 
 class Tracker:
@@ -98,8 +105,8 @@ class Tracker:
         self._masked = usable == 0
         self._size = grey.shape[1], grey.shape[0]
         self._tap, self._region = tap, region
-        self._ids_used = self._count = self._hidden_for = 0
-        self._share = 1.0
+        self._ids_used = self._count = 0
+        self._usual = np.ones(2)  # `agreement`, of late
         self._is_lost = False
         self._homography, self._motion = np.eye(3), np.eye(3)
 
@@ -117,17 +124,23 @@ class Tracker:
         picture = self._even(grey)
         was_lost, self._is_lost = self._is_lost, True
         fit = None if was_lost else self._align(picture, self._motion @ self._homography, 3)
-        if fit is None or fit.share < max(_DOUBT * self._share, _LEAST_SHARE):
+        is_searched = fit is None or self._is_doubtful(fit)
+        if fit is None or is_searched:
             fit = self._search(picture)
         key = self._key
         if fit.deviation > _MOST_DEVIATION:
             raise UnseenError(GONE)
-        self._check_cover(fit)
+        self._check_target(fit)
         self._is_lost = False
 
-        self._motion = np.eye(3) if was_lost else fit.homography @ np.linalg.inv(self._homography)
+        # A jolt does not go on.
+        self._motion = (
+            np.eye(3) if is_searched else fit.homography @ np.linalg.inv(self._homography)
+        )
         self._homography = fit.homography
-        self._share = max(fit.share, (self._share + fit.share) / 2)
+        self._usual = np.fmax(
+            fit.agreement, np.fmin(self._usual, (self._usual + fit.agreement) / 2)
+        )
         key.standing[fit.on_panel] += 1
         key.standing[fit.found & ~fit.on_panel & (key.standing < _PROBATION)] = 0
         key.relief[fit.found] = (fit.pixels - carry(fit.homography, key.pixels))[fit.found]
@@ -183,27 +196,34 @@ class Tracker:
             return None
         judges = visible & key.bold if (visible & key.bold).sum() >= LEAST_POINTS else visible
         spread = deviation(pixels[on_panel], sureness[on_panel], carry(homography, key.target))
-        return _Fit(homography, pixels, visible, found, on_panel, found[judges].mean(), spread)
+        witnesses = visible & key.witnesses
+        in_place = found & (np.linalg.norm(pixels - carried - key.relief, axis=1) < _IN_PLACE)
+        witnessed = in_place[witnesses].mean() if witnesses.sum() >= _LEAST_WITNESSES else np.nan
+        share = found[judges].mean()
+        return _Fit(homography, pixels, visible, found, on_panel, share, witnessed, spread)
+
+    def _is_doubtful(self, fit: _Fit) -> bool:
+        """After a jolt by one button's pitch, most corners fit the neighbour just as well."""
+        least = np.maximum(_DOUBT * self._usual, (_LEAST_SHARE, _LEAST_WITNESSED))
+        return bool((fit.agreement < least).any())
 
     def _search(self, picture: Array) -> _Fit:
         """Finds the whole panel by those of its features that are unlike any other."""
-        if np.count_nonzero(flow.corner_strength(picture, self._usable)) < LEAST_POINTS:
+        if flow.is_blank(picture):
             raise UnseenError(BLANK)
         now = features.detect(picture, self._usable, halve=True)
         agreed = consensus(*features.match(self._key.features, now), _GATE)
         fit = self._align(picture, agreed[0], 1) if agreed else None
-        if fit is None or fit.share < _LEAST_SHARE:
+        if fit is None or fit.share < _LEAST_SHARE or not fit.witnessed >= _LEAST_WITNESSED:
             raise UnseenError(GONE)
         return fit
 
-    def _check_cover(self, fit: _Fit) -> None:
+    def _check_target(self, fit: _Fit) -> None:
+        """The panel may be there, and yet not the target."""
         key = self._key
         distances = np.linalg.norm(key.pixels - key.target, axis=1)
         near = fit.visible & key.bold & (distances < self._region / 2)
-        is_in_view = flow.is_usable(self._usable, carry(fit.homography, key.target))
-        is_hidden = is_in_view and near.sum() >= 4 and fit.found[near].mean() < 0.2
-        self._hidden_for = self._hidden_for + 1 if is_hidden else 0
-        if self._hidden_for >= _HIDDEN_FOR:
+        if near.sum() >= _LEAST_WITNESSES and fit.found[near].mean() < _LEAST_WITNESSED:
             raise UnseenError(HIDDEN)
 
     def _relief(self, fit: _Fit) -> Array:
@@ -268,4 +288,8 @@ class Tracker:
         new = np.arange(len(pixels) - len(ids))
         ids, standing = np.r_[ids, self._ids_used + new], np.r_[standing, 0 * new]
         self._ids_used += len(new)
-        return _Key(picture, self._usable, from_tapped, target, ids, pixels, standing)
+        bold = flow.contrast(picture, pixels) > _BOLD
+        witnesses = bold & flow.is_distinct(picture, strength, pixels)
+        return _Key(
+            picture, self._usable, from_tapped, target, ids, pixels, standing, bold, witnesses
+        )
