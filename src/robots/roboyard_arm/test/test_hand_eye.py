@@ -46,7 +46,8 @@ def test_refinement_finds_the_cameras_their_focal_length_and_the_markers_offset(
         assert np.abs(difference(found.pose, true.pose)).max() < 1e-3
         assert found.lens.fx == pytest.approx(1024, abs=1)
     assert np.abs(difference(fit.marker, OFFSET)).max() < 1e-3
-    assert fit.misses.max() < 1e-3 and fit.paper.misses.mean() > 5e-3
+    assert fit.misses.max() < 1e-3
+    assert fit.paper.misses.mean() > 5e-3
 
 
 def test_too_few_views_or_a_wrong_size_of_marker_are_named():
@@ -108,7 +109,8 @@ def test_files_of_the_first_version_open(tmp_path):
         "cameras: {left: {size: [64, 48], corners: [[1, 2], [9, 2], [9, 8], [1, 8]]}}\n"
     )
     goal = files.read_goal(path, {"left": (64, 48), "right": (64, 48)})
-    assert goal[0, 2].tolist() == [9, 8] and np.isnan(goal[1]).all()
+    assert goal[0, 2].tolist() == [9, 8]
+    assert np.isnan(goal[1]).all()
     with pytest.raises(InputError, match="size of that camera's pictures"):
         files.read_goal(path, {"left": (640, 480)})
 

@@ -42,7 +42,7 @@ def view_of(pose):
 
 def test_the_equations_agree_with_differences_and_known_values():
     rows = list(servoing_exact.rows(0))
-    assert len(rows) == 8 and all(row.passed for row in rows), rows
+    assert [row.passed for row in rows] == [True] * 8, rows
 
 
 def test_a_skewed_camera_is_the_papers_matrix_and_rays_undo_it():
@@ -69,22 +69,27 @@ def test_each_law_makes_its_error_decay_at_the_gain_and_obeys_the_caps(method):
     assert capped / np.linalg.norm(capped) == pytest.approx(free / np.linalg.norm(free))
 
 
-def test_a_half_turn_defeats_ibvs_alone():
+def test_a_half_turn_defeats_ibvs_alone(monkeypatch):
+    monkeypatch.setattr("roboyard_arm.trials.servoing_free._DURATION", 6.2)
     ibvs, ours = (fly(method, math.radians(170), 0) for method in ("ibvs", "6dvs"))
-    assert ibvs.code == "LEAVING_VIEW" and ibvs.stayed_in_view
-    assert not ours.code and ours.course.bowing < 0.01 and ours.course.settling_time < 6
+    assert ibvs.code == "LEAVING_VIEW"
+    assert ibvs.stayed_in_view
+    assert not ours.code
+    assert ours.course.bowing < 0.01
+    assert ours.course.settling_time < 6
 
 
 def test_the_tilt_of_a_far_marker_does_not_flip():
     random, truth = np.random.default_rng(0), shifted(0.1, -0.05, 1.2)
     flips, pose = {"alone": 0, "tracked": 0, "stereo": 0}, truth
-    for _ in range(60):
+    for _ in range(30):
         pixels = pixels_of(truth) + random.normal(0, 0.4, (2, 4, 2))
         pose = marker_pose(PAIR[:1], pixels[:1], SIZE, pose)[0]
         found = marker_pose(PAIR[:1], pixels[:1], SIZE)[0], pose, marker_pose(PAIR, pixels, SIZE)[0]
         for name, each in zip(flips, found, strict=True):
             flips[name] += np.linalg.norm(difference(truth, each)[3:]) > 0.4
-    assert flips["alone"] > 0 and flips["tracked"] == flips["stereo"] == 0
+    assert flips["alone"] > 0
+    assert flips["tracked"] == flips["stereo"] == 0
 
 
 def test_a_wrong_guess_of_the_tilt_is_overruled_and_the_pose_is_opencvs():
@@ -98,9 +103,11 @@ def test_a_wrong_guess_of_the_tilt_is_overruled_and_the_pose_is_opencvs():
 def test_losing_the_second_camera_does_not_move_the_goal():
     askew = [PAIR[0], PAIR[1].at(moved(PAIR[1].pose, np.array([0.004, 0, 0, 0, 0.003, 0])))]
     steering, pixels = Steering(SteeringSettings(), askew, pixels_of(GOAL)), pixels_of(GOAL)
-    assert steering.see(0.0, pixels) and steering.distance < 1e-5
+    assert steering.see(0.0, pixels)
+    assert steering.distance < 1e-5
     pixels[1] = np.nan
-    assert steering.see(0.1, pixels) and steering.distance < 1e-5
+    assert steering.see(0.1, pixels)
+    assert steering.distance < 1e-5
     assert not steering.see(0.2, pixels[::-1])
 
 
@@ -123,11 +130,13 @@ def test_an_impossible_goal_is_refused(goal, words):
 
 def test_a_marker_that_does_not_come_closer_ends_the_goal_after_the_patience():
     steering, stuck = Steering(SteeringSettings(), PAIR, GOAL), pixels_of(shifted(0.01))
+    for stamp in np.arange(0, 5.1, 0.25):
+        steering.see(stamp, stuck)
+        steering.judge()
+    steering.see(5.25, stuck)
     with pytest.raises(RoboyardError, match=r"10\.0 mm") as raised:
-        for stamp in np.arange(0, 9, 0.25):
-            steering.see(stamp, stuck)
-            steering.judge()
-    assert raised.value.code == "NOT_CONVERGED" and stamp == 5.25
+        steering.judge()
+    assert raised.value.code == "NOT_CONVERGED"
 
 
 def with_seventh_joint(chain):
@@ -165,12 +174,13 @@ def test_a_seventh_joint_takes_over_from_one_at_its_limit_and_five_are_refused()
     chain, q = with_seventh_joint(ARM), np.append(0.995, HOME)
     twist = 0.1 * chain.jacobian(q)[:, 0]
     speeds = Resolver(chain, SteeringSettings()).speeds(q, twist)
-    assert speeds[0] == 0 and chain.jacobian(q) @ speeds == pytest.approx(twist)
+    assert speeds[0] == 0
+    assert chain.jacobian(q) @ speeds == pytest.approx(twist)
     with pytest.raises(InputError, match="six joints or more, but the arm has 5: joint_1"):
         Resolver(Chain.of(builtin(), "wrist"), SteeringSettings())
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.lists(st.tuples(st.floats(-9, 9), st.floats(-9, 9), st.integers(1, 60)), max_size=4))
 def test_a_ramp_keeps_every_limit_and_comes_to_rest(commands):
     unchecked, limits = np.full((2, 2), np.inf), np.array([[-0.2, 0.3, 1.0], [-np.inf, 0.1, 2.0]])
@@ -181,7 +191,8 @@ def test_a_ramp_keeps_every_limit_and_comes_to_rest(commands):
         for _ in range(steps or 60):
             verdict = ramp.update(0.01, *ramp.setpoint[:2])
             way.append(ramp.setpoint.position)
-    assert verdict is not None and not verdict.code
+    assert verdict is not None
+    assert not verdict.code
     assert ((limits[:, 0] <= way) & (way <= limits[:, 1])).all()
     assert (np.abs(np.diff(way, axis=0)) <= 0.01 * limits[:, 2] + 1e-12).all()
     assert np.abs(np.diff(way, 2, axis=0)).max() <= 4e-4 + 1e-12

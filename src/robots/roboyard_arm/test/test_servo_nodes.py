@@ -74,7 +74,8 @@ class Bench:
 
     def check_smooth_stop(self):
         speeds = np.diff(self.way, axis=0) * RATE
-        assert np.abs(speeds).max() > 0.4 and not speeds[-1].any()
+        assert np.abs(speeds).max() > 0.4
+        assert not speeds[-1].any()
         assert np.abs(np.diff(speeds, axis=0)).max() * RATE <= 1.001 * BRAKING
 
 
@@ -118,17 +119,21 @@ class TestRunning:
         call = bench.session.send(FollowJointTrajectory, ACTION, goal)
         bench.session.sleep(0.02)
         bench.stream("joint_1", 0.5, 0.6)
-        assert call.succeeded and bench.way[-1] == pytest.approx(there)
+        assert call.succeeded
+        assert bench.way[-1] == pytest.approx(there)
 
         bench.session.sleep(0.15)
         bench.stream("joint_1", 0.2, 0.1)
         call = bench.session.send(FollowJointTrajectory, ACTION, goal)
         bench.session.sleep(0.2)
-        assert call.done and call.result is None and bench.way[-1, 0] > there[0] + 0.02
+        assert call.done
+        assert call.result is None
+        assert bench.way[-1, 0] > there[0] + 0.02
 
     def test_a_bad_goal_moves_nothing_and_an_idle_servo_wants_no_pictures(self, bench):
         run = bench.steer(moved(scenario.GOAL, np.array([0, 0, 2.0, 0, 0, 0])))
-        assert run.code == "INVALID_GOAL" and "depth" in run.reason
+        assert run.code == "INVALID_GOAL"
+        assert "depth" in run.reason
         assert bench.steer(np.zeros((1, 4, 2))).code == "INVALID_GOAL"
         assert not np.ptp(bench.way, axis=0).any()
         outlets = bench.session.nodes["cameras"].outlets.values()
@@ -154,7 +159,8 @@ class TestRunning:
 
     def test_shutdown_stops_it_smoothly_and_ends_the_service(self, bench):
         servo = bench.session.nodes["servo"]
-        assert bench.steer(FAR, servo.wind_down).code == "CANCELED" and servo.is_idle()
+        assert bench.steer(FAR, servo.wind_down).code == "CANCELED"
+        assert servo.is_idle()
         bench.check_smooth_stop()
         assert bench.steer(FAR).code == "NOT_READY"
 
@@ -165,9 +171,13 @@ def test_the_job_calibrates_shows_the_goal_and_arrives(params, tmp_path, monkeyp
     monkeypatch.setattr("roboyard_arm.jobs.servoing.GOAL_FRAMES", 2)
     outcome = commands.servo(Job("arm", "servo", params=params, out=tmp_path), turn="20deg")
     figures = outcome.figures
-    assert not outcome.error and figures["arrived"] and figures["scored_by"] == "truth"
-    assert figures["distance"] < 0.001 and figures["angle"] < math.radians(0.3)
-    assert figures["bowing"] < 0.01 and figures["hand_eye"]["held_out"]["rms"] < 0.001
+    assert not outcome.error
+    assert figures["arrived"]
+    assert figures["scored_by"] == "truth"
+    assert figures["distance"] < 0.001
+    assert figures["angle"] < math.radians(0.3)
+    assert figures["bowing"] < 0.01
+    assert figures["hand_eye"]["held_out"]["rms"] < 0.001
     assert outcome.files["report"].read_text().count("<img") == 4
     sizes = dict.fromkeys(("left", "right"), (960, 600))
     assert np.isfinite(files.read_goal(outcome.files["goal"], sizes)).all()
