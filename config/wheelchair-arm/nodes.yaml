@@ -23,7 +23,7 @@ nodes:
     sim_type: roboyard_wheelchair_arm.simulation.cameras:SceneCamera
     gazebo_type: roboyard_wheelchair_arm.simulation.cameras:GazeboSceneCamera
     settings: roboyard_wheelchair_arm.simulator_settings:SceneCameraSettings
-    copies: [simulator.scene, simulator.start]
+    copies: [simulator.scene]
   sight:
     type: roboyard_wheelchair_arm.nodes.sight:Sight
     settings: roboyard_wheelchair_arm.sight.settings:SightSettings

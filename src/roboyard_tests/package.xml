@@ -19,6 +19,7 @@
   <test_depend>roboyard_quadrotor</test_depend>
   <test_depend>roboyard_scara</test_depend>
   <test_depend>roboyard_slam</test_depend>
+  <test_depend>roboyard_wheelchair_arm</test_depend>
 
   <export>
     <build_type>ament_python</build_type>

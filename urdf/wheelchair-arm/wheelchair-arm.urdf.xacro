@@ -121,4 +121,11 @@
     <child link="camera_optical"/>
     <origin xyz="${tip - behind} 0 ${above}" rpy="${-pi / 2} 0 ${-pi / 2}"/>
   </joint>
+
+  <!-- How Gazebo's arm starts. The built-in simulator has its parameter `start`. -->
+  <roboyard>
+    <start joint="shoulder" position="${radians(115)}"/>
+    <start joint="elbow" position="${radians(-140)}"/>
+    <start joint="wrist_pitch" position="${radians(25)}"/>
+  </roboyard>
 </robot>

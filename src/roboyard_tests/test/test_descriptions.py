@@ -154,7 +154,8 @@ def test_the_gazebo_driver_serves_the_controller_from_the_bridges_topics(
             assert session.wait(lambda: max(told[j] - first[j] for j in joints) > 0.3, 20), told
             return
         goal = [0.02 if stack.description.joint(j).type == "prismatic" else 0.2 for j in joints]
-        assert Mover(session, stack).move_to(np.array(goal), pace=0.1) == ""
+        goal = np.where(goal <= stack.description.limits(joints)[:, 1], goal, np.negative(goal))
+        assert Mover(session, stack).move_to(goal, pace=0.1) == ""
     assert list(told.values()) == pytest.approx(goal, rel=0.05)
 
 

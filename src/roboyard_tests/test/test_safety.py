@@ -368,6 +368,8 @@ def test_a_trajectory_completes_though_replies_are_lost_or_corrupted(stack):
         session.node.create_subscription(JointState, "joint_states", compare, 10)
         slides = [stack.description.joint(joint).type == "prismatic" for joint in mover.joints]
         goal = np.where(slides, mover.positions()[0] + 0.01, 0.4)
+        if (goal > mover.limits[:, 1]).any():
+            goal = mover.positions()[0] + 0.1
         assert mover.move_to(goal, pace=0.05) == ""
         assert mover.positions()[1] == pytest.approx(goal, abs=0.03)
     assert len(errors) > 200

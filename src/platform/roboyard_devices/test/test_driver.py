@@ -132,6 +132,8 @@ def test_each_bus_needs_its_port():
         "x": "/a",
         "y": "/b",
     }
+    with_a_sensor = Wiring.parse({"port": "y=/b,sensor=/c,x=/a", "dynamixel": buses}, "")
+    assert with_a_sensor.ports() == {"x": "/a", "y": "/b"}
     with pytest.raises(InputError, match="x=/dev/ttyUSB0,y=/dev/ttyUSB1"):
         Wiring.parse({"port": "/a", "dynamixel": buses}, "").ports()
 

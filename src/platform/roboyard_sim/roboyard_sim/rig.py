@@ -1,7 +1,10 @@
 """A simulated robot as a driver finds it: buses of devices, with physics behind them."""
 
 import contextlib
+from collections.abc import Callable
 from typing import Any
+
+import mujoco
 
 from roboyard_devices.joints import Mount
 from roboyard_devices.wire.protocol_emulated import serve_in_process
@@ -14,7 +17,12 @@ from roboyard_sim.world import World
 class Rig:
     """`buses` holds the far end of each line by name, and `servos` each joint's device."""
 
-    def __init__(self, description: Description, settings: SimulatorSettings) -> None:
+    def __init__(
+        self,
+        description: Description,
+        settings: SimulatorSettings,
+        amend: Callable[[mujoco.MjSpec], None] | None = None,
+    ) -> None:
         self.buses: dict[str, Any] = {}
         self.servos: dict[str, Any] = {}
         mounts = {}
@@ -26,7 +34,9 @@ class Rig:
                     devices[joint].shaft, wiring.direction * wiring.ratio, wiring.zero
                 )
         # Sorted, since a seed must not depend on the order in a file.
-        self.world = World(description, dict(sorted(mounts.items())), settings.start, settings)
+        self.world = World(
+            description, dict(sorted(mounts.items())), settings.start, settings, amend
+        )
         if settings.left_holding:
             leave_holding(self.buses, description, settings)
 

@@ -26,7 +26,9 @@ class World:
         mounts: Mapping[str, Mount],
         start: Mapping[str, float],
         settings: PhysicsSettings,
+        amend: Callable[[mujoco.MjSpec], None] | None = None,
     ) -> None:
+        """`amend` may add to the model what a URDF cannot say."""
         description.limits([*mounts, *start])  # refuses unknown joints
         self.random = np.random.default_rng(settings.seed)
         # The true joint angle is what the servo reads, plus its homing error.
@@ -37,6 +39,8 @@ class World:
         }
         spec = build_spec(description, settings.errors, settings.timestep, self.random)
         self._motors = ServoMotors(spec, description, as_built, settings.servo)
+        if amend:
+            amend(spec)
         try:
             self.model = spec.compile()
         except ValueError as error:

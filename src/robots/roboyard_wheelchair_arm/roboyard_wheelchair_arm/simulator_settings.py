@@ -69,7 +69,6 @@ class ChairSimulatorSettings(SimulatorSettings):
 
 class SceneCameraSettings(CamerasSettings):
     scene: SceneSettings = SceneSettings()
-    start: dict[str, float] = setting({}, "rad", "The posture that places `scene` in Gazebo.")
 
     @model_validator(mode="after")
     def _check_optics(self) -> Self:

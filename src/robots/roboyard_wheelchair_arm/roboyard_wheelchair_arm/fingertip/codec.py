@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 VERSION = 1
 BAUD_RATE = 115_200
+FORCE_RATE, PING_RATE = 100, 15  # Hz
 SYNC = b"\xa5\x5a"
 LONGEST_PAYLOAD = 32  # bytes
 NO_ECHO, NO_RANGER, NO_THERMOMETER = 0, 0xFFFF, -0x8000

@@ -130,13 +130,13 @@ class FingertipDriver:
                 f"shorted_above' of {top} does not suit it. Set 'force.*' for this converter."
             )
         self.device = identity.name.decode("ascii", "replace") or "unnamed"
-        self._deadline = self._echo_deadline = self._uptime + self._settings.timeout
+        self._deadline = self._echo_deadline = self._uptime + self._settings.sensor_timeout
 
     def _convert(self, samples: list[codec.Force | codec.Echo]) -> Readings:
         """The latest sample is taken to be of now. The board's clock dates the others."""
         readings = Readings([], [])
         offsets = [(each.time - samples[-1].time + 2**15) % 2**16 / 1000 for each in samples]
-        latest, deadline = max(offsets, default=0.0), self._uptime + self._settings.timeout
+        latest, deadline = max(offsets, default=0.0), self._uptime + self._settings.sensor_timeout
         for sample, offset in zip(samples, offsets, strict=True):
             if (age := latest - offset) > _OLDEST:
                 continue
@@ -145,7 +145,7 @@ class FingertipDriver:
                 readings.ranges.append(Reading(self._now - age, self._range(sample)))
                 continue
             self._deadline, self._line_fault = deadline, ""
-            if (force := self.gauge.read(sample.counts, self._uptime)) is not None:
+            if (force := self.gauge.read(sample.counts)) is not None:
                 readings.forces.append(Reading(self._now - age, force))
         return readings
 

@@ -12,7 +12,7 @@ from roboyard_devices.wire import Reply
 from roboyard_wheelchair_arm.fingertip import codec
 
 FULL_SCALE = 4095
-_FORCE_PERIOD, _PING_PERIOD = 0.01, 1 / 15  # s
+_FORCE_PERIOD, _PING_PERIOD = 1 / codec.FORCE_RATE, 1 / codec.PING_RATE  # s
 _EARLY = 0.2 * _FORCE_PERIOD  # so that a caller at the same rate gets one sample each time
 _BUFFER = 64  # frames; older ones that nobody has read are lost
 _SERIES, _BYPASS = 3.3e3, 100e3  # Ω, below and across the sensor

@@ -4,6 +4,7 @@ from collections import deque
 
 import numpy as np
 
+from roboyard_wheelchair_arm.fingertip.codec import FORCE_RATE
 from roboyard_wheelchair_arm.fingertip.settings import ForceSettings
 
 _TARE_SAMPLES = 10
@@ -18,7 +19,7 @@ class Gauge:
         self.zero: float | None = None  # N that the unloaded finger reads
         self.counts = 0
         self.fault = ""
-        self._changed_at: float | None = None
+        self._repeats = 0  # of `counts`
         self._loads: deque[float] = deque(maxlen=_TARE_SAMPLES)
         self._is_new = True
 
@@ -30,11 +31,10 @@ class Gauge:
             return "The force sensor is not tared, as it was loaded at the start."
         return ""
 
-    def read(self, counts: int, time: float) -> float | None:
+    def read(self, counts: int) -> float | None:
         """The load in N. None while there is a `fault`, and until the first attempt to tare."""
-        if counts != self.counts or self._changed_at is None:
-            self.counts, self._changed_at = counts, time
-        self.fault = self._diagnose(time - self._changed_at)
+        self.counts, self._repeats = counts, self._repeats + 1 if counts == self.counts else 0
+        self.fault = self._diagnose()
         if self.fault:
             self.forget()
             return None
@@ -59,12 +59,12 @@ class Gauge:
         """After a gap, old readings must not serve for a tare."""
         self._loads.clear()
 
-    def _diagnose(self, unchanged_for: float) -> str:
+    def _diagnose(self) -> str:
         settings, reading = self._settings, f"The force sensor reads {self.counts} counts"
         if self.counts < settings.open_below:
             return "The force sensor reads less than it does unloaded. Is its wire broken?"
         if self.counts > settings.shorted_above:
             return "The force sensor reads more than any load gives. Is it short-circuited?"
-        if 0 < settings.stuck_after < unchanged_for:
+        if 0 < settings.stuck_after < self._repeats / FORCE_RATE:
             return f"{reading} without any noise. Has its converter stopped?"
         return ""

@@ -6,6 +6,7 @@ from typing import Self
 from pydantic import model_validator
 
 from roboyard_core.settings import Settings, setting
+from roboyard_devices.serial_port import check_port
 from roboyard_devices.wiring import named_ports
 
 BOARD = "fingertip"  # its name among the robot's ports
@@ -31,7 +32,7 @@ class ForceSettings(Settings):
     open_below: int = setting(50, "", "Fewer counts mean a broken wire.", ge=0, le=65535)
     shorted_above: int = setting(4000, "", "More counts mean a short circuit.", ge=1, le=65535)
     stuck_after: float = setting(
-        1.0,
+        0.2,
         "s",
         "Counts without any noise for this long mean a fault; 0 is unchecked.",
         ge=0,
@@ -54,8 +55,8 @@ class FingertipSettings(Settings):
     port: str = setting(
         "", "", "The robot's ports, with fingertip=PORT among them. If not, it is idle."
     )
-    timeout: float = setting(
-        0.25, "s", "After a silence this long, the port is opened afresh.", ge=0.05, le=10
+    sensor_timeout: float = setting(
+        0.5, "s", "After a silence this long, the port is opened afresh.", ge=0.05, le=10
     )
     temperature: float = setting(
         20.0, "°C", "Of the air, if the board has no thermometer.", ge=-40, le=85
@@ -66,3 +67,7 @@ class FingertipSettings(Settings):
     def board_port(self) -> str:
         names = [part.partition("=")[0] for part in self.port.split(",")]
         return named_ports(self.port, [*names, BOARD]).get(BOARD, "")
+
+    def check_files(self) -> None:
+        if self.board_port:
+            check_port(self.board_port)

@@ -112,7 +112,11 @@ class GazeboSceneCamera(SceneCamera):
 
     def _follow_robot(self) -> None:
         camera, fingertip = (Chain.of(self.description, link) for link in (_OPTICAL, _FINGERTIP))
-        start = np.array([self.settings.start.get(name, 0.0) for name in camera.names])
+        starts = {
+            each.get("joint"): float(each.attrib["position"])
+            for each in self.description.xml.iterfind("roboyard/start")
+        }
+        start = np.array([starts.get(name, 0.0) for name in camera.names])
         self.scene.pose, frames = camera.pose(start) @ self.scene.pose, -1
 
         def on_state(state: JointState) -> None:

@@ -11,7 +11,7 @@ from roboyard_motion.tree import pose_of
 from roboyard_sim.rig import Rig
 from roboyard_wheelchair_arm.fingertip.emulator import EmulatedFingertip
 from roboyard_wheelchair_arm.fingertip.settings import BOARD
-from roboyard_wheelchair_arm.simulation.backlash import set_play, with_play
+from roboyard_wheelchair_arm.simulation.backlash import add_play, settle
 from roboyard_wheelchair_arm.simulation.scenes import Scene
 from roboyard_wheelchair_arm.simulation.touch import Touch
 from roboyard_wheelchair_arm.simulator_settings import ChairSimulatorSettings
@@ -25,10 +25,12 @@ class ChairRig(Rig):
     def __init__(self, description: Description, settings: ChairSimulatorSettings) -> None:
         for link in (CAMERA, RANGER, FINGERTIP, "wrist", "forearm"):
             description.chain(link)  # refuses an unknown link
-        super().__init__(with_play(description), settings)
         built = settings.built
+        super().__init__(
+            description, settings, lambda spec: add_play(spec, description, built.backlash)
+        )
         self._misplace_bracket(built.hand_eye_shift, built.hand_eye_turn)
-        set_play(self.world, description, built.backlash)
+        settle(self.world, description)
         self.scene = Scene(settings.scene, self.pose(CAMERA), settings.seed)
         self.touch = Touch(self.world, self.scene)
         self.board = EmulatedFingertip(

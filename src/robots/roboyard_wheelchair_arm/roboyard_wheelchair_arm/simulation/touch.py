@@ -17,7 +17,7 @@ _DAMPING = 0.002  # s; the force grows by the stiffness, times this, times the s
 _GRIP, _SHEAR = 0.6, 1500.0  # the rubber's coefficient of friction, and N/m until it slips
 _KNOCK = 1.0  # N that can be heard
 _APART = 5e-4  # m of clearance that ends a contact, so that a bounce is not another one
-_NEAR = 0.02  # m that no part covers between two calls of `watch`
+_NEAR = PROUD + 0.002  # m; speeding up, no part gains as much between two calls of `watch`
 # Balls that stand for the other parts: a link, the centre in its frame, and the radius.
 _PARTS = [
     ("fingertip", (PAD_FACES[0], PAD_RADIUS * math.cos(a), PAD_RADIUS * math.sin(a)), 0.0)
@@ -58,10 +58,14 @@ class Touch:
         self._depth, self._is_down, self._has_knocked = 0.0, False, False
         self._bumping: set[str] = set()
         self._is_pushing = False
+        self._gaps = self._places()[:, 2] - self._radii
 
     def watch(self) -> None:
         """Call before each advance. Far from the scene, the physics then runs by itself."""
-        is_near = not self._scene.is_empty and (self._places()[:, 2] - self._radii).min() < _NEAR
+        if self._scene.is_empty:
+            return
+        before, self._gaps = self._gaps, self._places()[:, 2] - self._radii
+        is_near = np.minimum(self._gaps, 3 * self._gaps - 2 * before).min() < _NEAR
         self._world.push = self._push if is_near or self._is_pushing or self._under else None
 
     def _places(self) -> Array:
