@@ -81,7 +81,7 @@ class TagFinder:
     def __init__(self, family: str = FAMILY) -> None:
         codes, options = family_named(family), cv2.aruco.DetectorParameters()
         options.adaptiveThreshWinSizeMin = options.adaptiveThreshWinSizeMax = 15  # one pass
-        options.minMarkerDistanceRate = 0.025  # or the paper's outline may pass for the tag's
+        options.minDistanceToBorder = 0  # or a tag is dropped when its paper touches the border
         self._cells, self._options = codes.markerSize + 2, options
         self._detector = cv2.aruco.ArucoDetector(codes, options)
         # Has the fit compiled now, so that the first picture is not late.
