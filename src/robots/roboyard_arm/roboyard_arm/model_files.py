@@ -48,6 +48,16 @@ def read_model(path: Path, tip: str | None = None) -> Model:
     return Model(description, chain, notes)
 
 
+def length_of(chain: Chain) -> float:
+    """Of the links from the first joint to the tip, laid end to end."""
+    return sum(math.hypot(*each[:3, 3]) for each in (*chain.origins[1:], chain.tool))
+
+
+def reach_of(chain: Chain) -> float:
+    """The tip is never further than this from the first joint."""
+    return length_of(chain) + float(np.abs(chain.limits[chain.slides, :2]).max(axis=1).sum())
+
+
 def _is_xml(path: Path) -> bool:
     start = read_bytes(path, urdf.MAX_BYTES)[:1000]
     is_tagged = start.lstrip(codecs.BOM_UTF8 + codecs.BOM_UTF16 + b"\0 \t\r\n").startswith(b"<")
@@ -78,11 +88,10 @@ def _evident_tip(description: Description, path: Path) -> str:
 
 
 def _check_lengths(chain: Chain, path: Path, is_table: bool) -> None:
-    offsets = np.vstack([chain.origins[1:, :3, 3], chain.tool[:3, 3]])
-    strokes = np.abs(chain.limits[chain.slides, :2]).max(axis=1)
-    length = sum(math.hypot(*offset) for offset in offsets)
-    if is_table:  # a URDF may stand anywhere in its world, and ride on a rail without end
-        length += math.hypot(*chain.origins[0, :3, 3]) + strokes.sum()
+    # A URDF may stand anywhere in its world, and ride on a rail without end.
+    length = (
+        math.hypot(*chain.origins[0, :3, 3]) + reach_of(chain) if is_table else length_of(chain)
+    )
     if length > _LONGEST_ARM:
         remedy = "Say so in the header, as in 'd_mm'." if is_table else "A URDF takes metres."
         raise InputError(

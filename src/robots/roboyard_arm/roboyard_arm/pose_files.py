@@ -7,6 +7,7 @@ import numpy as np
 
 from roboyard_arm import columns
 from roboyard_arm.columns import LENGTH, PLAIN, TIME, Columns
+from roboyard_arm.model_files import reach_of
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
 from roboyard_core.files import MEGABYTE
@@ -78,9 +79,7 @@ def _poses(table: Columns, chain: Chain, times: Array | None) -> Poses:
 
 def _check_units(table: Columns, positions: Array, chain: Chain) -> list[str]:
     """Millimetres are far out of reach as they stand, and within it as thousandths."""
-    foot, offsets = chain.origins[0, :3, 3], [*chain.origins[1:, :3, 3], chain.tool[:3, 3]]
-    strokes = np.abs(chain.limits[chain.slides, :2]).max(axis=1)
-    reach = np.linalg.norm(offsets, axis=1).sum() + strokes.sum()
+    foot, reach = chain.origins[0, :3, 3], reach_of(chain)
     distances, scaled = (np.linalg.norm(positions / k - foot, axis=1) for k in (1, 1000))
     suspect = (distances > _FAR * reach) & (scaled <= reach)
     if not suspect.any():

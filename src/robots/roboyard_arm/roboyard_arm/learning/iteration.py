@@ -139,7 +139,7 @@ def errors_of(
     # The error is interpolated, not the motion, so that a slow sensor does not cut corners.
     at, errors = at[usable], interpolate(at[usable], times, wanted) - values[usable]
     if len(at):
-        usual = median_filter(errors, (_NEIGHBOURS, 1), mode="mirror")
+        usual = np.transpose([median_filter(each, _NEIGHBOURS, mode="mirror") for each in errors.T])
         usable = np.linalg.norm(errors - usual, axis=1) <= stray
         at, errors = at[usable], errors[usable]
     edges = np.array([times[0], *at, times[-1]])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from roboyard_arm.learning.paths import PERIOD, STRIDE, ToolPath
+from roboyard_arm.model_files import length_of
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
 from roboyard_motion import inverse
@@ -47,11 +48,14 @@ def plan(chain: Chain, path: ToolPath, near: Array) -> Reference:
     reached = joints[~np.isnan(joints).any(axis=1)]
 
     jacobians = chain.jacobian(reached)[:, : 6 if is_full else 3]
-    lever = max(
-        0.25 * np.linalg.norm([*chain.origins[1:, :3, 3], chain.tool[:3, 3]], axis=1).sum(), 0.01
-    )
-    jacobians[:, 3:] *= lever
+    jacobians[:, 3:] *= max(length_of(chain) / 4, 0.01)
     spreads = np.linalg.svd(jacobians, compute_uv=False)
+    if (cramped := (reached < chain.lower + _ROOM) | (reached > chain.upper - _ROOM)).any():
+        row, joint = np.argwhere(cramped)[0]
+        raise InputError(
+            f"{_where(path, row)} {chain.names[joint]} meets its limit. Move the path, or choose "
+            "another posture with --home."
+        )
     if len(reached) < len(joints):
         later = inverse.solve(chain, path.poses[len(reached), None], attitude=attitude)
         if np.isnan(later).any():
@@ -60,12 +64,6 @@ def plan(chain: Chain, path: ToolPath, near: Array) -> Reference:
         raise InputError(
             f"{_where(path, singular.argmax())} the arm is near a singularity, where a small "
             "correction takes a large turn of its joints. Move the path, or tilt the tool."
-        )
-    if (cramped := (reached < chain.lower + _ROOM) | (reached > chain.upper - _ROOM)).any():
-        row, joint = np.argwhere(cramped)[0]
-        raise InputError(
-            f"{_where(path, row)} {chain.names[joint]} meets its limit. Move the path, or choose "
-            "another posture with --home."
         )
     if len(reached) < len(joints):
         raise InputError(f"{_where(path, len(reached))} the arm would have to change its posture.")
@@ -111,16 +109,22 @@ def registration_postures(reference: Reference, spread: float) -> Array:
     floors = np.minimum(_heights(chain, start), reference.positions[:, 2].min()) - 1e-3
 
     chosen = [start]
+
+    def is_clear(q: Array) -> bool:
+        """From the last posture to `q`, and from there back to the start."""
+        way = np.linspace([chosen[-1], start], q, 6)
+        return bool((_heights(chain, way) >= floors).all())
+
     for _ in range(_REGISTRATION_POSTURES):
         gaps = np.linalg.norm((postures[:, None] - chosen) / spreads, axis=2).min(axis=1)
-        # From the last posture to the candidate, and from there back to the start.
-        ways = [np.linspace(end, postures, 6) for end in (chosen[-1], start)]
-        is_clear = (_heights(chain, np.vstack(ways)) >= floors).all(axis=(0, 2))
-        if not (gaps * is_clear).any():
+        furthest = next(
+            filter(is_clear, postures[np.argsort(-gaps)[: np.count_nonzero(gaps)]]), None
+        )
+        if furthest is None:
             raise InputError(
                 "No posture above the path can locate the tracker. Give --tracker-pose."
             )
-        chosen.append(postures[(gaps * is_clear).argmax()])
+        chosen.append(furthest)
     return np.array(chosen[1:])
 
 
