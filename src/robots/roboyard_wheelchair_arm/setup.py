@@ -1,3 +1,3 @@
 from setuptools import setup
 
-setup()
+setup(package_data={"roboyard_wheelchair_arm.page": ["static/*"]})

@@ -177,12 +177,13 @@ class Page(RobotNode):
             self._fail(words.NO_ANSWER)
 
     def _on_done(self, call: Call) -> None:
+        result = call.result
         if call is self._call:
             self._call = None
-            if call.result is None:
+            if result is None:
                 self._fail(words.NO_ANSWER)
-            elif call.result.error_code != TouchCodes.NONE:
-                self._fail(call.result.error_msg)
+            elif result.error_code != TouchCodes.NONE:
+                self._fail(result.error_msg)
 
     def _fail(self, text: str) -> None:
         self._note(text=text, failed=True)
@@ -203,6 +204,8 @@ class Page(RobotNode):
 
     def _on_status(self, status: DriverStatus) -> None:
         power = _POWER.get(status.state, Power.FAULT)
+        if power == Power.ON and self._told.power != Power.ON:
+            self._note(text="", failed=False)  # that the power was lost is no longer news
         self._note(power=power, fault=status.reason if power == Power.FAULT else "")
 
     def _on_target(self, target: TrackedTarget) -> None:

@@ -20,7 +20,7 @@ TAP_LIFE = 2.5  # s; the tracker keeps its pictures a little longer
 HAND_OVER_AFTER = 30.0  # s without an answer; scanning to one with a switch takes a while
 _ABSENT_AFTER = 3.0  # s of silence, after which another may take the operator's place unasked
 _ATTEND_PERIOD = 0.05  # s
-_JOG_LIFE = 0.3  # s in which a jog may be moving the arm without its saying so yet
+_NEWS_DELAY = 0.3  # s for which the arm may be moving without having said so
 _PICTURES_KEPT = 256
 
 
@@ -63,7 +63,7 @@ class Desk:
         self._recent: dict[int, Picture] = {}  # without their pixels
         self._asker: Visitor | None = None
         self._now = self._asked_at = 0.0
-        self._attended_at = self._jogged_at = -math.inf
+        self._attended_at = self._jogged_at = self._noticed_at = -math.inf
         self._turn = 0
         self._notice = ""  # why we stopped the arm, or refused to move it
         self._was_attended = False
@@ -178,8 +178,8 @@ class Desk:
             self._begin_turn("")
         elif before.moving and not arm.moving and arm.failed:
             self._turn += 1
-        elif arm.moving and not before.moving:  # perhaps for another program
-            self._notice = ""
+        elif arm.moving and not before.moving and self._now - self._noticed_at > _NEWS_DELAY:
+            self._notice = ""  # another program has started it
 
     def _watch_operator(self) -> None:
         if reason := self._inattention():
@@ -213,7 +213,7 @@ class Desk:
         return not operator or operator.hidden or self._now - operator.heard_at > patience
 
     def _is_moving(self) -> bool:
-        return self._arm.condition().moving or self._now - self._jogged_at < _JOG_LIFE
+        return self._arm.condition().moving or self._now - self._jogged_at < _NEWS_DELAY
 
     def _seat(self, visitor: Visitor | None) -> None:
         if self.operator:
@@ -242,7 +242,7 @@ class Desk:
 
     def _begin_turn(self, notice: str) -> None:
         """Orders that were given before now are void."""
-        self._turn, self._notice = self._turn + 1, notice
+        self._turn, self._notice, self._noticed_at = self._turn + 1, notice, self._now
 
     def _inform(self, visitor: Visitor) -> None:
         arm = self._arm.condition()

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 MAX_SIZE = 512  # bytes
 
 _Count = Annotated[int, Field(ge=0, lt=2**32)]
-_Pixel = Annotated[float, Field(ge=-0.5, le=2**14)]
+_Pixel = Annotated[float, Field(ge=0, le=2**14)]
 _Deflection = Annotated[float, Field(ge=-1, le=1)]
 
 

@@ -186,10 +186,9 @@ class PageServer:
             )
             self._desk.post(link.visitor, hello)
             self.make_room()
-        elif self._settings.stop_needs_token:
-            raise BadMessageError("That needs the token.")
         else:
-            link.offer("state", {"type": "state", "role": "guest"})
+            role = "stranger" if self._settings.stop_needs_token else "guest"
+            link.offer("state", {"type": "state", "role": role})
 
     async def _write(self, link: _Link) -> None:
         state = None

@@ -27,7 +27,7 @@ class PageSettings(Settings):
         "", PATH, "A file with the token, so that it outlasts a restart. Default: a new one."
     )
     stop_needs_token: bool = setting(
-        False, "", "Turn away visitors without the token, who can otherwise stop the arm."
+        False, "", "Visitors without the token cannot even stop the arm."
     )
     link_timeout: float = setting(
         0.5, "s", "Stop when the newest picture that the operator saw is this old.", gt=0, le=60

@@ -2,13 +2,12 @@
 
 export const byId = (id) => document.getElementById(id);
 
+const NEEDS_TOKEN = "To see and move it, open the full address that was printed when it started.";
 const WITHOUT_ARM = {
   connecting: ["Connecting to the arm.", ""],
   lost: ["No connection to the arm. Trying again.", "The arm stops whenever its page is cut off."],
-  guest: [
-    "You can stop the arm from here.",
-    "To see and move it, open the full address that was printed when it started.",
-  ],
+  guest: ["You can stop the arm from here.", NEEDS_TOKEN],
+  stranger: ["This address does not let you use the arm.", NEEDS_TOKEN],
 };
 
 /** Only a change, since a screen reader says whatever is written to a live region. */
@@ -26,12 +25,12 @@ function offer(element, isOffered) {
   element.setAttribute("aria-disabled", !isOffered);
 }
 
-export function showState(state, video, { mayStart, mayJog }) {
+export function showState(state, video, { mayStart, mayJog, hasStopped }) {
   const [text, detail] = WITHOUT_ARM[state.role] ?? [state.text, state.detail];
   const tone = state.role === "lost" ? "alert" : (state.tone ?? "off");
   byId("status").dataset.tone = tone;
   document.body.dataset.role = state.role;
-  write(byId("text"), text);
+  write(byId("text"), hasStopped ? "Your stop was sent to the arm." : text);
   write(byId("detail"), detail);
   byId("text").setAttribute("aria-live", tone === "alert" ? "off" : "polite");
   write(byId("alert"), tone === "alert" ? text : "");

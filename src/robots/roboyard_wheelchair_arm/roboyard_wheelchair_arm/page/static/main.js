@@ -9,6 +9,7 @@ import { Scanner } from "./scanning.js";
 import { Video } from "./video.js";
 
 const UNDER_WAY = 1000; // ms for which an order counts as motion, before the arm says so
+const ACKNOWLEDGED = 3000; // ms for which a guest is told of their stop
 
 let state = { role: "connecting" };
 let proposal = null; // a motion that waits for a yes
@@ -16,6 +17,7 @@ let question = null;
 let scanned = {}; // what the scanner was last told
 let actedAt = -Infinity;
 let orderedAt = -Infinity;
+let stoppedAt = -Infinity;
 
 const link = new Link({
   onState: update,
@@ -82,8 +84,8 @@ function stop() {
   link.send({ type: "stop" });
   actedAt = performance.now();
   orderedAt = -Infinity;
+  stoppedAt = actedAt;
   dropIntentions();
-  if (state.role === "guest") write(byId("where"), "Stop sent.");
 }
 
 function order(message) {
@@ -98,7 +100,13 @@ function propose(text, label, act, mustAsk = options.confirm) {
   proposal = {
     text,
     isOwn: true,
-    yes: { label, act: () => (act(), withdraw()) },
+    yes: {
+      label,
+      act() {
+        act();
+        withdraw();
+      },
+    },
     no: { label: "Cancel", act: withdraw },
   };
   render();
@@ -124,7 +132,8 @@ function questionOfControl() {
 }
 
 function render() {
-  showState(state, video, { mayStart: mayStart(), mayJog: mayJog() });
+  const hasStopped = state.role === "guest" && performance.now() - stoppedAt < ACKNOWLEDGED;
+  showState(state, video, { mayStart: mayStart(), mayJog: mayJog(), hasStopped });
   document.documentElement.classList.toggle("contrast", options.contrast);
   const next = proposal ?? questionOfControl();
   if (next?.text !== question?.text) {
@@ -147,6 +156,12 @@ function showOptions(areShown) {
   byId("controls").hidden = areShown;
   byId(areShown ? "options" : "open-options").focus();
   render();
+}
+
+function showNextPanel() {
+  const { dataset } = byId("controls");
+  dataset.panel = { actions: "move", move: "turn", turn: "actions" }[dataset.panel];
+  scanner.restart();
 }
 
 function onSwitch() {
@@ -205,8 +220,8 @@ document.addEventListener("visibilitychange", dropIntentions);
 const ACTIONS = {
   stop,
   knock: () => propose("Knock straight ahead?", "Knock", () => order({ type: "knock" })),
-  home: () => propose("Bring the arm home?", "Go home", () => order({ type: "home" })),
-  swap: () => (byId("controls").classList.toggle("turning"), scanner.restart()),
+  home: () => propose("Return to the ready position?", "Return", () => order({ type: "home" })),
+  swap: showNextPanel,
   "power-on": () => order({ type: "power_on" }),
   "power-off": () => link.send({ type: "power_off" }),
   "open-options": () => showOptions(true),

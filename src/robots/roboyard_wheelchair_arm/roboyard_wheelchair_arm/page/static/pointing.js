@@ -26,7 +26,7 @@ export class Pointing {
     });
     frame.addEventListener("keydown", (event) => this.#key(event));
     frame.addEventListener("focus", () => {
-      if (frame.matches(":focus-visible")) this.onCursor(this.#place);
+      if (frame.matches(":focus-visible") && !options.scan) this.onCursor(this.#place);
     });
   }
 

@@ -31,7 +31,7 @@ export class Scanner {
   /** Hold the light where it is, or go on from there with a full turn for it. */
   pause(isPaused) {
     clearTimeout(this.#timer);
-    if (!isPaused) this.#light();
+    if (!isPaused) this.#light(options.repeat);
   }
 
   take() {
@@ -53,7 +53,7 @@ export class Scanner {
       this.#cut([[0, 1], [0, 1]], 0);
     } else if (element.matches("button")) {
       this.#rounds = 0;
-      this.#light(); // it stays lit, to be taken again
+      this.#light(options.repeat); // it stays lit, to be taken again
       element.click();
     } else {
       this.#offer(this.#choicesIn(element), true);
@@ -80,15 +80,16 @@ export class Scanner {
     this.#choices = choices;
     this.#isNested = isNested;
     this.#index = this.#rounds = 0;
-    this.#light();
+    this.#light(options.repeat);
   }
 
-  #light() {
+  /** `deaf` is the time in s for which the switch will be ignored as a repeat. */
+  #light(deaf = 0) {
     clearTimeout(this.#timer);
     document.querySelector(".lit")?.classList.remove("lit");
     this.band.hidden = true;
     this.#choices[this.#index]?.light();
-    if (this.#root) this.#timer = setTimeout(() => this.#advance(), 1000 * options.pace);
+    if (this.#root) this.#timer = setTimeout(() => this.#advance(), 1000 * (options.pace + deaf));
   }
 
   #advance() {
@@ -104,7 +105,7 @@ export class Scanner {
   #mark(element) {
     element.classList.add("lit");
     element.scrollIntoView({ block: "nearest" });
-    if (element.matches("button")) element.focus(); // so that a screen reader says it
+    element.focus(); // so that a screen reader says it
   }
 
   #shade([[left, width], [top, height]]) {

@@ -4,6 +4,7 @@ const RADIUS = 45; // CSS px that a touch may wobble about its place
 const MEMORY = 2000; // ms; what came earlier was the hand finding its place
 const SURE = 0.7; // of the time, within the radius
 const DEAD_ZONE = 0.25; // of a joystick's radius
+const FULL = 0.65; // of it, which is at the arrows
 const SIDE_SLIP = 0.45; // a push within 24° of an axis is along it
 
 /**
@@ -30,7 +31,7 @@ export function settle(samples) {
 export function deflection([x, y]) {
   const reach = Math.hypot(x, y);
   if (reach <= DEAD_ZONE) return [0, 0];
-  const strength = Math.min(1, (reach - DEAD_ZONE) / (0.75 - DEAD_ZONE));
+  const strength = Math.min(1, (reach - DEAD_ZONE) / (FULL - DEAD_ZONE));
   if (Math.abs(y) < SIDE_SLIP * Math.abs(x)) return [Math.sign(x) * strength, 0];
   if (Math.abs(x) < SIDE_SLIP * Math.abs(y)) return [0, Math.sign(y) * strength];
   return [(x / reach) * strength, (y / reach) * strength];

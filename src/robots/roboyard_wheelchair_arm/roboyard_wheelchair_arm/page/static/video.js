@@ -48,7 +48,7 @@ export class Video {
 
   /** A place is [x, y] from 0 to 1 across the picture. Whole pixels are at their centres. */
   pixelOf([x, y]) {
-    return [x * this.canvas.width - 0.5, y * this.canvas.height - 0.5];
+    return [x * this.canvas.width, y * this.canvas.height].map((at) => Math.max(0, at - 0.5));
   }
 
   placeOf([u, v]) {
