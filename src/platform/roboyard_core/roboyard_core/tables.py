@@ -158,7 +158,7 @@ def _read_cells(
         enumerate(lines[:_LINES_BEFORE_HEADER]), "\t;," + " " * may_lack_header
     ):
         header = [cell.lower().removeprefix("'") for cell in _cells(line, delimiter)]
-        numbers = sum(map(_is_number, header)) * (not line.startswith("#"))
+        numbers = sum(map(_is_number, header)) * (not line.startswith("# "))
         if is_bare := may_lack_header and numbers > max(len(header) / 2, 1):
             header = []
         if is_bare or (len(header) > 1 and is_header(header)):

@@ -121,6 +121,8 @@ def read(
     if not header:
         line, cells = next(iter(rows.items()))
         header = next((list(names) for names in unnamed if len(names) == len(cells)), [])
+        if any(len(re.split("[,;\t]", title.strip(",;\t"))) == len(cells) for title in above):
+            raise InputError(f"{path} has a header, but not with {wanted}.")
         if not header:
             raise InputError(f"{path}, line {line}: {len(cells)} values, but it needs {wanted}.")
     places: dict[str, int] = {}
@@ -135,6 +137,7 @@ def read(
         if len(cells) > len(header):
             raise InputError(f"{path}, line {line}: {len(cells)} values for {len(header)} columns.")
     table = Columns(path, " ".join(above), header, places, units, rows)
+    _take_row_of_units(table)
     _refuse_mixed_decimals(table)
     return table
 
@@ -149,6 +152,14 @@ def _parse(text: str) -> tuple[float, str]:
     sign, factor, pi, divisor, unit = match.groups("")
     value = float(sign + (factor or "1")) * (math.pi if pi else 1) / int(divisor or 1)
     return value, unit or ("rad" if pi else "")
+
+
+def _take_row_of_units(table: Columns) -> None:
+    line = next(iter(table.rows))
+    said = {name: table.text(line, name).lower().strip("()[]-") for name in table.places}
+    if len(table.rows) > 1 and all(re.fullmatch(f"{_UNIT}|", unit) for unit in said.values()):
+        table.units.update({name: unit for name, unit in said.items() if unit})
+        del table.rows[line]
 
 
 def _refuse_mixed_decimals(table: Columns) -> None:

@@ -39,7 +39,7 @@ _ALIASES = {
 }
 _DH, _ORIGIN = {"a", "alpha", "d"}, ("x", "y", "z", "roll", "pitch", "yaw")
 _AXIS = ("axis_x", "axis_y", "axis_z")
-_TYPES = {"": "revolute", "r": "revolute", "p": "prismatic"} | {
+_TYPES = {"r": "revolute", "p": "prismatic"} | {
     name: name for name in ("revolute", "prismatic", "continuous", "fixed")
 }
 # What a table leaves out: the range to either side, the speed and the effort.
@@ -128,6 +128,8 @@ def _has_offset(table: Columns, line: int) -> bool:
 
 def _from_origins(table: Columns) -> list[_Joint]:
     joints = []
+    if lacking := [name for name in _AXIS if name not in table]:
+        raise InputError(f"{table.path} lacks the column '{lacking[0]}'.")
     for line in table.rows:
         axis = np.array([table.number(line, name, PLAIN, 0) for name in _AXIS])
         joint = _joint(table, line, axis)
@@ -155,7 +157,7 @@ def _angle(table: Columns, line: int, name: str, default: float | None = None) -
 
 
 def _type(table: Columns, line: int) -> str:
-    if (text := table.text(line, "type")).lower() not in _TYPES:
+    if (text := table.text(line, "type") if "type" in table else "r").lower() not in _TYPES:
         raise InputError(
             f"{table.path}, line {line}: the type is '{text:.30}', "
             "but must be revolute, prismatic, continuous or fixed."
@@ -168,10 +170,12 @@ def _joint(table: Columns, line: int, axis: Array) -> _Joint:
     where, kind = f"{table.path}, line {line}", _type(table, line)
     name = table.text(line, "name") or str(list(table.rows).index(line) + 1)
     if not name.isprintable():
-        raise InputError(f"{where}: the joint's name has a control character.")
+        raise InputError(f"{where}: the joint's name has an unprintable character.")
     joint = _Joint(f"joint_{name}" if name.isdecimal() else name, kind, np.eye(4), axis)
     if kind == "fixed":
         return joint
+    if bool(table.text(line, "lower")) != bool(table.text(line, "upper")):
+        raise InputError(f"{where}: give both 'lower' and 'upper', or neither.")
     slides = kind == "prismatic"
     side, speed, effort = _ASSUMED_SLIDING if slides else _ASSUMED_TURNING
     lower, upper = (

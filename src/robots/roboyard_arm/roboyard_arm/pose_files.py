@@ -17,7 +17,7 @@ MAX_BYTES = 20 * MEGABYTE
 
 _POSITION, _QUATERNION = ("x", "y", "z"), ("qx", "qy", "qz", "qw")
 _ALIASES = (
-    {name: f"(p|pos|position|poseposition)?{name}" for name in _POSITION}
+    {name: f"(p|t|pos|position|poseposition)?{name}" for name in _POSITION}
     | {name: f"(q|quat|quaternion|orientation|poseorientation){name[1]}" for name in _QUATERNION}
     | {"t": "t|time"}
 )

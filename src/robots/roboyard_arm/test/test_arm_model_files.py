@@ -58,6 +58,7 @@ def test_a_table_gives_the_product_of_its_matrices(saved, rows, is_modified):
     "text",
     [
         "a_mm,alpha [deg],d (mm),theta_offset_deg\n" + SHEET,
+        "a,alpha,d,theta\n[mm],deg,mm,°\n" + SHEET,
         "My arm\n\nA / mm;α (°);D / mm;Offset [°]\n" + SHEET.replace(",", ",0;"),
         "a,alpha,d,theta\n.05,-pi/2,.35,q1\n.35,0,0,q2 - pi/2\n4 cm,-90°,0,q3\n0,π/2,350mm,θ4\n"
         "0,-0.5*pi,0,\n0,0,.08,0",
@@ -142,6 +143,8 @@ def test_poses_are_read_with_or_without_a_header(saved, text):
         ("0.5,0,0.4,0,0,1\n" + ROW, "line 1: 6 values"),
         ("0.5,nan,0.4,0,0,0,1\n" + ROW, "line 1: 'nan'"),
         ("x,y,z,qx,qy,qz,qw\n", "no rows"),
+        ("x,y,z,a,b,c,d\n" + ROW, "has a header, but not with"),
+        ("#DIV/0!,0,0.4,0,0,0,1\n" + ROW, "line 1: '#DIV"),
     ],
 )
 def test_bad_poses_are_refused_with_their_cause(saved, text, cause):

@@ -117,10 +117,8 @@ def registration_postures(reference: Reference, spread: float) -> Array:
 
     for _ in range(_REGISTRATION_POSTURES):
         gaps = np.linalg.norm((postures[:, None] - chosen) / spreads, axis=2).min(axis=1)
-        furthest = next(
-            filter(is_clear, postures[np.argsort(-gaps)[: np.count_nonzero(gaps)]]), None
-        )
-        if furthest is None:
+        furthest_first = postures[np.argsort(-gaps)[: np.count_nonzero(gaps)]]
+        if (furthest := next(filter(is_clear, furthest_first), None)) is None:
             raise InputError(
                 "No posture above the path can locate the tracker. Give --tracker-pose."
             )
