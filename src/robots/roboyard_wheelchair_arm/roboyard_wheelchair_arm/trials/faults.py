@@ -26,7 +26,7 @@ FAULTS = {  # each with the code that it must end in
     "The page asks for a stop": "CANCELED",
     "The power button": "MOTION_FAILED",
 }
-_AT_REST = 0.003  # m/s
+_AT_REST = 3e-4  # m from where it ends up; a held link still twitches in its play by 0.1 mm
 
 
 class Stop(NamedTuple):
@@ -62,16 +62,17 @@ def strike(bench: Bench, fault: str) -> Stop:
     if fault in ("The page asks for a stop", "The power button"):
         (power if fault == "The power button" else halt).call_async(Trigger.Request())
     session.wait(lambda: call.done)
-    session.sleep(0.2)
+    session.sleep(0.4)
     session.watchers.pop()
     beat.cancel()
 
     stops = [time for time, stage in bench.stages if stage == Stage.STOPPING and time >= struck_at]
     detected_at, rows = min(stops, default=math.nan), np.array(track)
-    speeds = np.linalg.norm(np.diff(rows[:, 1:], axis=0), axis=1) / np.diff(rows[:, 0])
-    rested_at = rows[1:, 0][speeds > _AT_REST].max(initial=struck_at)
+    speed = np.linalg.norm(rows[1, 1:] - rows[0, 1:]) / (rows[1, 0] - rows[0, 0])
+    is_away = np.linalg.norm(rows[:-1, 1:] - rows[-1, 1:], axis=1) > _AT_REST
+    rested_at = rows[1:, 0][is_away].max(initial=struck_at)
     code = code_name(call.result.error_code)
-    return Stop(code, speeds[0], detected_at - struck_at, rested_at - detected_at)
+    return Stop(code, speed, detected_at - struck_at, rested_at - detected_at)
 
 
 def trial(seed: int, fault: str) -> Stop:
