@@ -11,9 +11,11 @@ from roboyard_bringup.urdf import expand
 from roboyard_core.errors import InputError
 from roboyard_motion.chain import Chain
 from roboyard_motion.description import Description
+from roboyard_motion.rigid import invert
 
 TOOL, MARKER, CAMERA, IMU = "tool", "marker", "hand_optical", "imu_link"
 HOME = np.radians([0.0, 10, 10, 0, 40, 0])
+CALIBRATION_VERSION = 1
 _SAME_ARM = 0.05  # m, and about rad: a calibration that moves a joint further is another arm's
 
 
@@ -28,13 +30,20 @@ def planning_chain(description: Description, calibration: str, tip: str = TOOL) 
     if not calibration:
         return nominal
     corrected = Description(expand(Path(calibration), {}))
-    links = {joint.child for joint in corrected.joints.values()}
-    end = tip if tip in links else nominal.links[-1]
-    fitted = Chain.of(corrected, end) if end in links else None
+    for record in corrected.xml.iterfind("roboyard/calibration"):
+        if (version := record.get("version", "")) != str(CALIBRATION_VERSION):
+            raise InputError(
+                f"{calibration} is a calibration of the unknown version '{version:.20}'."
+            )
+    # It lacks the links that a job has added to a user's arm. They hang on the last that it has.
+    known = {joint.child for joint in corrected.joints.values()}
+    way = [joint.child for joint in description.chain(tip)]
+    shared = [link for link in way[way.index(nominal.links[-1]) :] if link in known]
+    fitted = Chain.of(corrected, shared[-1]) if shared else None
     if fitted is None or fitted.names != nominal.names:
         raise InputError(f"{calibration} is not of this arm, with {', '.join(nominal.names)}.")
     if (gaps := np.abs(fitted.origins - nominal.origins).max(axis=(1, 2))).max() > _SAME_ARM:
         joint = nominal.names[gaps.argmax()]
         raise InputError(f"{calibration} is not of this arm: it has '{joint}' somewhere else.")
-    tool = fitted.tool if end == tip else nominal.tool
+    tool = fitted.tool @ invert(Chain.of(description, shared[-1]).tool) @ nominal.tool
     return dataclasses.replace(nominal, origins=fitted.origins, sag=fitted.sag, tool=tool)

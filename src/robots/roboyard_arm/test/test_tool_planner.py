@@ -9,6 +9,7 @@ from geometry_msgs.msg import Point, Pose, PoseStamped
 from roboyard_interfaces.action import MoveTool
 
 from roboyard_arm.jobs.cell import open_cell, prepare
+from roboyard_arm.model_files import read_model
 from roboyard_arm.nodes.point_sensor import to_pose
 from roboyard_arm.options import ArmChoice
 from roboyard_cli.job import Job
@@ -132,3 +133,23 @@ def test_a_bad_choice_of_arm_is_refused(tmp_path, choice, options, words):
     files = {k: tmp_path / v for k in ("model", "calibration") if (v := getattr(choice, k))}
     with pytest.raises(InputError, match=words):
         prepare(Job("arm", "test", **options), choice._replace(**files))
+
+
+def test_a_calibration_of_the_users_own_model_moves_the_links_that_were_added(tmp_path):
+    (model := tmp_path / "gantry.csv").write_text(GANTRY)
+    text = read_model(model).description.urdf
+    (corrected := tmp_path / "calibrated.urdf").write_text(text.replace('xyz="0.2', 'xyz="0.203'))
+    plain, fitted = (
+        prepare(Job("arm", "test"), ArmChoice(model, calibration=file, home="0,0,0"))
+        for file in (None, corrected)
+    )
+    for link in ("tool", "marker"):
+        shift = fitted.chain_to(link).position(plain.home) - plain.chain_to(link).position(
+            plain.home
+        )
+        np.testing.assert_allclose(shift, [0.003, 0, 0], atol=1e-9)
+
+    record = '<roboyard><calibration version="2"/></roboyard></robot>'
+    corrected.write_text(text.replace("</robot>", record))
+    with pytest.raises(InputError, match="unknown version '2'"):
+        prepare(Job("arm", "test"), ArmChoice(model, calibration=corrected))
