@@ -29,7 +29,7 @@ from roboyard_wheelchair_arm.sight.planes import UnseenError
 PLAIN = "There is too little detail there to follow. Choose a spot with a mark or an edge near it."
 GONE = "The camera no longer sees the target."
 BLANK = "The camera sees nothing. It may be covered, or it may be too dark."
-HIDDEN = "Something is in front of the target."
+HIDDEN = "Something is in front of the target, or it has moved."
 
 _CELL, _FINE_CELL = 48, 16  # px for each corner: anywhere, and around the target
 _FEW, _MOST = 50, 150  # corners
@@ -45,6 +45,8 @@ _SURPRISE = 3.0  # px from the forecast, beyond which the key is warped again
 _RENEW_STRETCH, _RENEW_VISIBLE = 1.25, 0.7
 _PROBATION = 3  # pictures in which a new corner must move with the panel before it has a say
 _MOST_DEVIATION = 3.0  # px, σ of the panel's motion at the target
+_AROUND = 16  # corners nearest the target
+_AROUND_SHARE, _AROUND_AFTER_SEARCH = 0.55, 0.8  # of them, that must be in place
 _NEIGHBOURS, _MOST_RELIEF = 7, 6.0  # corners, and px by which they may leave the panel's motion
 
 
@@ -114,7 +116,8 @@ class Tracker:
         none = np.zeros(0, int)
         self._key = key = self._new_key(picture, np.eye(3), tap, none, np.zeros((0, 2)), none)
         key.standing[:] = _PROBATION
-        if len(key.ids) < 2 * LEAST_POINTS or deviation(key.pixels, _SURE * np.eye(2), tap) > 2:
+        is_bare = not (np.linalg.norm(key.pixels - tap, axis=1) < 1.5 * region).any()
+        if is_bare or len(key.ids) < 2 * LEAST_POINTS:
             raise UnseenError(PLAIN)
         self._tapped = self._region_features(picture, np.eye(3))
         self.track = Track(tap, key.ids, key.pixels, np.ones(len(key.ids), bool))
@@ -130,7 +133,7 @@ class Tracker:
         key = self._key
         if fit.deviation > _MOST_DEVIATION:
             raise UnseenError(GONE)
-        self._check_target(fit)
+        self._check_target(fit, _AROUND_AFTER_SEARCH if is_searched else _AROUND_SHARE)
         self._is_lost = False
 
         # A jolt does not go on.
@@ -218,12 +221,15 @@ class Tracker:
             raise UnseenError(GONE)
         return fit
 
-    def _check_target(self, fit: _Fit) -> None:
-        """The panel may be there, and yet not the target."""
+    def _check_target(self, fit: _Fit, least_share: float) -> None:
+        """The background may be there, and the target covered or moved away."""
         key = self._key
-        distances = np.linalg.norm(key.pixels - key.target, axis=1)
-        near = fit.visible & key.bold & (distances < self._region / 2)
-        if near.sum() >= _LEAST_WITNESSES and fit.found[near].mean() < _LEAST_WITNESSED:
+        if not flow.is_usable(self._usable, carry(fit.homography, key.target)):
+            return
+        bold = np.flatnonzero(fit.visible & key.bold)
+        near = bold[np.argsort(np.linalg.norm(key.pixels[bold] - key.target, axis=1))[:_AROUND]]
+        relief = np.linalg.norm(fit.pixels[near] - carry(fit.homography, key.pixels[near]), axis=1)
+        if np.sum(fit.found[near] & (relief < _MOST_RELIEF)) < least_share * len(near):
             raise UnseenError(HIDDEN)
 
     def _relief(self, fit: _Fit) -> Array:
