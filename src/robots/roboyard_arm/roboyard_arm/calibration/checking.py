@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from roboyard_arm.calibration.fitting import calibrate
 from roboyard_arm.calibration.identifying import identifiability, most_identifiable
 from roboyard_arm.calibration.registering import register_nominal, spans
 from roboyard_arm.calibration.unknowns import length_of, with_point
@@ -77,9 +78,9 @@ def _check_count(chain: Chain, q: Array) -> Iterator[str]:
     count, fewest = int(number_poses(q).max()) + 1, fewest_poses(chain)
     repeats = f"The {len(q)} rows hold only {count} different pose(s); the others are repeated."
     if count < fewest:
-        found = repeats if count < len(q) else f"There are only {count}."
+        found = repeats if count < len(q) else f"The file has only {count}."
         raise InputError(
-            f"Too few poses. {found} This arm needs at least {fewest}, and {5 * fewest} do better. "
+            f"Too few poses. {found} This arm needs at least {fewest}, and {3 * fewest} do better. "
             "`roboyard arm suggest-poses` picks good ones."
         )
     if count < len(q):
@@ -115,6 +116,11 @@ def _check_scale(chain: Chain, q: Array, points: Array) -> None:
     if nominal < 1e-6:  # only the target's offset moves
         return
     ratio = np.median(spans(points)) / nominal
+    if 15 < ratio < 150 and np.ptp(q, axis=0).max() < 0.25:
+        raise InputError(
+            f"The joints hardly move, but the points spread {ratio:.0f} times as far as the "
+            "model's tip. Are the angles radians, though the header says degrees?"
+        )
     if ratio > 15:
         unit = min(_LENGTHS, key=lambda name: abs(math.log(ratio / _LENGTHS[name][0])))
         raise InputError(
@@ -141,15 +147,21 @@ def _check_agreement(chain: Chain, q: Array, points: Array) -> None:
     if found < _SUSPECT * spread:
         return
     finding = f"The model misses the points by {found * 1e3:.0f} mm (median)"
-    least, slip = min((misfit(*data), words) for words, *data in _slips(chain, q, points))
+    misfits = {words: misfit(*data) for words, *data in _slips(chain, q, points)}
+    # Two slips may move the point alike. The likelier one comes first.
+    slip, least = next(each for each in misfits.items() if each[1] <= 1.2 * min(misfits.values()))
     if least < min(found / 4, _HOPELESS * spread):
         raise InputError(f"{finding}, but by {least * 1e3:.2g} mm if {slip}.")
-    if found > _HOPELESS * spread:
+    if found > _HOPELESS * spread and _fitted_misfit(chain, q, points) > _SUSPECT * spread:
         raise InputError(
             f"{finding}, which is too far for a calibration. Check that it is this arm and --tip, "
             "that its angles and the joints' are radians and not degrees, that the joints' zeros "
             "are the model's, and that each row's point belongs to its joints."
         )
+
+
+def _fitted_misfit(chain: Chain, q: Array, points: Array) -> float:
+    return calibrate(chain, q, points, sag=False).rigid.noise
 
 
 def _slips(chain: Chain, q: Array, points: Array) -> Iterator[tuple[str, Array, Array]]:
@@ -163,12 +175,13 @@ def _slips(chain: Chain, q: Array, points: Array) -> Iterator[tuple[str, Array, 
         unit, size = ("millimetres", 1e-3) if slides else ("degrees", degree)
         yield f"'{name}' is in {unit}. Say so in the header", q * size**only, points
         yield f"'{name}' counts the other way. Negate it", q * (1 - 2 * only), points
-        for angle in () if slides else (-90, 90, 180):
-            yield f"{angle}° is added to '{name}'", q + only * angle * degree, points
     for first, second in itertools.combinations(range(len(turns)), 2):
         swapped = q.copy()
         swapped[:, [first, second]] = q[:, [second, first]]
         yield f"'{chain.names[first]}' and '{chain.names[second]}' are swapped", swapped, points
+    for joint, angle in itertools.product(np.flatnonzero(turns), (-90, 90, 180)):
+        turned = q + np.eye(len(turns))[joint] * angle * degree
+        yield f"{angle}° is added to '{chain.names[joint]}'", turned, points
 
 
 def _listed(chain: Chain, chosen: Array) -> str:

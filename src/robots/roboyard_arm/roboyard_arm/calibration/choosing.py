@@ -14,7 +14,6 @@ from roboyard_motion.description import Description
 from roboyard_motion.rigid import invert
 from roboyard_motion.tree import pose_of
 
-MAX_POSES = 500
 _CANDIDATES = 1500
 _CLEARANCE = 0.1  # of the arm's length, for the bulk of its links and what the tip carries
 _STEP = 0.05  # rad, or of the arm's length, between the postures checked on a move
@@ -63,10 +62,14 @@ def default_ranges(chain: Chain, home: Array) -> Array:
 
 
 def random_poses(floor: Floor, ranges: Array, home: Array, random: np.random.Generator) -> Array:
-    """Candidates that a straight move from `home` reaches. Many lie at the ends of the ranges."""
+    """Candidates that a straight move from `home` reaches. Many lie at the ends of the ranges.
+
+    None folds the wrist in to under half its distance at home from the first joint's axis.
+    """
     parts = np.clip(random.uniform(-0.15, 1.15, (4 * _CANDIDATES, len(home))), 0, 1)
     q = ranges[:, 0] + parts * np.ptp(ranges, axis=1)
-    q = q[floor.clears(q)][:_CANDIDATES]
+    is_open = (_outreach(floor.chain, q) >= _outreach(floor.chain, home) / 2).all(axis=1)
+    q = q[is_open & floor.clears(q)][:_CANDIDATES]
     return q[floor.clears_moves(home, q)] if len(q) else q
 
 
@@ -159,6 +162,12 @@ def _slopes(chain: Chain, q: Array) -> Array:
 def _gram(slopes: Array) -> Array:
     rows = slopes.reshape(-1, slopes.shape[2])
     return rows.T @ rows
+
+
+def _outreach(chain: Chain, q: Array) -> Array:
+    """From the first joint's axis, if it turns, to the last link and to the tip."""
+    ends = invert(chain.origins[0]) @ chain.frames(q)[..., -1:, :, :] @ [np.eye(4), chain.tool]
+    return np.linalg.norm(np.cross(ends[..., :3, 3], chain.axes[0]), axis=-1) * ~chain.slides[0]
 
 
 def _heights(chain: Chain, q: Array) -> Array:

@@ -18,7 +18,7 @@ from roboyard_cli.job import Job, Outcome
 from roboyard_core.errors import InputError, suggest
 
 _SENSORS = ("laser", "mocap")
-_COUNT = 60
+_COUNT = 40
 
 Count = Annotated[
     int | None, Option(metavar="N", min=1, max=500, help=f"How many poses. Default: {_COUNT}.")

@@ -50,7 +50,7 @@ class Unknowns:
         ]
         if distorted is not None:
             self._middle = np.median(distorted, axis=0)
-            self._radius = np.median(np.linalg.norm(distorted - self._middle, axis=1))
+            self._radius = np.median(np.linalg.norm(distorted - self._middle, axis=1)) or 1.0
             self.each.append(Unknown("sensor.scale", "", SCALE))
             self.each += [Unknown(f"sensor.warp.{i}", "m", WARP) for i in range(3 * len(_POWERS))]
         self.nominal = len(self.each)
@@ -114,7 +114,7 @@ class Unknowns:
         measured = predicted if points is None else self.located(values, sensor, points)
         rows = [  # one for each unknown
             np.broadcast_to(-np.eye(3), (len(q), 3, 3)),
-            np.cross((measured - sensor[:3, 3])[:, None], np.eye(3)),
+            np.cross((predicted - sensor[:3, 3])[:, None], np.eye(3)),
             tip[:, :3, :3].swapaxes(1, 2),
         ]
         if points is not None and self.nominal > FRAMES:
@@ -133,7 +133,7 @@ class Unknowns:
 
     def _distortions(self, points: Array) -> Array:
         """The shift of each point for a unit of the scale, and of each term of the warp."""
-        offsets = points - self._middle
+        offsets = np.clip(points - self._middle, -3 * self._radius, 3 * self._radius)
         # With these weights, independent terms make a field as smooth as a Gaussian process's.
         terms = (offsets[:, None] / self._radius) ** _POWERS / np.sqrt(factorial(_POWERS))
         warps = terms.prod(axis=2)[..., None, None] * np.eye(3)

@@ -15,7 +15,7 @@ from roboyard_core.arrays import Array
 from roboyard_motion.chain import Chain
 
 SAME_POSE = 0.005  # rad or m, on every joint
-_ONE_BY_ONE, _MANY = 30, 1000  # poses; between them there are ten folds, and above them five
+_ONE_BY_ONE, _MANY = 30, 1000  # poses; between them there are ten folds, and above them three
 _LEAST_GAIN, _CONFIDENCE = 0.05, 0.95
 
 Progress = Callable[[int, int], None]
@@ -49,7 +49,7 @@ def cross_validate(
     points. Repeats of a pose are held out together."""
     poses = number_poses(q)
     count = int(poses.max()) + 1
-    folds = count if count <= _ONE_BY_ONE else 10 if count <= _MANY else 5
+    folds = count if count <= _ONE_BY_ONE else 10 if count <= _MANY else 3
     fold_of = np.random.default_rng(0).permutation(count)[poses] % folds
     distances = np.empty((3, len(q)))
     for fold in range(folds):

@@ -97,9 +97,9 @@ def _check_poses(source: Path, table: pose_files.Table, floor: Floor, home: Arra
     checking.check_units(chain, q)
     for row, joint in np.argwhere((q < chain.lower) | (q > chain.upper))[:1]:
         raise InputError(
-            f"{source}, line {table.lines[row]}: {chain.names[joint]} is {q[row, joint]:g}, outside "
-            f"{chain.lower[joint]:.4g} to {chain.upper[joint]:.4g}. Values are in rad and m, "
-            "unless the header says [deg] or [mm]."
+            f"{source}, line {table.lines[row]}: {chain.names[joint]} is {q[row, joint]:g}, "
+            f"outside {chain.lower[joint]:.4g} to {chain.upper[joint]:.4g}. Values are in rad and "
+            "m, unless the header says [deg] or [mm]."
         )
     for row in np.flatnonzero(~floor.clears(q))[:1]:
         raise InputError(f"{source}, line {table.lines[row]}: the arm would be below its base.")

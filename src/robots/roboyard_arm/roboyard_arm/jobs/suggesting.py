@@ -84,7 +84,9 @@ def pose_picture(chain: Chain, q: Array) -> Figure:
     figure = Figure((9.6, 4.2), layout="constrained")
     tips = chain.position(q)
     joints = np.concatenate([chain.frames(q)[..., :3, 3], tips[:, None]], axis=1)
-    for axes, upward, title in zip(figure.subplots(1, 2), (1, 2), ("above", "side"), strict=True):
+    for axes, upward, title in zip(
+        figure.subplots(1, 2), (1, 2), ("above", "the side"), strict=True
+    ):
         axes.plot(joints[..., 0].T, joints[..., upward].T, color="0.8", linewidth=0.6)
         axes.plot(tips[:, 0], tips[:, upward], ".-", linewidth=0.5)
         axes.set(title=f"from {title}", xlabel="x, m", ylabel=f"{'xyz'[upward]}, m", aspect="equal")
