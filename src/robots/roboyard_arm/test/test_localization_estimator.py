@@ -148,8 +148,10 @@ def test_it_tracks_through_late_and_lost_pictures_and_a_gap_of_the_imu(events):
     late.insert(210, Reading(late[210].stamp, np.full(3, np.nan), np.zeros(3)))
     estimator, stamps, errors = run(late)
     assert (estimator.starts, estimator.refused.total()) == (1, 0)
-    assert (stamps < 1.4).sum() > 200 and stamps[-1] > 1.99
-    assert errors[stamps < 1.4].max() < 0.006 and errors[-1] < 0.003
+    assert (stamps < 1.4).sum() > 200
+    assert stamps[-1] > 1.99
+    assert errors[stamps < 1.4].max() < 0.006
+    assert errors[-1] < 0.003
     assert estimator.camera[1] == pytest.approx(1 / 1.003, abs=0.001)
 
 
@@ -160,8 +162,10 @@ def test_without_tags_it_stops_once_unsure_and_comes_back(blackout, starts):
     blind = sightings(events, lambda stamp, rays: {} if 0.6 < stamp < back else rays)
     estimator, stamps, errors = run(blind)
     assert 0.8 < stamps[stamps < back].max() < 2
-    assert stamps[-1] > back + 0.3 and estimator.starts == starts
-    assert errors.max() < 0.02 and errors[-1] < 0.004
+    assert stamps[-1] > back + 0.3
+    assert estimator.starts == starts
+    assert errors.max() < 0.02
+    assert errors[-1] < 0.004
     assert estimator.refused.keys() == {"no_tags"}
 
 
@@ -173,9 +177,15 @@ def test_unsurveyed_tags_of_unknown_size_carry_it_on(events):
         events,
         lambda stamp, rays: {t: r for t, r in rays.items() if stamp < 0.7 or t not in few.poses},
     )
-    estimator, stamps, errors = run(hidden, few)
+    bumped = sightings(
+        hidden,
+        lambda stamp, rays: rays | {15: rays[15] + 0.05} if stamp > 1.5 and 15 in rays else rays,
+    )
+    estimator, stamps, errors = run(bumped, few)
+    assert not estimator.refused
     assert len(estimator.window.unsurveyed) == MOST_UNSURVEYED
-    assert stamps[-1] > 1.99 and errors[-100:].max() < 0.004
+    assert stamps[-1] > 1.99
+    assert errors[-100:].max() < 0.004
     window, index = estimator.window, estimator.window.unsurveyed.index(16)
     x, y, inverse_depth = window.state.features[4 * index]
     corner = window.anchors[4 * index] @ [
@@ -189,17 +199,18 @@ def test_unsurveyed_tags_of_unknown_size_carry_it_on(events):
 
 def test_a_tag_out_of_place_is_left_out_and_named(events):
     def swapped(_, rays):
-        return rays | {12: rays[16], 16: rays[12], 20: rays[20] + 0.02}
+        return rays | {12: rays[16], 16: rays[12], 13: rays[13] + 0.02}
 
     estimator, _, errors = run(sightings(until(events, 0.5), swapped))
-    assert sorted(estimator.wrong_tags) == [12, 16, 20]
+    assert sorted(estimator.wrong_tags) == [12, 13, 16]
     assert errors.max() < 0.005
 
 
 def test_a_lone_tag_that_contradicts_the_imu_is_refused(events):
     lone = sightings(until(events, 0.7), lambda t, rays: {16: rays[15]} if 0.45 < t < 0.5 else rays)
     estimator, _, errors = run(lone)
-    assert estimator.refused == {"conflict": 1} and estimator.starts == 1
+    assert estimator.refused == {"conflict": 1}
+    assert estimator.starts == 1
     assert errors.max() < 0.005
 
 

@@ -22,7 +22,8 @@ def read(folder, text):
     "text",
     [
         "id,x,y,z,qx,qy,qz,qw,size\n3,0.5,0,0.1,0,0,0.7071068,0.7071068,0.06\n",
-        "\ufeffWall\r\nTag ID;X [mm];Y [mm];Z [mm];roll;pitch;yaw_deg;size_mm\r\n3;500,0;0;100;0;0;90;60",
+        "\ufeffWall\r\nTag ID;X [mm];Y [mm];Z [mm];roll;pitch;yaw_deg;size_mm\r\n"
+        "3;500,0;0;100;0;0;90;60",
     ],
 )
 def test_a_survey_gives_the_corners(tmp_path, text):

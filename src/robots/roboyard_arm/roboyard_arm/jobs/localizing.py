@@ -67,7 +67,7 @@ def run(
             )
             outcome.code = error.code
 
-    outcome.notes += setup.notes
+    outcome.notes += [*setup.notes, *["Interrupted: this is what was done."] * outcome.interrupted]
     report = Report(f"Correction by the {sensor}" if sensor else "Line test")
     if isinstance(test, LineTest):
         _tell_of_line(test, log.rate if log else 0.0, outcome, report)

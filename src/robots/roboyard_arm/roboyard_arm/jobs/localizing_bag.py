@@ -49,6 +49,7 @@ def run(
             estimates += recording.play(estimator, survey.family, show)
         except KeyboardInterrupt:
             outcome.interrupted = True
+            outcome.notes.append("Interrupted: the rest of the bag is left out.")
         outcome.notes += dict.fromkeys(files.notes)
     if not estimates and outcome.interrupted:
         raise KeyboardInterrupt

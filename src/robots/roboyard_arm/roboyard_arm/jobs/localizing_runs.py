@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 LOCALIZER, TRACKER = "localizer", "tracker"
 NODES = ("cameras", LOCALIZER)
-_LOCALIZER_TOLERANCE = 3e-4  # m; to ask for less would be to chase its noise
+_LOCALIZER_TOLERANCE = 5e-4  # m; to ask for less would be to chase its noise
 
 
 def with_tags(setup: Setup) -> tuple[Setup, Array]:

@@ -14,7 +14,7 @@ from scipy.linalg import block_diag
 
 from roboyard_arm.localization.preintegration import Motion, preintegrate
 from roboyard_arm.localization.reckoning import Reckoning
-from roboyard_arm.localization.resection import ASTRAY, MISFIT, resect
+from roboyard_arm.localization.resection import MISFIT, resect
 from roboyard_arm.localization.settings import EstimatorSettings
 from roboyard_arm.localization.state import CAMERA, State, as_pose
 from roboyard_arm.localization.survey import Survey
@@ -33,7 +33,7 @@ _MOST_CONFLICTS = 3  # in a row, before it starts afresh
 _STRAINED = 12.0  # σ, of an interval's inertial residual
 _SPEED_AT_START = 1.0  # m/s, σ
 _WILDEST = np.repeat([1e4, 2e3], 3)  # rate and force beyond any IMU's range, in any unit
-_NO_TAGS = RoboyardError("Too few surveyed tags are in sight.", "no_tags")
+_TOO_FEW = "Too few surveyed tags are in sight."
 
 
 class Mounts(NamedTuple):
@@ -122,8 +122,11 @@ class Estimator:
             ahead = self._waiting[0].stamp - self._readings[-1][0]
             if 0 < ahead < MEMORY:
                 return
+            frame = self._waiting.popleft()
+            if ahead > -MEMORY and frame.stamp < self._readings[0][0]:  # from before the IMU began
+                continue
             try:
-                self._take(self._waiting.popleft())
+                self._take(frame)
             except RoboyardError as trouble:
                 self.trouble, self.reasons[trouble.code] = trouble, str(trouble)
                 self.refused[trouble.code] += 1
@@ -153,7 +156,7 @@ class Estimator:
         elif camera is not None:
             window, fit = self._started(frame, camera, samples)
         else:
-            raise _NO_TAGS.with_traceback(None)
+            raise RoboyardError(_TOO_FEW, "no_tags")
         window = self._with_new_features(window, others)
         self.window = window
         if len(window.frames) >= _FEWEST_KEYFRAMES:
@@ -175,13 +178,16 @@ class Estimator:
         spreads = np.repeat([1, 1, _SPEED_AT_START, imu.gyro_bias, imu.accel_bias], 3)
         covariance = block_diag(np.eye(3) * STANDARD_GRAVITY**2, of_camera, np.diag(spreads**2))
         self.starts += 1
-        return Window.start(self._survey.corners, frame, state, covariance).solved()
+        try:
+            return Window.start(self._survey.corners, frame, state, covariance).solved()
+        except np.linalg.LinAlgError:
+            raise RoboyardError("These tags fix no pose.", "survey_misfit") from None
 
     def _continued(
         self, window: Window, frame: Keyframe, camera: Array | None, samples: Array
     ) -> tuple[Window, Fit]:
         if not any(tag in window.survey or tag in window.unsurveyed for tag in frame.rays):
-            raise _NO_TAGS.with_traceback(None)
+            raise RoboyardError(_TOO_FEW, "no_tags")
         state, since = window.state, window.frames[-1].stamp
         motion = preintegrate(samples, since, frame.stamp, state.biases[-1], self.settings.imu)
         pose, velocity = _predict(state, motion)
@@ -192,12 +198,11 @@ class Estimator:
                 window = window.marginalised()
             window = window.extended(frame._replace(motion=motion), pose, velocity)
             solved, fit = window.solved()
-            limit = max(ASTRAY, 2 * min(fit.tags.values()))
-            # An unsurveyed tag may have been moved. It is taken up again, as a new one.
-            if moved := [tag for tag in window.unsurveyed if fit.tags.get(tag, 0) > limit]:
-                for tag in moved:
-                    window = window.forgetting(tag)
-                solved, fit = window.solved()
+            limit = max(MISFIT, 3 * min(fit.tags.values()))
+            if moved := {tag for tag, miss in fit.tags.items() if miss > limit}:
+                for tag in moved.intersection(window.unsurveyed):
+                    window = window.forgetting(tag)  # and taken up again, as a new one
+                solved, fit = window.ignoring(moved.intersection(window.survey)).solved()
             if np.median(list(fit.tags.values())) < MISFIT and fit.inertial < _STRAINED:
                 return solved, fit
         except np.linalg.LinAlgError:

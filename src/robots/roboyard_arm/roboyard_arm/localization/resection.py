@@ -12,7 +12,7 @@ from roboyard_core.arrays import Array
 from roboyard_core.errors import RoboyardError
 from roboyard_motion.rigid import apply, invert
 
-ASTRAY = 5.0  # σ, RMS over a tag's corners, beyond which it may be wrong
+_ASTRAY = 5.0  # σ, RMS over a tag's corners, beyond which it may be wrong
 MISFIT = 10.0  # σ, beyond which a picture does not fit at all
 _STANDING_OUT = 3.0  # times the others' miss
 _MOST_WRONG = 3
@@ -32,14 +32,14 @@ def resect(survey: Mapping[int, Array], rays: Mapping[int, Array], noise: float)
         return _fit(np.array([survey[t] for t in chosen]), np.array([rays[t] for t in chosen]))
 
     view, misses = fit(tags)
-    while misses.max() > ASTRAY * noise and len(tags) > 2 and len(wrong) < _MOST_WRONG:
+    while misses.max() > _ASTRAY * noise and len(tags) > 2 and len(wrong) < _MOST_WRONG:
         # A tag that is far out drags the fit along, so each suspect is judged by a fit without it.
         suspects = [tags[index] for index in np.argsort(-misses)[:4]]
         trials = {tag: fit([other for other in tags if other != tag]) for tag in suspects}
         worst = min(trials, key=lambda tag: trials[tag][1].mean())
         others_view, others = trials[worst]
         miss = _misses(others_view, survey[worst][None], rays[worst][None])[0]
-        if miss < max(ASTRAY * noise, _STANDING_OUT * np.median(others)):
+        if miss < max(_ASTRAY * noise, _STANDING_OUT * np.median(others)):
             break
         tags.remove(worst)
         wrong.append(worst)
@@ -48,7 +48,7 @@ def resect(survey: Mapping[int, Array], rays: Mapping[int, Array], noise: float)
         _check_size(
             view, np.array([survey[t] for t in tags]), np.array([rays[t] for t in tags]), noise
         )
-    if np.median(misses) > MISFIT * noise:
+    if not np.median(misses) < MISFIT * noise:
         raise RoboyardError(
             f"The tags miss their surveyed places by {np.median(misses) / noise:.0f} times "
             "'pixel_noise'. Check their order, size and spacing, and the camera's calibration.",
@@ -85,7 +85,7 @@ def _check_size(view: Array, corners: Array, rays: Array, noise: float) -> None:
     spreads = (expected**2).sum(axis=(1, 2))
     ratios = (found * expected).sum(axis=(1, 2)) / spreads
     ratio = float(np.median(ratios))
-    is_certain = abs(ratio - 1) * np.sqrt(np.median(spreads)) > ASTRAY * noise
+    is_certain = abs(ratio - 1) * np.sqrt(np.median(spreads)) > _ASTRAY * noise
     is_common = np.abs(ratios - ratio).max() < abs(ratio - 1) / 2
     if abs(ratio - 1) > _SIZE_TOLERANCE and is_certain and is_common:
         stated = np.median(np.linalg.norm(corners[:, 1] - corners[:, 0], axis=1))
