@@ -3,6 +3,7 @@
 The map's frame starts as that of the first picture, and its unit as the panel's distance then.
 """
 
+import contextlib
 from collections import deque
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ import cv2
 import numpy as np
 
 from roboyard_core.arrays import Array
+from roboyard_core.errors import InputError
 from roboyard_motion.rigid import apply, invert, register
 from roboyard_wheelchair_arm.sight import adjustment
 from roboyard_wheelchair_arm.sight.homographies import LEAST_POINTS
@@ -152,7 +154,8 @@ class Map:
         anchors = sound & is_old
         if anchors.sum() >= LEAST_POINTS:
             anchors &= moves <= 2 * np.median(moves[anchors])
-            views, points = _laid_on(old[anchors], points[anchors], views, points)
+            with contextlib.suppress(InputError):  # they lie on a line
+                views, points = _laid_on(old[anchors], points[anchors], views, points)
         self.ids, self.points = ids[sound], points[sound]
         for keyframe, view in zip(self.keyframes, views, strict=True):
             keyframe.view = view

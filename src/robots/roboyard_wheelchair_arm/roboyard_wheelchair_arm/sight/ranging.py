@@ -28,10 +28,12 @@ from roboyard_wheelchair_arm.sight.settings import SightSettings
 
 UNMOVED = "The camera has to move a little sideways to judge the distance."
 UNHEARD = "The distance sensor has not measured that surface yet. It must point at it."
+UNEVEN = "The surface there is too uneven to tell how far away the target is."
 UNSURE = "The distance sensor and the camera disagree about that surface."
 
 _LONGEST_GAP = 0.35  # s between the two pictures that a range is placed between
 _REGION_POINTS = 12  # the region grows until it holds so many
+_ROUGHEST = 0.02  # σ of the surface about its plane, as a part of the depth
 _LEAST_AGREEING = 0.6
 _STEEPEST_ECHO = np.cos(np.radians(45))  # a surface tilted further sends the sound elsewhere
 _SOUND_ERROR = 0.004  # σ of the speed of sound, as a part of it: 2 °C
@@ -68,13 +70,15 @@ def locate(
     `ranger` is that link's pose in the optical frame; `region` is the side of the ROI at z = 1.
     """
     frame = scene.frames[-1]
-    if frame.view is None:
-        raise UnseenError(UNMOVED)
     frames = [each for each in scene.frames if each.view is not None]
+    if frame.view is None or len(frames) < 2:
+        raise UnseenError(UNMOVED)
     points = apply(frame.view, scene.points)
     panel = fit_most(points[np.isin(scene.ids, frame.ids[frame.on_panel])])[0]
     ray = np.append(frame.target, 1)
     point, roughness = _on_surface(points, panel, ray, region)
+    if roughness > _ROUGHEST * point[2]:
+        raise UnseenError(UNEVEN)
 
     views = views_of(frames) @ invert(frame.view)
     outline = points[np.abs(panel.height(points)) < 0.03 * panel.offset]

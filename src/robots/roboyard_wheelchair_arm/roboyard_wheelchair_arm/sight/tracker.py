@@ -38,12 +38,12 @@ _SURE = 1 / 0.35  # 1/px; in a direction that is less sure, a corner goes with t
 _REDETECT = 10  # pictures between two looks at the region by SIFT
 _GATE = 4.0  # px of the tapped picture by which a match may differ from the whole panel's motion
 _DOUBT = 0.85  # of the share of corners that agreed before: below it, SIFT must confirm
-_LEAST_SHARE = 0.3
+_DOUBT_IF_WITNESSED, _LEAST_SHARE = 0.7, 0.3
 _LEAST_WITNESSES, _LEAST_WITNESSED = 4, 0.5
 _IN_PLACE = 2.0  # px
 _SURPRISE = 3.0  # px from the forecast, beyond which the key is warped again
 _RENEW_STRETCH, _RENEW_VISIBLE = 1.25, 0.7
-_PROBATION = 3  # pictures in which a new corner must move with the panel before it has a say
+_PROBATION = 2  # pictures in which a new corner must move with the panel before it has a say
 _MOST_DEVIATION = 3.0  # px, σ of the panel's motion at the target
 _AROUND = 16  # corners nearest the target
 _AROUND_SHARE, _AROUND_AFTER_SEARCH = 0.55, 0.8  # of them, that must be in place
@@ -88,6 +88,7 @@ class _Fit:
     pixels: Array
     visible: Array
     found: Array
+    in_place: Array  # found where they were last, against the panel
     on_panel: Array
     share: float  # of the bold corners in view that were found
     witnessed: float  # likewise of the witnesses, where they belong; NaN if too few are in view
@@ -133,7 +134,7 @@ class Tracker:
         key = self._key
         if fit.deviation > _MOST_DEVIATION:
             raise UnseenError(GONE)
-        self._check_target(fit, _AROUND_AFTER_SEARCH if is_searched else _AROUND_SHARE)
+        self._check_target(fit, is_searched)
         self._is_lost = False
 
         # A jolt does not go on.
@@ -203,11 +204,14 @@ class Tracker:
         in_place = found & (np.linalg.norm(pixels - carried - key.relief, axis=1) < _IN_PLACE)
         witnessed = in_place[witnesses].mean() if witnesses.sum() >= _LEAST_WITNESSES else np.nan
         share = found[judges].mean()
-        return _Fit(homography, pixels, visible, found, on_panel, share, witnessed, spread)
+        return _Fit(
+            homography, pixels, visible, found, in_place, on_panel, share, witnessed, spread
+        )
 
     def _is_doubtful(self, fit: _Fit) -> bool:
         """After a jolt by one button's pitch, most corners fit the neighbour just as well."""
-        least = np.maximum(_DOUBT * self._usual, (_LEAST_SHARE, _LEAST_WITNESSED))
+        doubts = (_DOUBT if np.isnan(fit.witnessed) else _DOUBT_IF_WITNESSED), _DOUBT
+        least = np.maximum(doubts * self._usual, (_LEAST_SHARE, _LEAST_WITNESSED))
         return bool((fit.agreement < least).any())
 
     def _search(self, picture: Array) -> _Fit:
@@ -221,7 +225,7 @@ class Tracker:
             raise UnseenError(GONE)
         return fit
 
-    def _check_target(self, fit: _Fit, least_share: float) -> None:
+    def _check_target(self, fit: _Fit, is_searched: bool) -> None:
         """The background may be there, and the target covered or moved away."""
         key = self._key
         if not flow.is_usable(self._usable, carry(fit.homography, key.target)):
@@ -229,7 +233,8 @@ class Tracker:
         bold = np.flatnonzero(fit.visible & key.bold)
         near = bold[np.argsort(np.linalg.norm(key.pixels[bold] - key.target, axis=1))[:_AROUND]]
         relief = np.linalg.norm(fit.pixels[near] - carry(fit.homography, key.pixels[near]), axis=1)
-        if np.sum(fit.found[near] & (relief < _MOST_RELIEF)) < least_share * len(near):
+        there = fit.in_place[near] if is_searched else fit.found[near] & (relief < _MOST_RELIEF)
+        if there.sum() < (_AROUND_AFTER_SEARCH if is_searched else _AROUND_SHARE) * len(near):
             raise UnseenError(HIDDEN)
 
     def _relief(self, fit: _Fit) -> Array:
