@@ -19,7 +19,7 @@ nodes:
     type: roboyard_arm.nodes.controller:ArmController
     settings: roboyard_arm.servoing.settings:ArmControllerSettings
   cameras:
-    type: roboyard_vision.nodes.cameras:Cameras
+    type: roboyard_wheelchair_arm.nodes.cameras:HandCamera
     sim_type: roboyard_wheelchair_arm.simulation.cameras:SceneCamera
     gazebo_type: roboyard_wheelchair_arm.simulation.cameras:GazeboSceneCamera
     settings: roboyard_wheelchair_arm.simulator_settings:SceneCameraSettings

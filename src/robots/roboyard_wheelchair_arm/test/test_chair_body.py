@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from roboyard_bringup.stack import load_stack
+from roboyard_core.loading import load
 from roboyard_motion.chain import Chain
 from roboyard_motion.rigid import difference, invert
 from roboyard_wheelchair_arm.simulation.rig import ChairRig
@@ -184,3 +185,10 @@ def test_gazebos_camera_follows_the_joint_states_and_its_board_is_idle(stack):
         button = session.nodes["cameras"].scene.buttons["5"]
     assert button == pytest.approx([0.557, 0, 0.2836], abs=1e-3)
     assert np.std(pictures[0].data) > 20
+
+
+@pytest.mark.parametrize("backend", ["sim", "hardware", "gazebo"])
+def test_each_backends_camera_takes_the_parameters_that_it_is_given(backend):
+    pytest.importorskip("rclpy")
+    plan = load_stack("wheelchair-arm", backend).nodes["cameras"]
+    assert load(plan.type).settings_type is type(plan.settings)

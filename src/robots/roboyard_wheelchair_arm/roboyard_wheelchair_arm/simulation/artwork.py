@@ -100,19 +100,16 @@ class Artwork:
     front: Canvas
 
 
-def around(kind: str) -> Colour:
-    return DOOR_COLOUR if kind == "door" else WALL_COLOUR
-
-
 @functools.lru_cache(maxsize=2)
 def paint(kind: str, seed: int) -> Artwork:
     random = np.random.default_rng([seed, 3])
-    wall = Canvas(WALL, _COARSE, around(kind))
+    around = DOOR_COLOUR if kind == "door" else WALL_COLOUR
+    wall = Canvas(WALL, _COARSE, around)
     (_paint_door if kind == "door" else _paint_wall)(wall, random)
 
     (left, bottom, right, top), colour = FRONTS[kind]
     box = left - _MARGIN, bottom - _MARGIN, right + _MARGIN, top + _MARGIN
-    front = Canvas(box, _FINE, around(kind))
+    front = Canvas(box, _FINE, around)
     middle, size = ((left + right) / 2, (bottom + top) / 2), (right - left, top - bottom)
     front.box(middle, (size[0] + 0.002, size[1] + 0.002), (70, 74, 78))
     front.box(middle, size, colour)

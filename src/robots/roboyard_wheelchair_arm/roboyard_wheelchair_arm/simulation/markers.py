@@ -11,7 +11,7 @@ from roboyard_nodes import markers
 from roboyard_wheelchair_arm.simulation import artwork
 from roboyard_wheelchair_arm.simulation.scenes import PROUD, Scene
 
-_WALL = (-0.4, -0.4, 0.4, 0.4)  # m; more would hide the arm
+_DOOR = (-0.4, -0.4, 0.4, 0.4)  # m, of the part that is drawn
 _BUTTON = (235, 235, 235)
 _AROUND = np.linspace(0, math.tau, 13)
 _RIM = artwork.BUTTON_RADIUS * np.column_stack([np.cos(_AROUND), np.sin(_AROUND)])
@@ -22,13 +22,13 @@ def draw_scene(scene: Scene, frame: str) -> MarkerArray:
     if scene.is_empty:
         return MarkerArray()
     box, colour = artwork.FRONTS[scene.settings.kind]
-    parts = [
-        ("wall", _rectangle(*_WALL), -0.002, artwork.around(scene.settings.kind)),
-        ("front", _rectangle(*box), 0.0, colour),
-    ]
+    parts = [("front", _rectangle(*box), 0.0, colour)]
+    if scene.settings.kind == "door":  # a wall would hide the arm
+        parts.append(("door", _rectangle(*_DOOR), -PROUD, artwork.DOOR_COLOUR))
     parts += [
-        (f"button {label}", _DISC + place, PROUD, artwork.GLOW if label in scene.lit else _BUTTON)
+        (f"{label} {side}", _DISC + place, height, artwork.GLOW if label in scene.lit else _BUTTON)
         for label, place in scene.places.items()
+        for side, height in (("before", PROUD), ("behind", -PROUD))  # to be seen from anywhere
     ]
     drawn = []
     for name, flat, height, (blue, green, red) in parts:

@@ -73,7 +73,7 @@ class Film:
         boxes = self._around(outlines[seen, :, :2] / outlines[seen, :, 2:])
         level = self._level_of(canvases[0], view)
         to_plane = _to_plane(canvases[0], level)
-        for index, (left, top, right, bottom) in zip(seen, boxes, strict=True):
+        for index, (left, top, right, bottom) in zip(seen.tolist(), boxes, strict=True):
             if right <= left or bottom <= top:
                 continue
             moved = to_plane.copy()

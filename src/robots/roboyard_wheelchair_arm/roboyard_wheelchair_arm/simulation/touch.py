@@ -130,7 +130,7 @@ class Touch:
     def _bump(self, depths: Array, places: Array) -> None:
         near = {self._links[part] for part in np.flatnonzero(depths > -_APART) if part}
         self._bumping &= near
-        for part in np.flatnonzero(depths[1:] > 0) + 1:
+        for part in (np.flatnonzero(depths[1:] > 0) + 1).tolist():
             if (link := self._links[part]) not in self._bumping:
                 self._bumping.add(link)
                 self.bumped.append(link)
