@@ -67,6 +67,7 @@ class Desk:
         self._turn = 0
         self._notice = ""  # why we stopped the arm, or refused to move it
         self._was_attended = False
+        self._held_in: int | None = None  # the turn in which a joystick is being held
         self._before = Condition()
 
     def post(self, visitor: Visitor, message: Message | None) -> None:
@@ -151,6 +152,7 @@ class Desk:
             self._begin_turn(words.NO_VIDEO_TO_START)
         elif isinstance(order, Jog):
             self._notice, self._jogged_at = "", self._now
+            self._held_in = self._turn if any(order.linear + order.angular) else None
             self._arm.jog(
                 _scaled(order.linear, self._settings.jog_speed),
                 _scaled(order.angular, self._settings.jog_turn_rate),
@@ -232,7 +234,8 @@ class Desk:
             self.operator, self._was_attended = None, False
 
     def _interrupt(self, reason: str) -> None:
-        if self._is_moving():
+        """A held joystick counts even if its jog has lapsed, or it would go on with the link."""
+        if self._is_moving() or self._held_in == self._turn:
             self._stop(reason)
 
     def _stop(self, reason: str) -> None:

@@ -3,7 +3,7 @@
 from roboyard_wheelchair_arm.page.arm import Condition, Power
 
 READY = "Ready. Tap a button in the picture."
-STOPPED = "Stopped, as you asked."
+STOPPED = "Stopped on request."
 STOPPED_BY_ANOTHER = "Stopped from another screen."
 PAGE_CLOSED = "Stopped, because the page was closed or lost its connection."
 PAGE_HIDDEN = "Stopped, because the page was hidden."

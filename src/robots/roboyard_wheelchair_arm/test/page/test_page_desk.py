@@ -134,6 +134,21 @@ def test_a_fault_halts_the_arm_in_time_and_nothing_resumes(room, arm, reason, ki
     assert arm.calls[-1] == ("go_home",)
 
 
+@pytest.mark.parametrize("is_held", [True, False])
+def test_a_joystick_that_is_held_through_a_silence_must_be_taken_anew(room, arm, is_held):
+    tab = room.open()
+    turn = tab.state["turn"]
+    tab.order("jog", **AHEAD)
+    if not is_held:
+        tab.order("jog", linear=[0, 0, 0], angular=[0, 0, 0])
+    tab.speaks = False
+    room.run(0.2)
+    arm.tell(moving=False, jogging=False)  # the planner lets a jog lapse before we notice
+    room.run(1)
+    assert (tab.state["turn"] != turn) == is_held
+    assert tab.state["text"] == (words.LINK_SILENT if is_held else words.READY)
+
+
 def test_without_video_nothing_starts_and_the_planner_hears_of_no_operator(room, arm):
     tab = room.open()
     tab.draws = False

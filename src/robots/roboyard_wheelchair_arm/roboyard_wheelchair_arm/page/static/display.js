@@ -45,7 +45,10 @@ export function showState(state, video, { mayStart, mayJog, hasStopped }) {
   offer(byId("power-off"), state.power !== undefined && state.power !== "off");
 }
 
-/** A question takes the place of the actions. It is {text, yes, no}, with answers {label, act}. */
+/**
+ * A question takes the place of the actions. It is {text, yes, no}, with answers
+ * {label, act} and perhaps an icon.
+ */
 export function showQuestion(question) {
   const hadFocus = byId("question").contains(document.activeElement);
   byId("question").hidden = !question;
@@ -54,6 +57,7 @@ export function showQuestion(question) {
   for (const id of ["yes", "no"]) {
     byId(id).hidden = !question?.[id];
     write(byId(id).querySelector("span"), question?.[id]?.label ?? "");
+    byId(id).querySelector("use").setAttribute("href", `#i-${question?.[id]?.icon ?? id}`);
   }
   if (question) {
     write(byId("where"), question.text);

@@ -120,7 +120,7 @@ function choose(place, isSure) {
 
 function questionOfControl() {
   const answer = (label, type) => ({ label, act: () => link.send({ type }) });
-  const off = answer("Power off", "power_off");
+  const off = { ...answer("Power off", "power_off"), icon: "lock" };
   if (state.role === "operator" && state.handover) {
     const text = "Another screen asks for control.";
     return { text, yes: answer("Hand over", "give"), no: answer("Keep it", "keep") };
