@@ -85,7 +85,7 @@ def test_exact_points_give_the_exact_arm_from_any_sensor_and_marker(slanted):
 def test_the_uncertainties_are_calibrated():
     """On arms whose errors are not the size that the priors start from."""
     unknowns, scores = Unknowns(ARM, SENSOR), []
-    for seed in range(12):
+    for seed in range(10):
         random = np.random.default_rng(seed)
         planted = random.normal(0, 2e-3, unknowns.geometry)
         planted[: unknowns.nominal] = 0

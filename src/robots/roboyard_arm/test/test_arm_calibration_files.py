@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 from roboyard_arm.arm_models import HOME, TOOL, builtin
 from roboyard_arm.calibration import pose_files
-from roboyard_arm.calibration.corrected_urdf import corrected_urdf, roll_pitch_yaw
+from roboyard_arm.calibration.corrected_urdf import corrected_urdf, roll_pitch_yaw, tip_shift
 from roboyard_arm.calibration.unknowns import with_point
 from roboyard_arm.settings import ArmErrors
 from roboyard_arm.simulation.true_arm import TrueArm
@@ -103,14 +103,19 @@ def test_angles_are_exact_near_gimbal_lock(beside):
     assert (Rotation.from_euler("xyz", angles) * turn.inv()).magnitude() < 1e-12
 
 
-@pytest.mark.parametrize("move_tip", [True, False])
-def test_the_corrected_urdf_is_the_fitted_chain_and_differs_in_origins_alone(move_tip):
-    fitted = with_point(TrueArm(ARM, ArmErrors(), 0).chain, np.zeros(3))
-    text = corrected_urdf(builtin(), fitted, np.eye(4), move_tip)
-    twice = Description(corrected_urdf(Description(text), fitted, np.eye(4), move_tip))
-    point = twice.numbers("roboyard/calibration[@version='1']/point", "xyz")
-    assert point.any() != move_tip
-    chain = with_point(Chain.of(twice, TOOL), point)
+@pytest.mark.parametrize(
+    ("tip", "marker", "left"), [(TOOL, 0.001, 0), (TOOL, 0.1, 3), ("flange", 0.001, 2)]
+)
+def test_the_corrected_urdf_is_the_fitted_chain_and_differs_in_origins_alone(tip, marker, left):
+    nominal = Chain.of(builtin(), tip)
+    built = dataclasses.replace(TrueArm(nominal, ArmErrors(), 0).chain, tool=nominal.tool)
+    fitted = with_point(built, np.full(3, marker))
+    once = Description(corrected_urdf(builtin(), fitted, np.eye(4), tip_shift(nominal, fitted)))
+    point = once.numbers("roboyard/calibration[@version='1']/point", "xyz")
+    assert np.count_nonzero(point) == left
+    fitted_again = with_point(Chain.of(once, tip), point)
+    twice = Description(corrected_urdf(once, fitted_again, np.eye(4), np.zeros(3)))
+    chain = with_point(Chain.of(twice, tip), point)
     np.testing.assert_allclose(chain.position(HOME), fitted.position(HOME), atol=1e-10)
 
     def without_origins(robot):

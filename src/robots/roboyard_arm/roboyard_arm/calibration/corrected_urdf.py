@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from roboyard_core.arrays import Array
 from roboyard_motion.chain import SAG_VERSION, Chain
-from roboyard_motion.description import Description, Joint
+from roboyard_motion.description import Description
 from roboyard_motion.rigid import invert
 from roboyard_motion.tree import pose_of
 
@@ -21,33 +21,42 @@ def point_in_tip(nominal: Chain, fitted: Chain) -> Array:
     return (invert(nominal.tool) @ fitted.tool)[:3, 3]
 
 
-def is_tip_measured(nominal: Chain, fitted: Chain) -> bool:
-    """Whether the target is the tip itself, and a fixed joint lets the tip be moved onto it."""
-    is_near = np.linalg.norm(point_in_tip(nominal, fitted)) < _AT_THE_TIP
-    return bool(is_near) and nominal.tip != nominal.links[-1]
+def tip_shift(nominal: Chain, fitted: Chain) -> Array:
+    """What takes the tip to the measured point, if that is meant to be the tip; or else zero.
+
+    A tip that is a turning link itself can only move along its axis.
+    """
+    point = point_in_tip(nominal, fitted)
+    if np.linalg.norm(point) > _AT_THE_TIP:
+        return np.zeros(3)
+    if nominal.tip == nominal.links[-1] and not nominal.slides[-1]:
+        return nominal.axes[-1] * (nominal.axes[-1] @ point)
+    return point
 
 
-def corrected_urdf(description: Description, fitted: Chain, sensor: Array, move_tip: bool) -> str:
-    """`fitted` leads to the measured point. Without `move_tip` the tip stays on its link."""
+def corrected_urdf(description: Description, fitted: Chain, sensor: Array, shift: Array) -> str:
+    """`fitted` leads to the measured point. The tip moves by `shift`, in its own frame."""
     nominal = Chain.of(description, fitted.tip)
     parser = ElementTree.XMLParser(target=ElementTree.TreeBuilder(insert_comments=True))
     robot = ElementTree.fromstring(description.urdf, parser)
     elements = {element.get("name"): element for element in robot.findall("joint")}
 
-    def move(joint: Joint, old: Array, new: Array) -> None:
-        if np.array_equal(old, new):
-            return
-        if (origin := elements[joint.name].find("origin")) is None:
-            origin = ElementTree.SubElement(elements[joint.name], "origin")
-        pose = pose_of(joint.xyz, Rotation.from_euler("xyz", joint.rpy))
-        origin.attrib |= _placement(pose @ invert(old) @ new)
-
-    for name, old, new in zip(nominal.names, nominal.origins, fitted.origins, strict=True):
-        move(description.joint(name), old, new)
-    point = point_in_tip(nominal, fitted)
-    if move_tip:
-        move(description.chain(fitted.tip)[-1], nominal.tool, fitted.tool)
-        point = np.zeros(3)
+    steps = {
+        name: invert(old) @ new
+        for name, old, new in zip(nominal.names, nominal.origins, fitted.origins, strict=True)
+        if not np.array_equal(old, new)
+    }
+    if shift.any():
+        last = description.chain(fitted.tip)[-1].name
+        steps[last] = steps.get(last, np.eye(4)) @ pose_of(shift, Rotation.identity())
+    for name, step in steps.items():
+        if (origin := elements[name].find("origin")) is None:
+            origin = ElementTree.SubElement(elements[name], "origin")
+        joint = description.joint(name)
+        origin.attrib |= _placement(
+            pose_of(joint.xyz, Rotation.from_euler("xyz", joint.rpy)) @ step
+        )
+    point = point_in_tip(nominal, fitted) - shift
 
     for ours in robot.findall("roboyard"):
         for earlier in (*ours.findall("calibration"), *ours.findall("sag")):

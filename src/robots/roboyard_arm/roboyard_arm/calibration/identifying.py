@@ -28,7 +28,7 @@ def identifiability(chain: Chain, q: Array) -> Identifiability:
     each = unknowns.each[: unknowns.geometry]
     slopes = unknowns.linearised(np.zeros(len(each)), q, None)[1].reshape(-1, len(each))
     scales = [1 if unknown.unit == "m" else 1 / unknowns.length for unknown in each]
-    columns = np.linalg.qr(slopes * scales / np.sqrt(len(q)), mode="r")
+    columns = np.linalg.qr(slopes * scales / np.sqrt(len(q)))[1]
     # Joint zeros go before the other geometry, so that a tilt is named as a zero's double.
     order = sorted(range(len(each)), key=lambda i: i >= unknowns.nominal and each[i].kind != "zero")
     seen: list[int] = []

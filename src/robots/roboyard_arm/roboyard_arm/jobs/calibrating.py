@@ -45,17 +45,17 @@ def calibrate(
     return outcome
 
 
-def _moves_tip(nominal: Chain, fitted: Estimate) -> bool:
+def _tip_shift(nominal: Chain, fitted: Estimate) -> Array:
     """Where the geometry stays nominal, so does a tip that the points do not clearly move."""
-    shift = np.linalg.norm(corrected_urdf.point_in_tip(nominal, fitted.chain))
+    shift = corrected_urdf.tip_shift(nominal, fitted.chain)
     is_corrected = len(fitted.values) > fitted.unknowns.nominal
-    is_clear = is_corrected or shift > 3 * np.linalg.norm(fitted.sigmas[6:9])
-    return bool(is_clear) and corrected_urdf.is_tip_measured(nominal, fitted.chain)
+    is_clear = np.linalg.norm(shift) > 3 * np.linalg.norm(fitted.sigmas[6:9])
+    return shift if is_corrected or is_clear else np.zeros(3)
 
 
 def _write_urdf(path: Path, model: Model, fitted: Estimate) -> Path:
-    moves_tip = _moves_tip(model.chain, fitted)
-    text = corrected_urdf.corrected_urdf(model.description, fitted.chain, fitted.sensor, moves_tip)
+    shift = _tip_shift(model.chain, fitted)
+    text = corrected_urdf.corrected_urdf(model.description, fitted.chain, fitted.sensor, shift)
     write_text(path, text)
     return path
 
@@ -103,7 +103,7 @@ def _statistics(distances: Array) -> dict[str, float]:
 
 
 def _frames(nominal: Chain, fitted: Estimate) -> dict[str, Any]:
-    sigmas = fitted.sigmas.tolist()
+    sigmas, shift = fitted.sigmas.tolist(), _tip_shift(nominal, fitted)
     return {
         "sensor": {
             "xyz": fitted.sensor[:3, 3].tolist(),
@@ -113,9 +113,9 @@ def _frames(nominal: Chain, fitted: Estimate) -> dict[str, Any]:
             "rotation_sigma": sigmas[3:6],
         },
         "tool_point": {
-            "xyz": corrected_urdf.point_in_tip(nominal, fitted.chain).tolist(),
+            "xyz": (corrected_urdf.point_in_tip(nominal, fitted.chain) - shift).tolist(),
             "xyz_sigma": sigmas[6:9],
-            "tip_moved": _moves_tip(nominal, fitted),
+            "tip_shift": shift.tolist(),
         },
     }
 
@@ -157,8 +157,9 @@ def _summary(figures: dict[str, Any]) -> str:
     else:
         lines.append("There are no outliers.")
     point = figures["tool_point"]
-    place = ", ".join(f"{value * 1e3:.2f}" for value in point["xyz"])
-    fate = "which is moved there" if point["tip_moved"] else "which stays"
+    place = ", ".join(f"{value * 1e3:.2f}" for value in np.add(point["xyz"], point["tip_shift"]))
+    fate = "which is moved there" if not any(point["xyz"]) else "which is moved along its axis"
+    fate = fate if any(point["tip_shift"]) else "which stays"
     lines += [
         f"The target is at ({place}) mm from '{figures['tip']}', {fate}.",
         f"The poses identify {figures['identifiable']} combinations of the {figures['unknowns']} "

@@ -246,7 +246,7 @@ def _distributions(errors: dict[str, Array]) -> Figure:
 
 
 def _anywhere(random: np.random.Generator, count: int) -> Array:
-    return random.uniform(*RANGES.T, (count, len(RANGES)))
+    return random.uniform(RANGES[:, 0], RANGES[:, 1], (count, len(RANGES)))
 
 
 def _millimetres(errors: Array) -> Array:
