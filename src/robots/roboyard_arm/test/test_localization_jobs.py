@@ -95,6 +95,7 @@ def test_a_step_is_measured_through_the_nodes(line):
     assert line.figures["step_errors"]["tracker"]["max"] < 1.67e-3
     assert line.figures["absolute_error"]["max"] < 0.004
     assert line.files["report"].read_text().count("<img") == 3
+    assert "<svg" in line.files["tags"].read_text()
 
 
 @pytest.mark.usefixtures("no_plots")

@@ -1,16 +1,13 @@
 import contextlib
 
-import cv2
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from roboyard_arm.jobs.localizing_results import write_board
 from roboyard_arm.localization.settings import TagSettings
 from roboyard_arm.localization.survey import load_survey
 from roboyard_core.errors import InputError
-from roboyard_vision.tags import TagFinder
 
 
 def read(folder, text):
@@ -58,18 +55,3 @@ def test_any_rows_give_tags_or_a_message(tmp_path_factory, rows):
     with contextlib.suppress(InputError):
         corners = read(tmp_path_factory.getbasetemp(), text).corners
         assert np.isfinite(list(corners.values())).all()
-
-
-def test_the_board_prints_as_it_is_surveyed(tmp_path):
-    svgelements = pytest.importorskip("svgelements")
-    survey = load_survey(TagSettings(rows=2, columns=2))
-    drawing = svgelements.SVG.parse(str(write_board(tmp_path / "tags.svg", survey)), ppi=25.4)
-    paper = np.full((round(drawing.height), round(drawing.width)), 255, np.uint8)
-    for square in drawing[-1].as_subpaths():
-        left, top, right, bottom = np.round(square.bbox()).astype(int)
-        paper[top:bottom, left:right] = 0
-    found = TagFinder().find(cv2.GaussianBlur(paper, (0, 0), 0.7))
-    assert found.keys() == survey.corners.keys()
-    for tag, pixels in found.items():
-        in_mm = (pixels + 0.5 - np.array(paper.shape[::-1]) / 2) * [1, -1]
-        assert np.allclose(in_mm, 1e3 * survey.corners[tag][:, :2], atol=0.2)

@@ -28,7 +28,9 @@ from roboyard_cli.job import Job, Outcome
 from roboyard_cli.report import Report
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError, RoboyardError
+from roboyard_core.files import write_text
 from roboyard_vision.camera_file import read_camera_file
+from roboyard_vision.tags import to_svg
 
 if TYPE_CHECKING:
     from roboyard_arm.jobs.localizing_log import LocalizerLog
@@ -165,12 +167,12 @@ def _tell_of_line(test: LineTest, rate: float, outcome: Outcome, report: Report)
 
 def _tell_of_correction(test: Correction, outcome: Outcome, report: Report) -> None:
     sensor = test.sensor
-    kinds = {
+    kinds: dict[str, tuple[str, list[Any]]] = {
         "measured": (f"By the {sensor}", test.measured),
         "true": (f"Truly, in the {sensor}'s frame", test.true),
         "true_in_base": ("Truly, in the base's frame", test.true_in_base),
     }
-    misses = {key: (words, np.array(rows)) for key, (words, rows) in kinds.items() if len(rows)}
+    misses = {key: (words, np.array(rows)) for key, (words, rows) in kinds.items() if rows}
     outcome.figures |= {
         "sensor": sensor,
         "tolerance": test.tolerance,
@@ -207,4 +209,5 @@ def _add_log(
     if log.picture is not None:
         results.add_picture(report, log.picture, survey)
     if not settings.tags.survey:
-        outcome.files["tags"] = results.write_board(folder / "tags.svg", survey)
+        outcome.files["tags"] = folder / "tags.svg"
+        write_text(outcome.files["tags"], to_svg(survey.family, survey.corners))

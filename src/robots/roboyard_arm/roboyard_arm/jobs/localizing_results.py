@@ -11,9 +11,8 @@ from roboyard_arm.localization.settings import FRAME
 from roboyard_arm.localization.survey import Survey
 from roboyard_cli.report import Report
 from roboyard_core.arrays import Array
-from roboyard_core.files import write_text
 from roboyard_motion.trajectory_file import write_trajectory
-from roboyard_vision.tags import TagFinder, cells_of
+from roboyard_vision.tags import TagFinder
 
 _GAP = 0.1  # s without a pose, across which no line is drawn
 _PLOTTED = 5000  # poses
@@ -34,7 +33,9 @@ def add_trajectory(
     axes = figure.subplot_mosaic([["plan", "position"], ["plan", "spread"]])
     for tag, corners in survey.corners.items():
         axes["plan"].fill(*1e3 * corners.T[:2], color="0.85", zorder=0)
-        axes["plan"].text(*1e3 * corners.mean(axis=0)[:2], str(tag), ha="center", va="center")
+        axes["plan"].annotate(
+            str(tag), tuple(1e3 * corners.mean(axis=0)[:2]), ha="center", va="center"
+        )
     axes["plan"].plot(table[:, 1], table[:, 2], linewidth=1)
     axes["plan"].set(xlabel="x, mm", ylabel="y, mm", aspect="equal")
     axes["position"].plot(table[:, 0], table[:, 1:4], linewidth=1, label=list("xyz"))
@@ -56,7 +57,9 @@ def add_picture(report: Report, grey: Array, survey: Survey) -> None:
     for tag, corners in TagFinder(survey.family).find(grey).items():
         colour = "tab:green" if tag in survey.poses else "tab:orange"
         axes.fill(*corners.T, fill=False, color=colour, linewidth=1.5)
-        axes.text(*corners.mean(axis=0), str(tag), color="w", backgroundcolor=colour, ha="center")
+        axes.annotate(
+            str(tag), tuple(corners.mean(axis=0)), color="w", backgroundcolor=colour, ha="center"
+        )
     axes.set_axis_off()
     report.heading("Camera")
     report.plot(figure, "A picture, with surveyed tags in green and others in orange.")
@@ -82,23 +85,3 @@ def misses_figure(misses: Array) -> Figure:
     axes.set(xlabel="target", ylabel="miss, mm", xticks=places)
     figure.legend(frameon=False, loc="outside right upper")
     return figure
-
-
-def write_board(path: Path, survey: Survey) -> Path:
-    """The tags of a grid as an SVG drawing, true to scale."""
-    corners = 1e3 * np.vstack(list(survey.corners.values()))[:, :2] * [1, -1]
-    low = corners.min(axis=0) - 250 * survey.size
-    width, height = corners.max(axis=0) + 250 * survey.size - low
-    squares = []
-    for tag, four in survey.corners.items():
-        cells = cells_of(survey.family, tag)
-        cell, top_left = 1e3 * survey.sizes[tag] / len(cells), 1e3 * four[0, :2] * [1, -1] - low
-        for x, y in top_left + cell * np.argwhere(~cells)[:, ::-1]:
-            squares.append(f"M{x:.3f} {y:.3f}h{cell:.3f}v{cell:.3f}h-{cell:.3f}z")
-    write_text(
-        path,
-        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:g}mm" height="{height:g}mm" '
-        f'viewBox="0 0 {width:g} {height:g}"><rect width="100%" height="100%" fill="#fff"/>'
-        f'<path d="{"".join(squares)}"/></svg>\n',
-    )
-    return path
