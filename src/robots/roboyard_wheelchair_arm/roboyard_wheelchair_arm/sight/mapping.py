@@ -16,7 +16,7 @@ from roboyard_motion.rigid import apply, invert, register
 from roboyard_wheelchair_arm.sight import adjustment
 from roboyard_wheelchair_arm.sight.homographies import LEAST_POINTS
 
-_KEYFRAMES = 10
+_YOUNG, _KEYFRAMES = 5, 10  # keyframes
 _FRAMES = 100  # that are remembered, for the ranges that go with them
 _START = 0.035  # rad of parallax at the target
 _SPACING = np.array([0.03, 0.03, 0.12])  # of the depth, between keyframes; ahead tells least
@@ -69,6 +69,7 @@ class Map:
                     self._start_over(frame)
             elif self._is_news(frame):
                 self._extend(frame, 3)
+                self._place_again()
         if frame.view is not None:
             self._view = frame.view
 
@@ -107,6 +108,12 @@ class Map:
         needed = np.maximum(np.isfinite(observed[..., 0]).sum(axis=1) / 2, LEAST_POINTS)
         for frame, view, fits in zip(frames, views, fitting >= needed, strict=True):
             frame.view = view if fits else None
+
+    def _place_again(self) -> None:
+        """A young map still changes its shape, and ranges are paired with the earlier views."""
+        earlier = [f for f in self.frames if f.view is not None and f not in self.keyframes]
+        if earlier and len(self.keyframes) <= _YOUNG:
+            self._place(earlier, views_of(earlier), 2)
 
     def _is_news(self, frame: Frame) -> bool:
         # New corners need a first sighting, though the camera may only have turned.

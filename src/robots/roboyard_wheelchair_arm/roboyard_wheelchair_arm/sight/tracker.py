@@ -75,6 +75,11 @@ class _Key:
     def __post_init__(self) -> None:
         self.relief = np.zeros_like(self.pixels)  # px by which each last left the panel's motion
 
+    def nearest(self, among: Array, count: int) -> Array:
+        """The indices of the corners nearest the target, of those where `among` is true."""
+        distances = np.linalg.norm(self.pixels[among] - self.target, axis=1)
+        return np.flatnonzero(among)[np.argsort(distances)[:count]]
+
     @functools.cached_property
     def features(self) -> features.Features:
         return features.detect(self.picture, self.usable, halve=True)
@@ -200,9 +205,11 @@ class Tracker:
             return None
         judges = visible & key.bold if (visible & key.bold).sum() >= LEAST_POINTS else visible
         spread = deviation(pixels[on_panel], sureness[on_panel], carry(homography, key.target))
-        witnesses = visible & key.witnesses
+        # A wall behind the panel may fill the picture, and is no witness.
+        is_flush = np.linalg.norm(key.relief, axis=1) < _IN_PLACE
+        witnesses = key.nearest(visible & key.witnesses & is_flush, _AROUND)
         in_place = found & (np.linalg.norm(pixels - carried - key.relief, axis=1) < _IN_PLACE)
-        witnessed = in_place[witnesses].mean() if witnesses.sum() >= _LEAST_WITNESSES else np.nan
+        witnessed = in_place[witnesses].mean() if len(witnesses) >= _LEAST_WITNESSES else np.nan
         share = found[judges].mean()
         return _Fit(
             homography, pixels, visible, found, in_place, on_panel, share, witnessed, spread
@@ -230,8 +237,7 @@ class Tracker:
         key = self._key
         if not flow.is_usable(self._usable, carry(fit.homography, key.target)):
             return
-        bold = np.flatnonzero(fit.visible & key.bold)
-        near = bold[np.argsort(np.linalg.norm(key.pixels[bold] - key.target, axis=1))[:_AROUND]]
+        near = key.nearest(fit.visible & key.bold, _AROUND)
         relief = np.linalg.norm(fit.pixels[near] - carry(fit.homography, key.pixels[near]), axis=1)
         there = fit.in_place[near] if is_searched else fit.found[near] & (relief < _MOST_RELIEF)
         if there.sum() < (_AROUND_AFTER_SEARCH if is_searched else _AROUND_SHARE) * len(near):
@@ -242,8 +248,7 @@ class Tracker:
         key = self._key
         distances = np.linalg.norm(key.pixels - key.target, axis=1)
         is_slight = np.linalg.norm(key.relief, axis=1) < _MOST_RELIEF
-        near = np.flatnonzero(fit.found & is_slight & (distances < self._region))
-        nearest = near[np.argsort(distances[near])[:_NEIGHBOURS]]
+        nearest = key.nearest(fit.found & is_slight & (distances < self._region), _NEIGHBOURS)
         return np.median(key.relief[nearest], axis=0) if len(nearest) >= 3 else np.zeros(2)
 
     def _redetect(self, picture: Array, fit: _Fit) -> None:
