@@ -106,7 +106,14 @@ def test_a_tracker_that_sees_in_a_mirror_stops_learning_at_the_best_trial(line):
     with pytest.raises(RoboyardError, match="diverges"):
         learn(learner, lambda points: 2 * line.positions - points)
     assert learner.best == 0
-    assert len(learner.trials) <= 3
+    assert len(learner.trials) <= 4
+
+
+def test_one_disturbed_trial_is_repeated_and_not_learned(line):
+    learner, bumps = Learner(line, Loop.BOTH, 0.02), iter([0, 0, 2e-3, 0, 0, 0])
+    remaining = learn(learner, lambda points: points + next(bumps))
+    assert (learner.trials[3].commands == learner.trials[2].commands).all()
+    assert Size.of(remaining).worst < 3e-5
 
 
 def test_a_correction_beyond_the_bound_is_never_commanded(line):

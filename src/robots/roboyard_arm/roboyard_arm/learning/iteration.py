@@ -71,6 +71,7 @@ class Learner:
     def __post_init__(self) -> None:
         self._correction = np.zeros_like(self.reference.joints)
         self._commands = self.reference.joints
+        self._last_merit, self._is_repeating = np.inf, False
 
     @property
     def best(self) -> int:
@@ -119,12 +120,16 @@ class Learner:
         merit = Size.of(_smoothed(by_encoders if by_tracker is None else by_tracker)[moving]).rms
         self.trials.append(Trial(self._commands, by_encoders, by_tracker, merit))
         if merit > _GROWTH * (least := self.trials[self.best].merit) + _SCATTER:
+            if not self._is_repeating:  # once may be a disturbance, which must not be learned
+                self._is_repeating = True
+                return self.trials[-1]
             raise RoboyardError(
                 f"Learning diverges: the error grew from {least * 1e3:.3f} to {merit * 1e3:.3f} mm "
                 "RMS. Has the tracker moved, or are its stamps late?",
                 "DIVERGED",
             )
-        has_stalled = len(self.trials) > 1 and merit > _STALLED * self.trials[-2].merit
+        has_stalled = merit > _STALLED * self._last_merit
+        self._last_merit, self._is_repeating = merit, False
         self._correction = _smoothed(self._correction + GAIN / (1 + has_stalled) * lacking)
         return self.trials[-1]
 

@@ -196,15 +196,16 @@ def _after(case: Case, scores: Scores, way: str) -> Iterator[Row]:
     if case in (LASER, CALIBRATED):
         yield told("before", scores.true[:, 0])
     if case in (LASER, IDEAL):
-        yield from judged("after 3 updates: worst", scores.true[:, 3].max(axis=0), PAPER, PAPER)
+        early = np.median(scores.true[:, 3], axis=0)
+        yield from judged("after 3 updates: median", early, PAPER, PAPER)
     if case == IDEAL_MOCAP:
         yield from judged(f"{after}: median", np.median(sizes, axis=0), CHECK_MOCAP, None)
     elif case == INNER:
         worst = scores.by_encoders[:, last].max(axis=0)
-        yield from judged(f"{after}, by the encoders: worst", worst, PAPER, None)
+        yield from judged(f"{after}, by the encoders: worst arm's", worst, PAPER, None)
     elif case != MOCAP:  # which learns the sensor's distortion, and has no target in the sheet
         paper = None if case == NEAR_MOCAP else PAPER
-        yield from judged(f"{after}: worst", sizes.max(axis=0), PAPER, paper)
+        yield from judged(f"{after}: worst arm's", sizes.max(axis=0), PAPER, paper)
     if case in (MOCAP, INNER) or (len(sizes) == ARMS and case != IDEAL_MOCAP):
         yield told(after, sizes)
     if case in (LASER, CALIBRATED):
