@@ -1,8 +1,11 @@
+import re
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
 from roboyard_arm.localization import residuals, turns
+from roboyard_arm.localization.audit import View, audit
 from roboyard_arm.localization.estimator import MOST_UNSURVEYED, Estimator
 from roboyard_arm.localization.preintegration import Motion, preintegrate
 from roboyard_arm.localization.resection import resect
@@ -242,3 +245,19 @@ def test_a_wrong_survey_is_named(events, tags, words):
     rays = next(event.rays for event in events if isinstance(event, Sighting))
     with pytest.raises(RoboyardError, match=words):
         resect(load_survey(TagSettings(**tags)).corners, rays, NOISE)
+
+
+def audited(motion, scale=1.0, lag=0.0):
+    events = SCENE.sense(motion, 4.0, seed=0)
+    corners = {tag: scale * four for tag, four in SCENE.survey.corners.items()}
+    pictures = (event for event in events if isinstance(event, Sighting))
+    views = [View(e.stamp + lag, resect(corners, e.rays, NOISE).camera) for e in pictures]
+    samples = np.array([np.hstack(e) for e in events if isinstance(e, Reading)])
+    return " ".join(map(str, audit(views, samples, SCENE.mounts.camera, np.zeros(6))))
+
+
+def test_the_audit_finds_a_wrong_scale_and_late_stamps_and_nothing_else():
+    assert re.search(r"moves 1\.(1[89]|2[012]) times", audited(SCENE.waving, scale=1.2))
+    assert re.search("(19|20|21) ms too late", audited(SCENE.waving, lag=0.02))
+    assert not audited(SCENE.waving)
+    assert not audited(lambda times: np.tile(SCENE.tool, (len(times), 1, 1)))

@@ -70,6 +70,8 @@ def run(
             outcome.code = error.code
 
     outcome.notes += [*setup.notes, *["Interrupted: this is what was done."] * outcome.interrupted]
+    if log and log.complaint and not outcome.error:
+        outcome.notes.append(f"The localizer says: {log.complaint}")
     report = Report(f"Correction by the {sensor}" if sensor else "Line test")
     if isinstance(test, LineTest):
         _tell_of_line(test, log.rate if log else 0.0, outcome, report)

@@ -56,6 +56,9 @@ def run(
     if not estimates or _is_misled(estimator):
         raise _failure(recording, estimator, survey, outcome.notes)
 
+    estimator.audit()
+    if estimator.doubt:
+        outcome.error, outcome.code = str(estimator.doubt), estimator.doubt.code
     stamps = np.array([estimate.stamp for estimate in estimates])
     spreads = np.sqrt([estimate.covariance.diagonal()[:3].max() for estimate in estimates])
     mount, focal, of_camera = estimator.camera

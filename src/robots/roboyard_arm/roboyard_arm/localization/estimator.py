@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
+from roboyard_arm.localization.audit import View, audit
 from roboyard_arm.localization.preintegration import Motion, preintegrate
 from roboyard_arm.localization.reckoning import Reckoning
 from roboyard_arm.localization.resection import MISFIT, resect
@@ -26,7 +27,8 @@ from roboyard_motion.rigid import invert
 
 MOST_SURVEYED, MOST_UNSURVEYED = 24, 6  # tags that one picture adds to the window
 MEMORY = 3.0  # s of readings that are kept: the longest blackout that is bridged, or delay
-_MOST_READINGS, _MOST_WAITING = 8000, 30
+_MOST_READINGS, _MOST_VIEWS, _MOST_WAITING = 8000, 150, 30
+_AUDIT_EVERY = 60  # pictures
 _SLACK = 0.6  # of a period, by which a picture may be early
 _FEWEST_KEYFRAMES = 3  # before a pose is given, so that camera and IMU have been seen to agree
 _MOST_CONFLICTS = 3  # in a row, before it starts afresh
@@ -54,6 +56,7 @@ class Estimator:
 
     `trouble` is why the last picture was not used, and `wrong_tags` counts the pictures in which
     each tag was left out. `used` and `refused` count pictures, the latter by the trouble's code.
+    `doubt` is what an audit has found against all poses, and stays.
     """
 
     def __init__(self, settings: EstimatorSettings, survey: Survey, mounts: Mounts) -> None:
@@ -63,8 +66,11 @@ class Estimator:
         self.used = self.starts = 0
         self.refused: Counter[str] = Counter()
         self.reasons: dict[str, str] = {}  # the last of each code
+        self.doubt: RoboyardError | None = None
         self.wrong_tags: Counter[int] = Counter()
         self._readings: deque[Array] = deque(maxlen=_MOST_READINGS)
+        self._views: deque[View] = deque(maxlen=_MOST_VIEWS)
+        self._history: deque[Array] = deque(maxlen=_MOST_READINGS)  # for the audit
         self._waiting: deque[Keyframe] = deque(maxlen=_MOST_WAITING)
         self._reckoning: Reckoning | None = None
         self._last_picture = self._picture_due = -math.inf
@@ -93,11 +99,13 @@ class Estimator:
         if not (np.abs(reading[1:]) < _WILDEST).all():
             return None
         if readings and abs(stamp - readings[-1][0]) > MEMORY:  # or the clock was set back
-            readings.clear()
+            for kept in (readings, self._history, self._views):
+                kept.clear()
             self._lose()
         elif readings and stamp <= readings[-1][0]:
             return None
         readings.append(reading)
+        self._history.append(reading)
         while stamp - readings[0][0] > MEMORY and len(readings) > 2:
             readings.popleft()
         if self.window and self.window.frames[-1].stamp < readings[0][0]:
@@ -117,6 +125,13 @@ class Estimator:
         mount, focal, covariance = self._camera
         return mount, focal, np.sqrt(covariance.diagonal())
 
+    def audit(self) -> None:
+        """Looks for a wrong scale and lagging stamps, as it does by itself now and then."""
+        if self.window:
+            views = [view for view in self._views if view.stamp >= self._history[0][0]]
+            given = np.array(self._history), self._mounts.camera, self.window.state.biases[-1]
+            self.doubt = next(audit(views, *given), self.doubt)
+
     def _take_pictures(self) -> None:
         while self._waiting and len(self._readings) > 1:
             ahead = self._waiting[0].stamp - self._readings[-1][0]
@@ -133,6 +148,8 @@ class Estimator:
             else:
                 self.trouble, self._conflicts = None, 0
                 self.used += 1
+                if self.used % _AUDIT_EVERY == 0:
+                    self.audit()
 
     def _take(self, frame: Keyframe) -> None:
         samples = np.array(self._readings)
@@ -148,6 +165,7 @@ class Estimator:
             sighted = {tag: frame.rays[tag] for tag in known}
             camera, wrong = resect(self._survey.corners, sighted, frame.noise)
             self.wrong_tags.update(wrong)
+            self._views.append(View(frame.stamp, camera))
             known = [tag for tag in known if tag not in wrong]
         frame = frame._replace(rays={tag: frame.rays[tag] for tag in known + others})
 

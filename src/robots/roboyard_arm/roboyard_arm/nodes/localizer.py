@@ -113,11 +113,13 @@ class Localizer(RobotNode):
             text = f"No pose. {problem or 'It is not yet known within the tolerance.'}"
         elif problem:
             level, text = DiagnosticStatus.WARN, f"By the IMU alone. {problem}"
+        elif estimator.doubt:
+            level, text = DiagnosticStatus.WARN, str(estimator.doubt)
         else:
             level, text = DiagnosticStatus.OK, "Tracking."
         if level == self._said and now - self._reported_at < _REPORT_PERIOD:
             return
-        if level != self._said and level == DiagnosticStatus.ERROR:
+        if level != self._said and (problem or estimator.doubt):
             self.get_logger().warning(text)
         self._said, self._reported_at = level, now
         details = {
