@@ -50,7 +50,10 @@ class Moves:
         raise words.stuck()
 
     def order(self, stage: Stage, speeds: Array) -> Order:
-        q = self.senses.q
+        """It stands still while a reading is late, so that a busy computer does not end a task."""
+        senses, q = self.senses, self.senses.q
+        if not (senses.knows_joints and (senses.feels or stage == Stage.WITHDRAWING)):
+            return Order(stage, np.zeros_like(speeds))
         self.hand.check(q, speeds)
         if stage == Stage.APPROACHING and np.abs(q - self.trail[-1]).max() > _CRUMB:
             self.trail.append(q)

@@ -55,7 +55,15 @@ class Senses:
 
     @property
     def touches(self) -> bool:
-        return self.force >= self._settings.forces.touch
+        return self.feels and self.force >= self._settings.forces.touch
+
+    @property
+    def feels(self) -> bool:
+        return self.now - self._felt_at <= self._settings.force_timeout
+
+    @property
+    def knows_joints(self) -> bool:
+        return self.now - self._states[-1][0] <= self._settings.force_timeout
 
     @property
     def gap(self) -> float:
@@ -93,15 +101,12 @@ class Senses:
         self.target = Target(stamp, point, camera[:3, :3] @ normal, ratio)
 
     def need_joints(self) -> None:
-        if not self._states or self.now - self._states[-1][0] > self._settings.force_timeout:
+        if not self._states or self.now - self._states[-1][0] > self._settings.sensor_timeout:
             raise words.power_lost()
 
-    def need_force(self) -> None:
-        if self.now - self._felt_at > self._settings.force_timeout:
-            raise words.no_force()
-
     def need_fingertip(self) -> None:
-        self.need_force()
+        if self.now - self._felt_at > self._settings.sensor_timeout:
+            raise words.no_force()
         if self.now - self._ranged_at > self._settings.sensor_timeout:
             raise words.no_range()
 

@@ -71,13 +71,13 @@ class PlannerSettings(JointSettings):
     )
     clearance: float = setting(0.05, "m", "From those to the links' axes.", ge=0, le=0.5)
     sensor_timeout: float = setting(
-        0.5, "s", "Stop when the last picture, sighting or range is this old.", ge=0.1, le=10
+        0.5, "s", "Stop when any sensor's last reading is this old.", ge=0.1, le=10
     )
     force_timeout: float = setting(
-        0.08, "s", "Likewise for the force, and for the joints.", ge=0.02, le=10
+        0.08, "s", "Pause while that of the force or the joints is this old.", ge=0.02, le=10
     )
     operator_timeout: float = setting(
-        0.3, "s", "Likewise for `operator/present`, where it counts.", ge=0.1, le=10
+        0.5, "s", "Stop without `operator/present` for this long, if attended.", ge=0.1, le=10
     )
     jog_timeout: float = setting(0.2, "s", "Likewise for `~/jog`.", ge=0.05, le=2)
 

@@ -72,7 +72,7 @@ def strike(bench: Bench, fault: str) -> Stop:
     is_away = np.linalg.norm(rows[:-1, 1:] - rows[-1, 1:], axis=1) > _AT_REST
     rested_at = rows[1:, 0][is_away].max(initial=struck_at)
     code = code_name(call.result.error_code)
-    return Stop(code, speed, detected_at - struck_at, rested_at - detected_at)
+    return Stop(code, speed, detected_at - struck_at, max(rested_at - detected_at, 0.0))
 
 
 def trial(seed: int, fault: str) -> Stop:
