@@ -6,7 +6,7 @@ Levenberg-Marquardt Method" by T. Sugihara. A search that stalls starts again el
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -26,7 +26,9 @@ _STARTS, _STARTS_WHEN_CLOSE, _NEARLY_REACHED = 150, 2000, 0.05
 _NEARBY, _STARTS_FOR_NEAREST = 0.5, 30  # further from `near` than this, a nearer one is sought
 _TURN = 2 * math.pi
 
-_helper = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+# Wrappers that nothing calls would only lengthen the compilation.
+_LEAN: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_helper = njit(**_LEAN | {"no_cpython_wrapper": True})
 
 
 class _Arm(NamedTuple):
@@ -98,7 +100,7 @@ def _starts(chain: Chain, seed: int) -> Array:
     return np.random.default_rng(seed).uniform(low, high, (_STARTS_WHEN_CLOSE, len(low)))
 
 
-@njit(cache=True, error_model="numpy", no_cfunc_wrapper=True)
+@njit(cache=True, **_LEAN)
 def _solve_all(
     fields: tuple,
     goals: Array,

@@ -33,7 +33,7 @@ def solve_poses(job: Job, model: Path, tip: str | None, path: Path) -> Outcome:
             batch = slice(first, first + _BATCH)
             solutions[batch] = inverse.solve(chain, poses[batch], seed=job.seed or 0)
             show(first, len(poses))
-    solved = ~np.isnan(solutions).any(axis=1)
+    solved = np.isfinite(solutions[:, 0])
 
     summary = f"Solved {solved.sum()} of {len(poses)} poses of '{chain.tip}' in '{chain.root}'."
     if not solved.all():
@@ -60,8 +60,9 @@ def _table(chain: Chain, lines: list[int], rows: list[list[float] | None]) -> st
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["line", *map(as_text, chain.names)])
+    blanks = [""] * len(chain.names)
     for line, row in zip(lines, rows, strict=True):
-        writer.writerow([line, *(row or [""] * len(chain.names))])
+        writer.writerow([line, *row] if row else [line, *blanks])
     return text.getvalue()
 
 
