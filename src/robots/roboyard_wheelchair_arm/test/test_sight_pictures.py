@@ -69,6 +69,16 @@ def test_light_blur_and_going_behind_the_finger_and_out_of_view_do_not_matter():
     assert max(map(miss, looks)) < 0.001
 
 
+def test_the_features_of_the_region_undo_a_drift():
+    carried = CarriedCamera(SceneSettings(distance=0.4), 1)
+    grey, tap = carried.scene.render(np.eye(4))[..., 1].copy(), np.array([322.0, 238.0])
+    following = tracker.Tracker(grey, tap, carried.camera.usable, 80)
+    following._key.target = tap + (3, 0)
+    targets = [following.follow(np.roll(grey, i, axis=0)).target - (0, i) for i in range(10)]
+    assert targets[0] == pytest.approx(tap + (3, 0), abs=0.3)
+    assert targets[-1] == pytest.approx(tap, abs=0.3)
+
+
 def covered(grey):
     return np.random.default_rng(0).normal(12, 3, grey.shape).clip(0).astype(np.uint8)
 
@@ -127,8 +137,10 @@ def test_a_real_board_that_has_moved_is_lost_though_the_room_is_still_there(data
         cv2.imread(str(data("chessboard") / name), cv2.IMREAD_GRAYSCALE)
         for name in ("left03.jpg", "left01.jpg")
     )
-    following = follower(Lens(640, 480, 533, 533, 342, 236, (-0.29, 0.1, 0, 0, 0)), (406, 190))
-    assert following.see(0, first, []).pixel == pytest.approx((406, 190))
+    tap = cv2.findChessboardCorners(first, (9, 6))[1].reshape(-1, 2)[22]
+    following = follower(Lens(640, 480, 533, 533, 342, 236, (-0.29, 0.1, 0, 0, 0)), tap)
+    assert following.see(0, first, []).pixel == pytest.approx(tap)
+    # By chance another corner of the board has come to lie just there.
     assert following.see(0.1, second, []).pixel is None
 
 

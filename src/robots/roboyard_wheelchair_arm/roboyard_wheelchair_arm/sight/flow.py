@@ -53,7 +53,7 @@ def follow(
     """Where the pixels of one picture are in another, which look the same there, and how surely.
 
     The last is a 2 x 2 matrix for each that turns an error into σ. On a button's rim it is large
-    across the rim and nearly 0 along it.
+    across the rim and nearly 0 along it. Its last row is the surest direction.
     """
     start = pixels.astype(np.float32)
     found, converged, _ = cv2.calcOpticalFlowPyrLK(

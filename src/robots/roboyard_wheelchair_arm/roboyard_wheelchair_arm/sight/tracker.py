@@ -142,14 +142,11 @@ class Tracker:
         self._check_target(fit, is_searched)
         self._is_lost = False
 
-        # A jolt does not go on.
-        self._motion = (
-            np.eye(3) if is_searched else fit.homography @ np.linalg.inv(self._homography)
-        )
-        self._homography = fit.homography
-        self._usual = np.fmax(
-            fit.agreement, np.fmin(self._usual, (self._usual + fit.agreement) / 2)
-        )
+        # A search follows a jolt, which will not go on.
+        motion = fit.homography @ np.linalg.inv(self._homography)
+        self._homography, self._motion = fit.homography, np.eye(3) if is_searched else motion
+        sinking = np.fmin(self._usual, (self._usual + fit.agreement) / 2)
+        self._usual = np.fmax(fit.agreement, sinking)
         key.standing[fit.on_panel] += 1
         key.standing[fit.found & ~fit.on_panel & (key.standing < _PROBATION)] = 0
         key.relief[fit.found] = (fit.pixels - carry(fit.homography, key.pixels))[fit.found]
@@ -198,7 +195,9 @@ class Tracker:
             return self._align(picture, homography, 1)
         # A corner on an edge would slide along it.
         sizes = np.linalg.norm(sureness, axis=2, keepdims=True)
-        directions = sureness * (sizes > _SURE) / np.maximum(sizes, _SURE)
+        directions = sureness / np.maximum(sizes, 1e-12)
+        across = np.sum(directions[:, -1] * (pixels - carried - key.relief), axis=1)
+        directions *= sizes > _SURE
         pixels = carried + np.einsum("nka,nkb,nb->na", directions, directions, pixels - carried)
         on_panel = found & on_plane(homography, key.pixels, pixels)
         if on_panel.sum() < LEAST_POINTS:
@@ -208,7 +207,8 @@ class Tracker:
         # A wall behind the panel may fill the picture, and is no witness.
         is_flush = np.linalg.norm(key.relief, axis=1) < _IN_PLACE
         witnesses = key.nearest(visible & key.witnesses & is_flush, _AROUND)
-        in_place = found & (np.linalg.norm(pixels - carried - key.relief, axis=1) < _IN_PLACE)
+        strays = np.fmax(np.linalg.norm(pixels - carried - key.relief, axis=1), np.abs(across))
+        in_place = found & (strays < _IN_PLACE)
         witnessed = in_place[witnesses].mean() if len(witnesses) >= _LEAST_WITNESSES else np.nan
         share = found[judges].mean()
         return _Fit(
