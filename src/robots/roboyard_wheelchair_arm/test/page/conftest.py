@@ -1,8 +1,6 @@
-"""A stand-in for the arm, the page's server in front of it, and a browser."""
+"""A stand-in for the arm, the page's server in front of it, and the simulated arm."""
 
 import dataclasses
-import json
-import shutil
 import threading
 import time
 
@@ -15,8 +13,6 @@ from roboyard_wheelchair_arm.page.desk import Desk
 from roboyard_wheelchair_arm.page.server import PageServer
 from roboyard_wheelchair_arm.page.settings import PageSettings
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-OFFLINE = ["--disable-quic", "--disable-background-networking", "--disable-component-update"]
 GREY = cv2.imencode(".jpg", np.full((480, 640), 128, np.uint8))[1].tobytes()
 
 
@@ -111,40 +107,17 @@ def until():
     return wait
 
 
-@pytest.fixture(scope="module")
-def browser():
-    playwright = pytest.importorskip("playwright.sync_api")
-    if not CHROMIUM:
-        pytest.skip("Chromium is not installed")
-    with playwright.sync_playwright() as driver:
-        chromium = driver.chromium.launch(executable_path=CHROMIUM, args=OFFLINE)
-        yield chromium
-        chromium.close()
+@pytest.fixture(scope="session")
+def lock_step():
+    """`lock_step(*nodes, **parameters)` runs the simulated arm with its page."""
+    pytest.importorskip("rclpy")
+    from roboyard_bringup.stack import load_stack
+    from roboyard_cli import running
 
+    def start(*names, **values):
+        stack = load_stack("wheelchair-arm", seed=0).with_values(**values)
+        page = dataclasses.replace(stack.nodes["page"], display=False)
+        nodes = stack.only(names or stack.nodes).nodes | {"page": page}
+        return running.start(dataclasses.replace(stack, nodes=nodes))
 
-@pytest.fixture
-def visit(browser):
-    """`visit(server, **options)` is its page, on a tablet with the person's settings.
-
-    The test fails on any error in a script, and on anything that the page's policy blocks.
-    """
-    errors = []
-
-    def open_page(server, paused=False, **options):
-        context = browser.new_context(viewport={"width": 1024, "height": 768}, has_touch=True)
-        context.add_init_script(f"localStorage.options ??= {json.dumps(options)!r}")
-        page = context.new_page()
-        page.set_default_timeout(30_000)
-        page.on("pageerror", lambda error: errors.append(error))
-        page.on("console", lambda line: "Policy" in line.text and errors.append(line.text))
-        if paused:
-            page.clock.install(time=0)
-            page.clock.pause_at(1000)
-            page.add_init_script("requestAnimationFrame = (draw) => queueMicrotask(draw)")
-        page.goto(f"http://127.0.0.1:{server.port}/#{server.token}")
-        return page
-
-    yield open_page
-    for context in browser.contexts:
-        context.close()
-    assert not errors
+    return start

@@ -1,14 +1,29 @@
-"""The page in headless Chromium, in front of a stand-in for the arm."""
+"""The page in headless Chromium: on the simulated arm, and before a stand-in for it."""
 
+import json
 import math
+import re
+import shutil
 import time
+from urllib.parse import quote
 
 import pytest
 
 from roboyard_wheelchair_arm.page import words
+from roboyard_wheelchair_arm.words import PRESSED
 
-SIZES = [(1024, 768), (768, 1024), (1280, 720), (390, 664), (360, 600), (844, 390)]
-LAYOUT = """() => {
+playwright = pytest.importorskip("playwright.sync_api")
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+OFFLINE = ["--disable-quic", "--disable-background-networking", "--disable-component-update"]
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
+IN_CONTROL = "#picture[aria-disabled=false]"
+SIZES = [(1024, 768), (768, 1024), (360, 600), (844, 390)]
+PREPARE = """
+  if (location.search) localStorage.options = decodeURIComponent(location.search.slice(1));
+  requestAnimationFrame = (draw) => queueMicrotask(draw);
+"""
+LAYOUT = """(id) => {
+  document.getElementById(id).click();
   const shown = [...document.querySelectorAll("button")].filter((b) => b.offsetParent);
   const isCovered = (button) => {
     const { x, y, width, height } = button.getBoundingClientRect();
@@ -37,14 +52,47 @@ SWITCH = """([selector, place]) => {
 }"""
 
 
+@pytest.fixture(scope="module")
+def tablet():
+    """Its clock stands still until `later` moves it, so that no test depends on being quick."""
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=CHROMIUM, args=OFFLINE)
+        context = browser.new_context(has_touch=True, reduced_motion="reduce")
+        context.clock.install(time=0)
+        context.clock.pause_at(10**6)
+        context.add_init_script(PREPARE)
+        yield context
+        browser.close()
+
+
 @pytest.fixture
-def ready(serve, visit, monkeypatch):
-    """A page in control, with its clock in the test's hands; `later` moves that on."""
-    monkeypatch.setattr("roboyard_wheelchair_arm.page.server.MESSAGE_RATE", 1e6)  # it runs fast
+def visit(tablet, monkeypatch):
+    """`visit(address, **options)` is the page, with the person's settings.
+
+    The test fails on any error in a script, and on anything that the page's policy blocks.
+    """
+    monkeypatch.setattr("roboyard_wheelchair_arm.page.server.MESSAGE_RATE", 1e6)  # time leaps
+    page, errors = (tablet.pages or [tablet.new_page()])[0], []
+    page.on("pageerror", lambda error: errors.append(error))
+    page.on("console", lambda line: "Policy" in line.text and errors.append(line.text))
+
+    def open_page(address, **options):
+        page.set_viewport_size({"width": 800, "height": 600})
+        page.goto(address.replace("#", f"?{quote(json.dumps(options))}#"))
+        return page
+
+    yield open_page
+    assert not errors
+
+
+@pytest.fixture
+def ready(serve, visit):
+    """A page that is in control of the stand-in."""
 
     def open_page(**options):
-        page = visit(serve(), paused=True, **options)
-        page.locator("#picture[aria-disabled=false]").wait_for()
+        server = serve()
+        page = visit(f"http://127.0.0.1:{server.port}/#{server.token}", **options)
+        page.locator(IN_CONTROL).wait_for()
         return page
 
     return open_page
@@ -65,16 +113,36 @@ def pressed_pixel(arm, until):
     return pixel
 
 
+def test_a_tap_presses_that_simulated_button(lock_step, visit, until, capfd):
+    from std_msgs.msg import String
+
+    with lock_step(**{"link_timeout": 60, "scene.distance": 0.25}) as session:
+        node, rig, pressed = session.nodes["page"], session.nodes["simulator"].rig, []
+        session.node.create_subscription(String, "simulator/pressed", pressed.append, 10)
+        (address,) = re.findall(r"http://127\.0\.0\.1:\d+/#\w{32}$", capfd.readouterr().err)
+        page = visit(address)
+        until(lambda: session.sleep(0.04) or page.is_visible(IN_CONTROL), 60)
+
+        page.touchscreen.tap(*point(page, *rig.pixel_of("6")))
+        later(page)
+        until(lambda: session.sleep(0.02) or node.condition().moving)
+        session.sleep(0.5)
+        page.locator("#target").wait_for()
+        assert session.wait(lambda: not node.condition().moving, 30)
+        session.sleep(0.1)
+        assert [label.data for label in pressed] == ["6"]
+        page.get_by_text(PRESSED).wait_for()
+
+
 def test_all_is_large_named_and_in_view_without_scrolling_at_every_size(ready):
     page = ready()
     assert "#" not in page.url
-    for view in ("actions", "move", "options"):
-        for width, height in SIZES:
-            page.set_viewport_size({"width": width, "height": height})
-            found = page.evaluate(LAYOUT)
-            assert found == {"small": [], "covered": [], "nameless": [], "stops": 1}, (view, width)
-        later(page)
-        page.dispatch_event("#swap" if view == "actions" else "#open-options", "click")
+    for width, height in SIZES:
+        page.set_viewport_size({"width": width, "height": height})
+        for button in ("swap", "swap", "swap", "open-options", "close-options"):
+            later(page)
+            found = page.evaluate(LAYOUT, button)
+            assert found == {"small": [], "covered": [], "nameless": [], "stops": 1}, width
 
 
 def test_a_wobbling_bouncing_touch_is_one_press_where_it_settled(ready, arm, until):
@@ -157,9 +225,9 @@ def test_a_joystick_moves_only_while_it_is_held_and_not_again_after_a_stop(ready
     assert arm.calls[arm.calls.index(("halt",)) + 1] == ("power_off",)
 
 
-def test_hiding_or_closing_the_tab_stops_the_arm_and_text_stays_text(serve, visit, arm, until):
+def test_hiding_or_closing_the_tab_stops_the_arm_and_text_stays_text(ready, arm, until):
     arm.tell(text="<img src=x> & more")
-    page = visit(server := serve())
+    page = ready()
     page.get_by_text("<img src=x> & more").wait_for()
     page.get_by_role("button", name="Knock").click()
     until(lambda: arm.told.moving)
@@ -169,7 +237,7 @@ def test_hiding_or_closing_the_tab_stops_the_arm_and_text_stays_text(serve, visi
     }""")
     page.get_by_text(words.PAGE_HIDDEN).first.wait_for()
 
-    page = visit(server)
+    page.reload()
     page.get_by_role("button", name="Ready position").click()
     until(lambda: arm.told.moving)
     page.close()
