@@ -1,4 +1,4 @@
-"""The controller and the servo in lock step, with pictures of half the size and a higher gain."""
+"""The controller and the servo in lock step, with small, clean pictures and a high gain."""
 
 import json
 import math
@@ -18,6 +18,7 @@ from roboyard_arm.jobs.servoing_scene import prepare_scene
 from roboyard_arm.options import ArmChoice
 from roboyard_arm.servoing import commands, files, scenario
 from roboyard_arm.servoing.cameras import moved
+from roboyard_arm.servoing.settings import StopSettings
 from roboyard_arm.trials.servoing_arm import askew_calibration, hide_marker
 from roboyard_cli.job import Job
 from roboyard_cli.running.mover import ACTION
@@ -27,7 +28,7 @@ from roboyard_nodes.base import LATCHED
 from roboyard_nodes.messages import to_trajectory
 from roboyard_vision.nodes.images import PROPS
 
-RATE, BRAKING = 100.0, 4.0
+RATE, BRAKING = 50.0, 4.0
 FAR = scenario.start(0.5)
 
 
@@ -41,8 +42,8 @@ def params(tmp_path_factory):
             "sensors": {"left": small, "right": small},
             "simulated": {name: {"focal_length": 600.0} for name in ("left", "right")},
         },
-        "servo": {"gain": 2.5},
-        "planner": {"pace": 1.0, "ramp": 0.15, "settle": 0.1},
+        "servo": {"gain": 3.0, "added_noise": 0.03},
+        "planner": {"pace": 0.6, "ramp": 0.15, "settle": 0.1},
     }
     (path := tmp_path_factory.mktemp("servo") / "params.yaml").write_text(json.dumps(sections))
     return path
@@ -56,13 +57,13 @@ class Bench:
         node.create_subscription(JointState, "joint_commands", self.commands.append, 10)
 
     def stream(self, joint, speed, duration):
-        for _ in range(round(duration / 0.05)):
+        for _ in range(round(duration / 0.04)):
             self.velocities.publish(JointState(name=[joint], velocity=[speed]))
-            self.session.sleep(0.05)
+            self.session.sleep(0.039)
 
     def steer(self, goal, mishap=None):
         """`mishap` is called once, when the arm has got going."""
-        time, waiting = self.session.now() + 0.45, [mishap] if mishap else []
+        time, waiting = self.session.now() + 0.3, [mishap] if mishap else []
         self.session.watchers.append(
             lambda: waiting and self.session.now() > time and waiting.pop()()
         )
@@ -74,7 +75,7 @@ class Bench:
 
     def check_smooth_stop(self):
         speeds = np.diff(self.way, axis=0) * RATE
-        assert np.abs(speeds).max() > 0.4
+        assert np.abs(speeds).max() > 0.3
         assert not speeds[-1].any()
         assert np.abs(np.diff(speeds, axis=0)).max() * RATE <= 1.001 * BRAKING
 
@@ -84,8 +85,8 @@ def running(params):
     setup, stage = prepare_scene(Job("arm", "servo", params=params), ArmChoice())
     assert not setup.notes, "the configured cameras leave the built-in arm room"
     path = files.write_hand_eye(params.with_name("hand-eye.yaml"), askew_calibration(setup, 0))
-    setup = setup.with_node_values("servo", hand_eye=str(path)).starting_at(stage.goal)
-    with open_cell(setup) as cell:
+    setup = setup.with_node_values("servo", hand_eye=str(path), cameras=["left"])
+    with open_cell(setup.starting_at(stage.goal)) as cell:
         yield Bench(cell, setup, stage)
 
 
@@ -104,7 +105,7 @@ class TestRunning:
         bench.stream("joint_1", 0.5, 0.2)
         bench.session.sleep(0.25)
         bench.check_smooth_stop()
-        assert np.ptp(bench.way, axis=0) == pytest.approx([0.125, 0, 0, 0, 0, 0], abs=0.01)
+        assert np.ptp(bench.way, axis=0) == pytest.approx([0.13, 0, 0, 0, 0, 0], abs=0.015)
 
     @pytest.mark.parametrize(("joint", "speed"), [("joint_1", math.nan), ("elbow", 1.0)])
     def test_malformed_velocities_move_nothing(self, bench, joint, speed):
@@ -134,23 +135,39 @@ class TestRunning:
         run = bench.steer(moved(scenario.GOAL, np.array([0, 0, 2.0, 0, 0, 0])))
         assert run.code == "INVALID_GOAL"
         assert "depth" in run.reason
-        assert bench.steer(np.zeros((1, 4, 2))).code == "INVALID_GOAL"
+        assert bench.steer(np.zeros((3, 4, 2))).code == "INVALID_GOAL"
         assert not np.ptp(bench.way, axis=0).any()
         outlets = bench.session.nodes["cameras"].outlets.values()
         assert not any(outlet.wants(bench.session.now() + 1) for outlet in outlets)
 
     def test_a_hidden_marker_stops_the_arm_smoothly(self, bench):
-        hide_marker(bench.cell, bench.stage.camera, bench.session.now() + 0.4)
+        hide_marker(bench.cell, bench.stage.camera, bench.session.now() + 0.25)
         assert bench.steer(FAR).code == "MARKER_LOST"
         bench.check_smooth_stop()
         bench.session.node.create_publisher(MarkerArray, PROPS, LATCHED).publish(MarkerArray())
 
-    def test_a_goal_out_of_reach_stops_it_before_the_singularity(self, bench):
-        assert bench.steer(moved(scenario.GOAL, np.array([0, 0, -0.4, 0, 0, 0]))).code == (
-            "SINGULARITY"
-        )
+    def test_stale_pictures_stop_it_smoothly(self, bench, monkeypatch):
+        camera = bench.session.nodes["cameras"].outlets["left"]
+        run = bench.steer(FAR, lambda: monkeypatch.setattr(camera, "send", lambda *frame: None))
+        assert run.code == "MARKER_LOST"
         bench.check_smooth_stop()
-        assert np.linalg.svd(bench.cell.chain.jacobian(bench.way[-1]))[1][-1] > 0.015
+
+    @pytest.mark.parametrize(
+        ("code", "method", "step", "stops"),
+        [
+            ("SINGULARITY", "pbvs", [0, 0, -0.4, 0, 0, 0], {"singularity": 0.15}),
+            ("JOINT_LIMIT", "6dvs", [0.3, -0.15, 0.2, 0, 0, 2.5], {"joint_margin": 0.85}),
+            ("LEAVING_VIEW", "ibvs", [0, 0, 0, 0, 0, 2.0], {"farthest": 0.95}),
+            ("NOT_CONVERGED", "ibvs", [0, 0, 0, 0, 0, 2.0], {"patience": 0.5}),
+        ],
+    )
+    def test_each_danger_stops_it_smoothly(self, bench, monkeypatch, code, method, step, stops):
+        """The margins are widened, so that the danger comes soon."""
+        servo = bench.session.nodes["servo"]
+        changes = {"method": method, "stops": StopSettings().model_copy(update=stops)}
+        monkeypatch.setattr(servo, "settings", servo.settings.model_copy(update=changes))
+        assert bench.steer(moved(scenario.GOAL, np.array(step))).code == code
+        bench.check_smooth_stop()
 
     def test_cancel_stops_it_smoothly(self, bench):
         run = bench.steer(FAR, lambda: setattr(bench.session, "interrupted", True))

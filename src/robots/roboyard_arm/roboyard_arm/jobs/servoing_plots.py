@@ -31,7 +31,7 @@ def paths(courses: Mapping[str, Course], caption: str = "") -> Picture:
     space.locator_params(nbins=4)
     space.set_box_aspect(np.ptp(np.reshape(space.get_w_lims(), (3, 2)), axis=1), zoom=0.85)
     space.invert_zaxis()
-    space.view_init(25, -35)
+    space.view_init(50, -105)
     space.legend(frameon=False, loc="upper left")
     aside.set(ylabel="from the line, mm", ylim=(0, None))
     away.set(ylabel="from the goal, mm", xlabel="time, s")

@@ -131,7 +131,9 @@ class Servo(RobotNode):
         return _Task(handle, settings, hand_eye, names, chain, resolver, goal, watch, deadline)
 
     def _on_pixels(self, stamp: float, pixels: Array) -> None:
-        if (task := self._task) is None or task.result or (task.watch.fault and not task.steering):
+        if (task := self._task) is None or task.result:
+            return
+        if task.steering is None and (task.watch.fault or self._obstacle()):
             return
         pixels = pixels + self._random.normal(0, task.settings.added_noise, pixels.shape)
         try:

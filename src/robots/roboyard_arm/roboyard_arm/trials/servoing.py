@@ -47,8 +47,8 @@ def free_rows(conditions: Conditions) -> Iterator[Row | Plot]:
         ("6DVS at 170° settles", settled, "converges (Fig 8a, b)"),
     ):
         yield Row(f"{_FREE}: {claim}", paper, f"{count} of {runs}", "all", count == runs)
-    courses = {method.upper(): table[method, TURNS[2]][0].course for method in _LAWS}
-    yield Plot(*servoing_plots.paths(courses, f"{_FREE}, at ψ = 120°."))
+    courses = {method.upper(): table[method, _SIXTY][0].course for method in _LAWS}
+    yield Plot(*servoing_plots.paths(courses, f"{_FREE}, at ψ = 60°."))
 
 
 def arm_rows(conditions: Conditions) -> Iterator[Row | Plot]:
