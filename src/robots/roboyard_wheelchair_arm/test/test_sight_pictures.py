@@ -12,7 +12,13 @@ from roboyard_wheelchair_arm.sight.ranging import Echo
 from roboyard_wheelchair_arm.sight.settings import SightSettings
 from roboyard_wheelchair_arm.simulation.scenes import FINGER, LENS
 from roboyard_wheelchair_arm.simulator_settings import SceneSettings
-from roboyard_wheelchair_arm.trials.carried import RANGER, CarriedCamera, sweep
+from roboyard_wheelchair_arm.trials.carried import (
+    APPROACH_TIME,
+    RANGER,
+    CarriedCamera,
+    approach,
+    sweep,
+)
 
 BLANK_FACE = (14, -9)  # px from a button's centre at 0.25 m: beside its label
 
@@ -29,23 +35,14 @@ def watch(path, duration, distance=0.25, tilt=0.2, **more):
     return list(carried.watch(tap, path, duration, **more))
 
 
-def miss(look):
-    """Across the line of sight, in m."""
-    return np.linalg.norm(look.sighting.pixel - LENS.project(look.point)) * look.point[2] / LENS.fx
-
-
 def follower(lens, tap):
     return locator.Locator(Camera(lens, RANGER, FINGER, 0), np.array(tap, float), SightSettings())
 
 
 def test_a_button_stays_located_from_50_to_8_cm():
-    def path(time):
-        part = 1 - (0.08 / 0.5) ** (max(time - 1, 0) / 3)
-        return sweep(2 * time) @ shifted(0, -0.03 * part / 0.84, 0.5 * part)
-
-    looks = watch(path, 4, distance=0.5, tilt=0.35)
+    looks = watch(approach, APPROACH_TIME, distance=0.5, tilt=0.35)
     assert looks[-1].point[2] < 0.085
-    assert max(map(miss, looks)) < 0.001
+    assert all(look.miss < 0.001 for look in looks)
     assert not looks[2].sighting.location
     for look in looks[10:]:
         location = look.sighting.location
@@ -56,7 +53,7 @@ def test_a_button_stays_located_from_50_to_8_cm():
 @pytest.mark.parametrize(("distance", "jolt"), [(0.18, (0, 0.042, 0)), (0.3, (0.042, 0, 0))])
 def test_a_jolt_by_one_button_does_not_lead_to_the_neighbour(distance, jolt):
     looks = watch(lambda time: shifted(*jolt) if time > 0.05 else np.eye(4), 0.2, distance)
-    assert max(map(miss, looks)) < 0.001
+    assert all(look.miss < 0.001 for look in looks)
 
 
 def test_light_blur_and_going_behind_the_finger_and_out_of_view_do_not_matter():
@@ -66,7 +63,7 @@ def test_light_blur_and_going_behind_the_finger_and_out_of_view_do_not_matter():
 
     looks = watch(lambda time: shifted(0, -0.11 * time, 0), 1.1, spoil=spoil)
     assert looks[-1].sighting.pixel[1] > 500
-    assert max(map(miss, looks)) < 0.001
+    assert all(look.miss < 0.001 for look in looks)
 
 
 def test_the_features_of_the_region_undo_a_drift():
@@ -94,7 +91,7 @@ def with_a_hand(grey):
 def test_it_is_lost_in_the_first_bad_picture_and_found_in_the_next_good_one(fault, reason):
     looks = watch(sweep, 0.3, spoil=lambda t, grey: fault(grey).copy() if t == 0.2 else grey)
     assert (looks[2].sighting.pixel, looks[2].sighting.reason) == (None, reason)
-    assert miss(looks[3]) < 0.001
+    assert looks[3].miss < 0.001
 
 
 def test_a_picture_that_repeats_is_frozen():

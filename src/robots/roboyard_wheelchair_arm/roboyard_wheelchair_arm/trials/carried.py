@@ -18,7 +18,7 @@ from roboyard_wheelchair_arm.simulation.scenes import FINGER, LENS, Scene
 from roboyard_wheelchair_arm.simulator_settings import BuildErrors, SceneSettings
 
 Path = Callable[[float], Array]  # the optical frame at a time, in the one at the start
-SWEEP_TIME = 2.0  # s
+SWEEP_TIME, APPROACH_TIME = 2.0, 4.0  # s
 RANGER = np.array([[0, -1, 0, 0], [0, 0, -1, -0.02], [1, 0, 0, 0], [0, 0, 0, 1]], float)
 _SWEEP, _LEVER = 0.04, 0.25  # m sideways; and from the base's axis, about which the camera swings
 _PICTURE_PERIOD, _ECHO_PERIOD = 0.1, 1 / 15
@@ -33,6 +33,12 @@ def sweep(time: float) -> Array:
     return pose_of(np.array([sideways, 0, 0]), Rotation.from_rotvec([0, sideways / _LEVER, 0]))
 
 
+def approach(time: float) -> Array:
+    """A quick sweep, and then ever more slowly to 8 cm from a point that was 50 cm ahead."""
+    part = (1 - (0.08 / 0.5) ** (max(time - 1, 0) / (APPROACH_TIME - 1))) / (1 - 0.08 / 0.5)
+    return sweep(2 * time) @ pose_of(part * np.array([0, -0.03, 0.42]), Rotation.identity())
+
+
 @dataclass(frozen=True, eq=False)
 class Look:
     """What was made of one picture, and the truth: the tapped point in the optical frame."""
@@ -40,6 +46,14 @@ class Look:
     time: float
     sighting: Sighting | None
     point: Array
+
+    @property
+    def miss(self) -> float:
+        """Of the tracked pixel, in m across the line of sight. NaN if it was lost."""
+        if self.sighting is None or self.sighting.pixel is None:
+            return np.nan
+        pixels = np.linalg.norm(self.sighting.pixel - LENS.project(self.point))
+        return float(pixels * self.point[2] / LENS.fx)
 
 
 class CarriedCamera:

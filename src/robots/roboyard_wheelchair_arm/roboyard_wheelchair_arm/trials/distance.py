@@ -17,6 +17,8 @@ from roboyard_wheelchair_arm.jobs.bench import Bench
 from roboyard_wheelchair_arm.jobs.touching import prepare
 from roboyard_wheelchair_arm.sight.planes import Plane
 from roboyard_wheelchair_arm.sight.scale import likeliest_scale
+from roboyard_wheelchair_arm.simulator_settings import SceneSettings
+from roboyard_wheelchair_arm.trials.carried import APPROACH_TIME, CarriedCamera, approach
 
 DISTANCES = np.linspace(0.18, 0.5, 33)  # m
 _SWEEPS = 5
@@ -61,6 +63,15 @@ def measure(seed: int, distance: float, tilt: float = 0.0) -> Array:
     return np.array([button[2], result.point.point.z, result.depth_by_joints, deviation])
 
 
+def follow(seed: int) -> float:
+    """The tracked point's largest miss in m, on the way to a tilted panel. NaN if it was lost."""
+    random = np.random.default_rng([seed, 23])
+    tilt, direction = random.uniform(0, _TILTS[-1]), random.uniform(-math.pi, math.pi)
+    carried = CarriedCamera(SceneSettings(distance=0.5, tilt=tilt, tilt_direction=direction), seed)
+    tap = carried.scene.pixel_of(_BUTTON, np.eye(4)) + random.normal(0, _TREMOR, 2)
+    return float(np.max([look.miss for look in carried.watch(tap, approach, APPROACH_TIME)]))
+
+
 def table(sweeps: Array, estimate: int = _BY_RANGER) -> Array:
     """Mean absolute error, deviation and largest error in cm, and R²: medians over the sweeps.
 
@@ -99,6 +110,9 @@ def rows(conditions: Conditions) -> Iterator[Row | Plot]:
     yield Row.at_least(
         "Errors within twice the σ that was claimed, %", 100 * covered.mean(), 90, ""
     )
+    misses = run_each("following", follow, [case[:1] for case in seeded[:count]])
+    claim = "Tracking from 50 to 8 cm, the camera carried without nodes: largest miss, mm"
+    yield _at_most(claim, 1e3 * np.max(misses), 2)
     yield Plot(
         _plot(every[:square_on], tilted),
         f"The error of the measured distance. Each of the {len(every)} points is another arm "
@@ -108,7 +122,7 @@ def rows(conditions: Conditions) -> Iterator[Row | Plot]:
 
 def _at_most(claim: str, ours: float, most: float, paper: str = "") -> Row:
     if math.isnan(ours):
-        return Row(claim, paper, "not all located", f"≤ {most:g}", False)
+        return Row(claim, paper, "a target was missed", f"≤ {most:g}", False)
     return Row.at_most(claim, ours, most, paper)
 
 
