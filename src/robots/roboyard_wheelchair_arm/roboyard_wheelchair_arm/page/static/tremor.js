@@ -37,7 +37,7 @@ export function deflection([x, y]) {
   return [(x / reach) * strength, (y / reach) * strength];
 }
 
-/** One step of a low-pass filter, which leaves a seventh of a tremor at 5 Hz. */
+/** One step of a low-pass filter, which leaves a sixth of a tremor at 5 Hz. */
 export function smooth(before, now, elapsed) {
   const share = 1 - Math.exp(-elapsed / 220);
   return before.map((value, i) => value + share * (now[i] - value));
