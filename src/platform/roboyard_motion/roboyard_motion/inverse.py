@@ -28,7 +28,8 @@ _TURN = 2 * math.pi
 
 # Wrappers that nothing calls would only lengthen the compilation.
 _LEAN: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_helper = njit(**_LEAN | {"no_cpython_wrapper": True})
+_INNER: dict[str, Any] = _LEAN | {"no_cpython_wrapper": True}
+_helper = njit(**_INNER)
 
 
 class _Arm(NamedTuple):
