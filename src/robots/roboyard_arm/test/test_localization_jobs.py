@@ -46,7 +46,7 @@ def no_plots(monkeypatch):
     monkeypatch.setattr(localizing_results.Report, "plot", lambda *_: None)
 
 
-def as_ros1(bag, path, imu_topics=("/xsens/data",), per_g=1.0):
+def as_ros1(bag, path, imu_topics=("/xsens/data",)):
     """Its first half second, with raw pictures, other names, and neither tf nor camera_info."""
 
     def make(kind, source, frame, **fields):
@@ -66,8 +66,6 @@ def as_ros1(bag, path, imu_topics=("/xsens/data",), per_g=1.0):
             )
         )
     for reading in itertools.islice(read_messages(bag, "/imu/data_raw"), 100):
-        force = reading.linear_acceleration
-        force.x, force.y, force.z = force.x / per_g, force.y / per_g, force.z / per_g
         fields = {k: v for k, v in vars(reading).items() if k not in ("header", "__msgtype__")}
         sent += [(t, make("sensor_msgs/msg/Imu", reading, "xsens", **fields)) for t in imu_topics]
     with Writer(path) as writer:
@@ -127,7 +125,6 @@ def test_a_ros1_bag_takes_its_lens_and_mounts_from_files(line, camera, tmp_path)
     [
         ({"imu_topics": ()}, {}, r"has no Imu. It has: /cam0/image \(Image\)"),
         ({"imu_topics": ("/a", "/b")}, {}, "Choose one with --imu-topic: /a, /b"),
-        ({"per_g": 9.81}, {}, "Is it in g"),
         ({}, {"tag_size": "100mm"}, r"are (79\.\d|80|80\.\d) mm across, not 100 mm"),
     ],
 )
