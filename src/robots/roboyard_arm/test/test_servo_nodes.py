@@ -164,7 +164,7 @@ class TestRunning:
     def test_each_danger_stops_it_smoothly(self, bench, monkeypatch, code, method, step, stops):
         """The margins are widened, so that the danger comes soon."""
         servo = bench.session.nodes["servo"]
-        changes = {"method": method, "stops": StopSettings().model_copy(update=stops)}
+        changes = {"method": method, "stops": StopSettings(**stops)}
         monkeypatch.setattr(servo, "settings", servo.settings.model_copy(update=changes))
         assert bench.steer(moved(scenario.GOAL, np.array(step))).code == code
         bench.check_smooth_stop()

@@ -68,7 +68,8 @@ def look(cell: "Cell", setup: Setup, frames: int) -> Sight:
     """At the arm once it has settled. A camera must see the marker in half of the frames."""
     from roboyard_arm.nodes.marker_watch import MarkerWatch
 
-    session, settings, taken = cell.session, setup.stack.settings("servo"), []
+    session, settings = cell.session, setup.stack.settings("servo")
+    taken: list[Array] = []
     session.sleep(setup.stack.settings("planner").settle)
     since = session.now()
 

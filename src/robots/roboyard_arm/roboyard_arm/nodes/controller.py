@@ -31,6 +31,7 @@ class ArmController(TrajectoryController):
 
     settings_type = ArmControllerSettings
     settings: ArmControllerSettings
+    _follower: Follower | None
 
     def __init__(self, name: str = "controller", **options: Any) -> None:
         super().__init__(name, **options)

@@ -80,7 +80,7 @@ def marker_pose(
     A small square looks much the same when it is tilted the other way. Both tilts are fitted, to
     all cameras at once. The one that continues `guess` stays unless the other is clearly better.
     """
-    seen = np.flatnonzero(is_seen(pixels))
+    seen = np.flatnonzero(is_seen(pixels)).tolist()
     cameras = [cameras[i] for i in seen]
     rays = np.array([camera.rays(pixels[i]) for camera, i in zip(cameras, seen, strict=True)])
     margin = 0.0 if guess is None else _CONVINCING

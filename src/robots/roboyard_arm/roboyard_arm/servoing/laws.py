@@ -30,7 +30,7 @@ def point_matrix(offsets: Array, depths: Array, fx: float, fy: float) -> Array:
 
     `offsets` are the pixels less the principal point.
     """
-    u, v, zero = *offsets.T, np.zeros(len(offsets))
+    (u, v), zero = offsets.T, np.zeros(len(offsets))
     rows = [
         [fx / depths, zero, -u / depths, -u * v / fy, fx + u * u / fx, -fx * v / fy],
         [zero, fy / depths, -v / depths, -fy - v * v / fy, u * v / fx, fy * u / fx],

@@ -25,6 +25,8 @@ class Ramp(Follower):
     `limits` has a row of lower, upper and speed limit for each joint.
     """
 
+    setpoint: Setpoint
+
     def __init__(
         self,
         joints: Sequence[str],

@@ -53,7 +53,7 @@ class StopSettings(Settings):
     singularity: float = setting(
         0.04, "", "The Jacobian's least singular value, lengths in half reaches.", gt=0, le=0.5
     )
-    joint_margin: float = setting(0.02, "rad", "Kept from each joint's limits.", ge=0.001, le=0.5)
+    joint_margin: float = setting(0.02, "rad", "Kept from each joint's limits.", ge=0.001, le=1)
     patience: float = setting(5.0, "s", "Without progress for this long, give up.", ge=0.5)
 
     @model_validator(mode="after")
