@@ -64,11 +64,11 @@ def default_ranges(chain: Chain, home: Array) -> Array:
 def random_poses(floor: Floor, ranges: Array, home: Array, random: np.random.Generator) -> Array:
     """Candidates that a straight move from `home` reaches. Many lie at the ends of the ranges.
 
-    None folds the wrist in to under half its distance at home from the first joint's axis.
+    None folds the wrist in to under a third of its distance at home from the first axis.
     """
     parts = np.clip(random.uniform(-0.15, 1.15, (4 * _CANDIDATES, len(home))), 0, 1)
     q = ranges[:, 0] + parts * np.ptp(ranges, axis=1)
-    is_open = (_outreach(floor.chain, q) >= _outreach(floor.chain, home) / 2).all(axis=1)
+    is_open = (_outreach(floor.chain, q) >= _outreach(floor.chain, home) / 3).all(axis=1)
     q = q[is_open & floor.clears(q)][:_CANDIDATES]
     return q[floor.clears_moves(home, q)] if len(q) else q
 

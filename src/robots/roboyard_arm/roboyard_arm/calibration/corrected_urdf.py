@@ -58,10 +58,10 @@ def corrected_urdf(description: Description, fitted: Chain, sensor: Array, shift
         )
     point = point_in_tip(nominal, fitted) - shift
 
-    for ours in robot.findall("roboyard"):
-        for earlier in (*ours.findall("calibration"), *ours.findall("sag")):
+    for part in robot.findall("roboyard"):
+        for earlier in (*part.findall("calibration"), *part.findall("sag")):
             if earlier.tag == "calibration" or earlier.get("joint") in fitted.names:
-                ours.remove(earlier)
+                part.remove(earlier)
     if (ours := robot.find("roboyard")) is None:
         robot[-1].tail = "\n  "
         ours = ElementTree.SubElement(robot, "roboyard")

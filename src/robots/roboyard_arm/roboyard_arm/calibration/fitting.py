@@ -16,6 +16,7 @@ _SAG_EVIDENCE = 5.0  # log odds, so 150 to 1
 _FALSE_ALARMS = 1e-3  # the chance of one in a whole file, with Gaussian noise
 _CORE, _OUTLIER = 2.5, 4.0  # medians; real errors have longer tails than Gaussian ones
 _ROUNDS = 8
+_FEW = 0.005  # of the points; so few more or less do not change a fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,11 +77,11 @@ def _screen(unknowns: Unknowns, q: Array, points: Array, used: Array) -> tuple[A
             if is_growing:
                 freedom = max(3 * used.sum() - fitted.determined, 1)
                 by_chance = np.sqrt(3 * fdtri(3, freedom, 1 - _FALSE_ALARMS / len(q)))
-                kept = used | (surprises < max(_OUTLIER * usual, by_chance))
+                kept = surprises < max(_OUTLIER * usual, by_chance)
             else:
                 kept = used & (surprises < _CORE * usual)
-            if (kept == used).all():
+            if (kept != used).mean() < _FEW:
                 break
             used = kept
             fitted = estimate(unknowns, size, q[used], points[used], fitted.values)
-    return used, fitted
+    return kept, fitted

@@ -16,6 +16,7 @@ from roboyard_motion.chain import Chain
 
 SAME_POSE = 0.005  # rad or m, on every joint
 _ONE_BY_ONE, _MANY = 30, 1000  # poses; between them there are ten folds, and above them three
+_ENOUGH = 2000  # points for a fold's fit; more would lower its errors by under 1%
 _LEAST_GAIN, _CONFIDENCE = 0.05, 0.95
 
 Progress = Callable[[int, int], None]
@@ -50,11 +51,15 @@ def cross_validate(
     poses = number_poses(q)
     count = int(poses.max()) + 1
     folds = count if count <= _ONE_BY_ONE else 10 if count <= _MANY else 3
-    fold_of = np.random.default_rng(0).permutation(count)[poses] % folds
+    random = np.random.default_rng(0)
+    fold_of = random.permutation(count)[poses] % folds
     distances = np.empty((3, len(q)))
     for fold in range(folds):
         held = fold_of == fold
-        rest = q[~held], points[~held]
+        others = np.flatnonzero(~held)
+        if len(others) > _ENOUGH:
+            others = random.choice(others, _ENOUGH, replace=False)
+        rest = q[others], points[others]
         found = register_nominal(chain, *rest)
         unknowns = Unknowns(found.chain, found.sensor, rest[1] if distorted else None)
         best, rigid = fit_models(unknowns, *rest, sag)
