@@ -43,6 +43,7 @@ PATIENCE = {
     "force_timeout": 5,
     "operator_timeout": 10,
     "jog_timeout": 2,
+    "link_timeout": 10,
     "velocity_timeout": 2,
     "reference_timeout": 2,
     "stop_zone.scan_timeout": 5,

@@ -14,8 +14,8 @@ nodes:
     gazebo_type: roboyard_nodes.gazebo_driver:GazeboDriver
     settings: roboyard_nodes.settings:DriverSettings
   controller:
-    type: roboyard_arm.nodes.controller:ArmController
-    settings: roboyard_arm.servoing.settings:ArmControllerSettings
+    type: roboyard_nodes.velocity_controller:VelocityController
+    settings: roboyard_nodes.settings:VelocityControllerSettings
   cameras:
     type: roboyard_vision.nodes.cameras:Cameras
     sim_type: roboyard_vision.nodes.simulated_cameras:SimulatedCameras

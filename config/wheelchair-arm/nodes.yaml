@@ -16,8 +16,8 @@ nodes:
     type: roboyard_wheelchair_arm.nodes.fingertip:Fingertip
     settings: roboyard_wheelchair_arm.fingertip.settings:FingertipSettings
   controller:
-    type: roboyard_arm.nodes.controller:ArmController
-    settings: roboyard_arm.servoing.settings:ArmControllerSettings
+    type: roboyard_nodes.velocity_controller:VelocityController
+    settings: roboyard_nodes.settings:VelocityControllerSettings
   cameras:
     type: roboyard_wheelchair_arm.nodes.cameras:HandCamera
     sim_type: roboyard_wheelchair_arm.simulation.cameras:SceneCamera

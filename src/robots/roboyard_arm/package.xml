@@ -6,27 +6,23 @@
   <maintainer email="maintainers@roboyard.invalid">roboyard maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>control_msgs</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
-  <exec_depend>nav_msgs</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
-  <exec_depend>python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-opencv</exec_depend>
-  <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-pydantic</exec_depend>
-  <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
-  <exec_depend>python3-shapely</exec_depend>
   <exec_depend>python3-typer</exec_depend>
   <exec_depend>rclpy</exec_depend>
   <exec_depend>roboyard_bringup</exec_depend>
   <exec_depend>roboyard_cli</exec_depend>
   <exec_depend>roboyard_core</exec_depend>
   <exec_depend>roboyard_interfaces</exec_depend>
-  <exec_depend>roboyard_mecanum</exec_depend>
   <exec_depend>roboyard_motion</exec_depend>
   <exec_depend>roboyard_nodes</exec_depend>
+  <exec_depend>roboyard_sim</exec_depend>
   <exec_depend>roboyard_vision</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>

@@ -91,6 +91,15 @@ class ControllerSettings(JointSettings):
         return self
 
 
+class VelocityControllerSettings(ControllerSettings):
+    max_acceleration: float = setting(
+        4.0, "rad/s²", "Of each joint, under `joint_velocities`. Assumed.", gt=0, le=1000
+    )
+    velocity_timeout: float = setting(
+        0.1, "s", "Without `joint_velocities` for this long, come to rest.", ge=0.01, le=2
+    )
+
+
 class StatePublisherSettings(Settings):
     publish_frequency: float = setting(25.0, "Hz", "Of `tf`, at most.", gt=0, le=1000)
     sources: list[str] = setting(["joint_states"], "", "The topics with joints.", min_length=1)

@@ -12,7 +12,6 @@ from roboyard_arm.servoing import scenario
 from roboyard_arm.servoing.cameras import Camera, corners_at, marker_pose, moved, triangulate
 from roboyard_arm.servoing.joint_speeds import Resolver
 from roboyard_arm.servoing.laws import Law, View
-from roboyard_arm.servoing.ramp import Ramp
 from roboyard_arm.servoing.settings import METHODS, SteeringSettings
 from roboyard_arm.servoing.staging import find_stage
 from roboyard_arm.servoing.steering import Steering
@@ -21,6 +20,7 @@ from roboyard_arm.trials.servoing_free import CAMERA, fly
 from roboyard_core.errors import InputError, RoboyardError
 from roboyard_motion.chain import Chain
 from roboyard_motion.following import Tolerances
+from roboyard_motion.ramp import Ramp
 from roboyard_motion.rigid import difference
 
 SIZE, GOAL = 0.1, scenario.GOAL

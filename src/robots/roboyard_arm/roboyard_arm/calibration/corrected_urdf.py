@@ -6,13 +6,13 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from roboyard_arm.arm_models import CALIBRATION_VERSION
 from roboyard_core.arrays import Array
 from roboyard_motion.chain import SAG_VERSION, Chain
 from roboyard_motion.description import Description
 from roboyard_motion.rigid import invert
 from roboyard_motion.tree import pose_of
 
-VERSION = 1
 _AT_THE_TIP = 0.01  # m; a target further from the tip is a marker beside it
 
 
@@ -66,7 +66,9 @@ def corrected_urdf(description: Description, fitted: Chain, sensor: Array, shift
         robot[-1].tail = "\n  "
         ours = ElementTree.SubElement(robot, "roboyard")
         ours.tail = "\n"
-    record = ElementTree.SubElement(ours, "calibration", version=str(VERSION), tip=fitted.tip)
+    record = ElementTree.SubElement(
+        ours, "calibration", version=str(CALIBRATION_VERSION), tip=fitted.tip
+    )
     ElementTree.SubElement(record, "point", link=fitted.tip, xyz=_words(point))
     ElementTree.SubElement(record, "sensor", {"link": fitted.root} | _placement(sensor))
     for joint, link in np.argwhere(fitted.sag.any(axis=2)):

@@ -16,7 +16,6 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Header, String
 
 from roboyard_arm.arm_models import MARKER, planning_chain
-from roboyard_arm.nodes.controller import HOLDING, VELOCITY
 from roboyard_arm.nodes.marker_watch import MarkerWatch
 from roboyard_arm.nodes.point_sensor import to_pose
 from roboyard_arm.servoing.files import HandEye, parse_pose, read_hand_eye
@@ -30,6 +29,7 @@ from roboyard_motion.chain import Chain
 from roboyard_nodes.actions import GoalServer
 from roboyard_nodes.base import LATCHED, LATEST, RobotNode
 from roboyard_nodes.messages import in_joint_order, seconds, to_time
+from roboyard_nodes.velocity_controller import HOLDING, VELOCITY
 
 Code = ServoMarker.Result
 _PERIOD = 0.02  # s between commands

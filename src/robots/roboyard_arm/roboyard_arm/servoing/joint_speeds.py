@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from roboyard_arm.servoing.ramp import shrink
 from roboyard_arm.servoing.settings import SteeringSettings
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError, RoboyardError
 from roboyard_motion.chain import Chain
+from roboyard_motion.ramp import shrink
 
 _DAMPED_BELOW = 2.0  # times the singular value at which the arm stops
 _AHEAD = np.linspace(0, 1, 6)[:, None]  # several, so as not to look right through a singularity

@@ -1,22 +1,13 @@
-"""The parameters of the arm's controller and of the visual servo. This imports without ROS."""
+"""The parameters of the visual servo. This imports without ROS."""
 
 from typing import Self
 
 from pydantic import field_validator, model_validator
 
 from roboyard_core.settings import PATH, Settings, setting
-from roboyard_nodes.settings import ControllerSettings, JointSettings
+from roboyard_nodes.settings import JointSettings
 
 METHODS = IBVS, PBVS, SIX_DVS = "ibvs", "pbvs", "6dvs"
-
-
-class ArmControllerSettings(ControllerSettings):
-    max_acceleration: float = setting(
-        4.0, "rad/s²", "Of each joint, under `joint_velocities`. Assumed.", gt=0, le=1000
-    )
-    velocity_timeout: float = setting(
-        0.1, "s", "Without `joint_velocities` for this long, come to rest.", ge=0.01, le=2
-    )
 
 
 class MarkerSettings(Settings):

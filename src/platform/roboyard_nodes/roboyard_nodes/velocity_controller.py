@@ -1,4 +1,4 @@
-"""The arm's controller: the platform's, which also follows a stream of joint velocities."""
+"""A trajectory controller that also follows a stream of joint velocities."""
 
 import math
 from typing import Any
@@ -10,18 +10,18 @@ from roboyard_interfaces.msg import DriverStatus
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
-from roboyard_arm.servoing.ramp import Ramp
-from roboyard_arm.servoing.settings import ArmControllerSettings
 from roboyard_core.arrays import Array
 from roboyard_motion.following import Follower, Tolerances, Verdict
+from roboyard_motion.ramp import Ramp
 from roboyard_nodes.base import LATCHED, LATEST
 from roboyard_nodes.controller import TrajectoryController
 from roboyard_nodes.messages import seconds
+from roboyard_nodes.settings import VelocityControllerSettings
 
 HOLDING, TRAJECTORY, VELOCITY = "holding", "trajectory", "velocity"
 
 
-class ArmController(TrajectoryController):
+class VelocityController(TrajectoryController):
     """Whichever moves the arm first, a trajectory or `~/joint_velocities`, keeps it until it rests.
 
     The other is refused with an error in the log, and `~/mode` says which has the arm. A stream
@@ -29,8 +29,8 @@ class ArmController(TrajectoryController):
     off by itself when the obstacle goes.
     """
 
-    settings_type = ArmControllerSettings
-    settings: ArmControllerSettings
+    settings_type = VelocityControllerSettings
+    settings: VelocityControllerSettings
     _follower: Follower | None
 
     def __init__(self, name: str = "controller", **options: Any) -> None:
