@@ -1,5 +1,6 @@
 """Options that the arm's commands share."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, NamedTuple
 
@@ -28,6 +29,11 @@ Home = Annotated[
     str | None,
     Option("--home", metavar="Q1,Q2,…", help="The posture to work around: in rad, or as 10deg."),
 ]
+
+
+class Sensor(StrEnum):
+    LASER = "laser"
+    MOCAP = "mocap"
 
 
 class ArmChoice(NamedTuple):

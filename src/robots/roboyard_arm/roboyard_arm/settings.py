@@ -13,6 +13,7 @@ class PlannerSettings(JointSettings):
     pace: float = setting(0.5, "", "The part of the joints' speed limits to use.", gt=0, le=1)
     ramp: float = setting(0.4, "s", "From rest to full speed.", ge=0.05, le=5)
     tool_speed: float = setting(0.25, "m/s", "Along a line, at most.", gt=0, le=2)
+    largest_turn: float = setting(1.0, "rad", "Of the tool, in one goal.", gt=0, le=3.15)
     sensors: list[str] = setting(
         ["tracker", "localizer"], "", "Each has `NAME/point` and `NAME/frame`.", min_length=1
     )

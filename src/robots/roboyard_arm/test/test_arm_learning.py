@@ -98,7 +98,7 @@ def test_the_tracker_is_located_from_far_apart_and_above_the_path(line):
 def test_each_loop_cancels_the_lag_and_only_the_tracker_an_offset(line, loop, share):
     offset = np.array([1e-3, 0, -5e-4])
     remaining = learn(Learner(line, loop, 0.02), lambda points: points + offset)
-    assert Size.of(remaining + share * offset).worst < 3e-5
+    assert Size.of(remaining + share * offset).max < 3e-5
 
 
 def test_a_tracker_that_sees_in_a_mirror_stops_learning_at_the_best_trial(line):
@@ -113,7 +113,7 @@ def test_one_disturbed_trial_is_repeated_and_not_learned(line):
     learner, bumps = Learner(line, Loop.BOTH, 0.02), iter([0, 0, 2e-3, 0, 0, 0])
     remaining = learn(learner, lambda points: points + next(bumps))
     assert (learner.trials[3].commands == learner.trials[2].commands).all()
-    assert Size.of(remaining).worst < 3e-5
+    assert Size.of(remaining).max < 3e-5
 
 
 def test_a_correction_beyond_the_bound_is_never_commanded(line):
@@ -134,7 +134,7 @@ def test_samples_count_by_their_stamps_and_strays_and_gaps_do_not(line):
         errors_of(Samples(times[picked], seen), times, wanted, "It")
 
 
-def test_the_sheets_circle_meets_the_paper_after_three_updates():
+def test_the_circle_meets_the_paper_after_three_updates():
     before, *_, after = trial.by_model(trial.LASER._replace(trials=4), seed=3).true
     assert (before > trial.PAPER_BEFORE).all()
     assert (after < trial.PAPER).all()
@@ -151,7 +151,7 @@ def test_learning_through_the_nodes_writes_a_trajectory_that_can_be_replayed(rob
     assert result["best_trial"] == 3
     assert result["after"]["rms"] < 0.3 * result["before"]["rms"]
     first = result["trials"][0]
-    assert first["tracker"]["rms"] == pytest.approx(first["true"]["rms"], abs=2e-5)
+    assert first["tracker"]["rms"] == pytest.approx(first["truth"]["rms"], abs=2e-5)
     log = recordings.read(tmp_path / "trajectory.csv", list(ARM.names))
     assert TrueArm(ARM, ArmErrors(), 2).position(log.positions[[0, -1]]) == pytest.approx(
         ends, abs=2e-4

@@ -13,7 +13,7 @@ from roboyard_core.errors import InputError
 from roboyard_motion import rigid
 from roboyard_motion.chain import Chain
 
-SHEET = "50,-90,350,0\n350,0,0,-90\n40,-90,0,0\n0,90,350,0\n0,-90,0,0\n0,0,80,0\n"
+ROWS = "50,-90,350,0\n350,0,0,-90\n40,-90,0,0\n0,90,350,0\n0,-90,0,0\n0,0,80,0\n"
 ARM = Chain.of(builtin(), "tool")
 ROW = "0.5,0,0.4,0,0.6,0,0.8\n"
 
@@ -57,14 +57,14 @@ def test_a_table_gives_the_product_of_its_matrices(saved, rows, is_modified):
 @pytest.mark.parametrize(
     "text",
     [
-        "a_mm,alpha [deg],d (mm),theta_offset_deg\n" + SHEET,
-        "a,alpha,d,theta\n[mm],deg,mm,°\n" + SHEET,
-        "My arm\n\nA / mm;α (°);D / mm;Offset [°]\n" + SHEET.replace(",", ",0;"),
+        "a_mm,alpha [deg],d (mm),theta_offset_deg\n" + ROWS,
+        "a,alpha,d,theta\n[mm],deg,mm,°\n" + ROWS,
+        "My arm\n\nA / mm;α (°);D / mm;Offset [°]\n" + ROWS.replace(",", ",0;"),
         "a,alpha,d,theta\n.05,-pi/2,.35,q1\n.35,0,0,q2 - pi/2\n4 cm,-90°,0,q3\n0,π/2,350mm,θ4\n"
         "0,-0.5*pi,0,\n0,0,.08,0",
     ],
 )
-def test_the_sheets_table_is_the_built_in_arm(saved, text):
+def test_its_d_h_table_is_the_built_in_arm(saved, text):
     chain = read_model(saved(text, encoding="utf-16")).chain
     assert chain.pose(HOME) == pytest.approx(Chain.of(builtin(), "flange").pose(HOME))
 
@@ -82,8 +82,8 @@ def test_names_limits_and_speeds_are_read_in_their_units(saved):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("a_mm,alpha,d_mm,theta\n" + SHEET, "degrees"),
-        ("a,alpha_deg,d,theta_deg\n" + SHEET, "millimetres"),
+        ("a_mm,alpha,d_mm,theta\n" + ROWS, "degrees"),
+        ("a,alpha_deg,d,theta_deg\n" + ROWS, "millimetres"),
         ("a,alpha_deg,d\n0.3,1.5708,0", "radians"),
         ("a_mm,alpha,d_mm\n0.3,0,0.2", "looks like metres"),
         ("a,alpha,d,lower,upper\n0.3,0,0,-170,170", "degrees"),

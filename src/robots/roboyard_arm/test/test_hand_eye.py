@@ -69,7 +69,7 @@ def test_pairs_give_a_file_that_places_the_first_camera(tmp_path):
     path.write_text("Cell 2\n" + path.read_text().replace(",", ";").replace(".", ","), "utf-16")
     outcome = from_pairs(Job("arm", "hand-eye", out=tmp_path), path)
     stored = files.read_hand_eye(outcome.files["hand_eye"])
-    assert outcome.figures["held_out"]["worst"] < 1e-6
+    assert outcome.figures["held_out"]["max"] < 1e-6
     assert stored.among(["left", "right"]) == ["left"]
     assert stored.place("left", CAMERA).pose == pytest.approx(LEFT, abs=1e-6)
 

@@ -169,7 +169,7 @@ def test_without_tags_it_stops_once_unsure_and_comes_back(blackout, starts):
     assert estimator.starts == starts
     assert errors.max() < 0.02
     assert errors[-1] < 0.004
-    assert estimator.refused.keys() == {"no_tags"}
+    assert estimator.refused.keys() == {"NO_TAGS"}
 
 
 def test_unsurveyed_tags_of_unknown_size_carry_it_on(events):
@@ -212,7 +212,7 @@ def test_a_tag_out_of_place_is_left_out_and_named(events):
 def test_a_lone_tag_that_contradicts_the_imu_is_refused(events):
     lone = sightings(until(events, 0.7), lambda t, rays: {16: rays[15]} if 0.45 < t < 0.5 else rays)
     estimator, _, errors = run(lone)
-    assert estimator.refused == {"conflict": 1}
+    assert estimator.refused == {"CONFLICT": 1}
     assert estimator.starts == 1
     assert errors.max() < 0.005
 

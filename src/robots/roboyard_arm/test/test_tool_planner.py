@@ -5,10 +5,11 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from geometry_msgs.msg import Point, Pose, PoseStamped
+from geometry_msgs.msg import Point, PoseStamped
 from roboyard_interfaces.action import MoveTool
 
 from roboyard_arm.jobs.cell import open_cell, prepare
+from roboyard_arm.lines import plan_line
 from roboyard_arm.model_files import read_model
 from roboyard_arm.nodes.point_sensor import to_pose
 from roboyard_arm.options import ArmChoice
@@ -82,6 +83,7 @@ def test_a_silent_sensor_ends_the_goal(cell):
     [
         ((2.0, 0, 0), {}, Code.UNREACHABLE, "out of reach"),
         ((500.0, 0, 400), {}, Code.UNREACHABLE, "millimetres"),
+        ((0.5, 0, 0.4), {}, Code.UNREACHABLE, "would turn by 150°"),
         ((np.nan, 0, 0), {}, Code.INVALID_GOAL, "NaN"),
         ((0.5, 0, 0.4), {"sensor": "traker"}, Code.INVALID_GOAL, "Did you mean 'tracker'"),
         ((0.5, 0, 0.4), {"tolerance": 0.1}, Code.INVALID_GOAL, "cannot be right"),
@@ -89,12 +91,29 @@ def test_a_silent_sensor_ends_the_goal(cell):
 )
 def test_a_bad_goal_moves_nothing(cell, place, more, code, words):
     before = cell.held()
-    point = Point(**dict(zip("xyz", map(float, place), strict=True)))
-    goal = MoveTool.Goal(target=PoseStamped(pose=Pose(position=point)), **more)
+    goal = MoveTool.Goal(**more)
+    goal.target.pose.position = Point(**dict(zip("xyz", map(float, place), strict=True)))
+    goal.target.pose.orientation.w = float("turn" in words)
     result = cell.session.call(MoveTool, "move_tool", goal)
     assert result.error_code == code
     assert words in result.error_msg
     np.testing.assert_array_equal(cell.held(), before)
+
+
+def test_a_joint_beyond_its_limit_does_not_flip_the_wrist():
+    setup = prepare(Job("arm", "test"), ArmChoice())
+    start = np.where(np.arange(6) == 3, setup.chain.upper + 0.001, setup.home)
+    goal = setup.chain.pose(start)
+    goal[2, 3] += 0.002
+    with pytest.raises(InputError, match="beyond its limit"):
+        plan_line(setup.chain, start, goal, setup.stack.settings("planner"))
+
+
+def test_no_gear_of_a_real_arm_is_assumed(tmp_path):
+    (model := tmp_path / "gantry.csv").write_text(GANTRY)
+    (params := tmp_path / "my.yaml").write_text("planner: {pace: 0.2}")
+    with pytest.raises(InputError, match=r"lacks driver\.canopen\.main\.drives\.lift\.gear"):
+        prepare(Job("arm", "test", "/dev/null", params), ArmChoice(model, home="0,0,0"))
 
 
 def test_a_canceled_move_comes_to_rest_on_the_way(cell):

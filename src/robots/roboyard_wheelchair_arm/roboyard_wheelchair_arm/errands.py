@@ -6,12 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from roboyard_core.arrays import Array
+from roboyard_core.errors import RoboyardError
 from roboyard_wheelchair_arm import words
 from roboyard_wheelchair_arm.moves import Moves, Orders, watched
 from roboyard_wheelchair_arm.words import Stage
 
 _WIND_UP = 0.012  # m, before each knock
-_BRAKING = 1.5  # 1/s: the speed allowed for each metre that the ranger still finds free
 _STALLED = 0.7  # the cosine between the direction that is asked for and the one that is made
 
 
@@ -27,13 +27,13 @@ def knock(moves: Moves, count: int, peaks: list[float]) -> Orders:
     # A door at an angle is farther along the finger than its nearest echo.
     way = (max(senses.gap, 0) * 1.05 + settings.overtravel) * ahead
     end[:3, 3] += way
-    moves.rehearse(senses.q, end)
+    yield from moves.rehearse(Stage.MEASURING, senses.q, end)
 
     def to_contact(stage: Stage, speed: Callable[[], float]) -> Orders:
         orders = moves.slide(stage, start, way, speed, lambda: senses.touches)
         yield from watched(orders, senses.need_fingertip)
 
-    yield from to_contact(Stage.APPROACHING, lambda: _speed_ahead(moves))
+    yield from to_contact(Stage.APPROACHING, moves.speed_ahead)
     if is_there := senses.touches:
         yield from moves.back_off(_WIND_UP)
     while is_there and len(peaks) < count:
@@ -48,18 +48,17 @@ def knock(moves: Moves, count: int, peaks: list[float]) -> Orders:
 
 
 def go_home(moves: Moves, home: Array) -> Orders:
-    """It needs no sensor but the joints, so that the arm can be put away whatever has failed."""
-    senses = moves.senses
-
-    def feel_nothing() -> None:
-        if senses.touches:
-            raise words.blocked()
-
-    if senses.touches:
-        yield from moves.back_off(moves.settings.standoff)
-    yield from watched(
-        moves.go_to(Stage.WITHDRAWING, [home], moves.settings.speeds.travel), feel_nothing
-    )
+    """It needs no sensor but the joints, so that it works when the others have failed."""
+    settings = moves.settings
+    if moves.senses.touches:
+        yield from moves.back_off(settings.standoff)
+    try:
+        way = moves.go_to(Stage.WITHDRAWING, [home], settings.speeds.travel)
+        yield from watched(way, moves.feel_nothing)
+    except RoboyardError as error:
+        if error.code == "BLOCKED":
+            yield from moves.back_off(settings.standoff / 2)
+        raise
 
 
 def jog(moves: Moves, wanted: Callable[[], Array | None]) -> Orders:
@@ -73,18 +72,14 @@ def jog(moves: Moves, wanted: Callable[[], Array | None]) -> Orders:
                 raise words.in_contact()
             twist[1:] = 0
         if twist[0] > 0:
-            most = limits.touching if senses.touches else _speed_ahead(moves)
+            most = limits.touching if senses.touches else moves.speed_ahead()
+        roll, swing = twist[3], twist[5]
+        twist[[3, 5]] = 0
         linear, angular = twist.reshape(2, 3) @ moves.pose[:3, :3].T
-        swing, angular[2] = angular[2], 0
         speeds = hand.speeds(senses.q, np.append(linear, angular), most)
         _check_progress(moves, speeds, linear)
-        speeds[0] += swing  # the hand turns left and right only with the whole arm
+        speeds[[0, -1]] += swing, roll  # the hand turns left and right only with the whole arm
         yield moves.order(Stage.JOGGING, hand.slowed(senses.q, speeds, most))
-
-
-def _speed_ahead(moves: Moves) -> float:
-    speeds, free = moves.settings.speeds, moves.senses.gap - moves.settings.standoff
-    return min(max(_BRAKING * free, speeds.near), speeds.travel)
 
 
 def _check_progress(moves: Moves, speeds: Array, linear: Array) -> None:

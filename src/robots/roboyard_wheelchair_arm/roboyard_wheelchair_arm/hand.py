@@ -47,7 +47,8 @@ class Hand:
         if self.meets_limit(q, speeds):
             raise words.at_limit()
         ahead = q + _LOOKAHEAD * speeds
-        if self.clearance(ahead) < min(self._settings.clearance, self.clearance(q) - 1e-5):
+        allowed = np.minimum(self._settings.clearance, self.clearances(q) - 1e-5)
+        if (self.clearances(ahead) < allowed).any():
             raise words.near_user()
 
     def meets_limit(self, q: Array, speeds: Array) -> bool:
@@ -55,14 +56,14 @@ class Hand:
         room, left = np.minimum(postures - self.chain.lower, self.chain.upper - postures)
         return bool((left < np.minimum(_JOINT_MARGIN, room - 1e-3)).any())
 
-    def clearance(self, q: Array) -> float:
-        """From the links' axes, beyond the shoulder, to the nearest box. Negative inside one."""
+    def clearances(self, q: Array) -> Array:
+        """From each box to points on the links' axes, from the shoulder on. Negative inside."""
         frames = self.chain.frames(q)
         ends = np.vstack([frames[1:, :3, 3], (frames[-1] @ self.chain.tool)[:3, 3]])
         points = (ends[:-1] + _ALONG_LINKS * np.diff(ends, axis=0)).reshape(-1, 3)
         outside = np.maximum(self._boxes[:, 0] - points, points - self._boxes[:, 1])
         distances = np.linalg.norm(np.maximum(outside, 0), axis=-1)
-        return float((distances + np.minimum(outside.max(axis=-1), 0)).min())
+        return distances + np.minimum(outside.max(axis=-1), 0)
 
     def facing(self, point: Array, normal: Array, dip: float) -> Array:
         """The attitude at `point` that is nearest to square with a surface, pitched down by `dip`.

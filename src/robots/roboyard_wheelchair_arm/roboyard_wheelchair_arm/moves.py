@@ -1,7 +1,7 @@
 """The moves that tasks are made of. Each is a generator, which yields an order at every tick."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,8 @@ _STIFFNESS = 5.0  # 1/s, of moves that go by the joints alone
 _ARRIVED = 0.004  # rad
 _CRUMB = 0.03  # rad between the postures that are kept for the way back
 _SPARE_TIME = 5.0  # s beyond three times what a move should take
-_REHEARSAL_STEP = 0.15  # s
+_REHEARSAL_STEP, _REHEARSED_AT_ONCE = 0.15, 8  # s, and steps
+_BRAKING = 1.5  # 1/s: the speed allowed for each metre that the ranger still finds free
 
 
 class Order(NamedTuple):
@@ -39,6 +40,15 @@ class Moves:
     @property
     def pose(self) -> Array:
         return self.hand.chain.pose(self.senses.q)
+
+    def speed_ahead(self) -> float:
+        """The most that is safe along the finger, by the ranger."""
+        speeds, free = self.settings.speeds, self.senses.gap - self.settings.standoff
+        return min(max(_BRAKING * free, speeds.near), speeds.travel)
+
+    def feel_nothing(self) -> None:
+        if self.senses.touches:
+            raise words.blocked()
 
     def ticks(self, distance: float, speed: float) -> Iterator[float]:
         """The time since the last tick, for as long as so far a move may take."""
@@ -72,7 +82,7 @@ class Moves:
         speed: Callable[[], float],
         until: Callable[[], bool] = lambda: False,
     ) -> Orders:
-        """Along the line from the pose `start` to its end at `way`, or `until` something happens."""
+        """Along the line from the pose `start`, by `way` or `until` something happens."""
         length = float(np.linalg.norm(way))
         along = way / length
         for _ in self.ticks(length, min(speed(), self.settings.speeds.near)):
@@ -103,7 +113,9 @@ class Moves:
                 del postures[0]
             if np.abs(postures[0] - q).max() < _ARRIVED:
                 return
-            yield self.order(stage, self.hand.slowed(q, _STIFFNESS * (postures[0] - q), most))
+            speeds = self.hand.slowed(q, _STIFFNESS * (postures[0] - q), most)
+            ahead = self.pose[:3, 0] @ self.hand.chain.jacobian(q)[:3] @ speeds
+            yield self.order(stage, speeds / max(1.0, ahead / self.speed_ahead()))
 
     def withdraw(self) -> Orders:
         """Off the surface, and back by the way it came."""
@@ -113,20 +125,27 @@ class Moves:
             Stage.WITHDRAWING, self.trail[nearest::-1], self.settings.speeds.travel
         )
 
-    def rehearse(self, q: Array, goal: Array, mode: str = POSE) -> Array:
-        """Where the joints would be with the fingertip at `goal`. Raises if it cannot get there."""
+    def rehearse(
+        self, stage: Stage, q: Array, goal: Array, mode: str = POSE
+    ) -> Generator[Order, None, Array]:
+        """Gives the joints with the fingertip at `goal`, or raises if it cannot get there.
+
+        The arm rests meanwhile. The work is spread over ticks, so that a stop is heard.
+        """
         most, nearest = self.settings.speeds.travel, math.inf
         while True:
-            error = rigid.difference(goal, self.hand.chain.pose(q))
-            distance = np.linalg.norm(error[:3]) + 0.1 * np.linalg.norm(error[3:]) * (mode == POSE)
-            if distance < 0.001:
-                return q
-            speeds = self.hand.speeds(q, _STIFFNESS * error, most, mode)
-            if distance > nearest - 1e-4 or self.hand.meets_limit(q, speeds):
-                is_outward = error[:3] @ goal[:3, 3] > 0
-                raise words.too_far() if is_outward else words.too_near()
-            self.hand.check(q, speeds)
-            nearest, q = distance, q + _REHEARSAL_STEP * speeds
+            yield Order(stage, np.zeros_like(q))
+            for _ in range(_REHEARSED_AT_ONCE):
+                error = rigid.difference(goal, self.hand.chain.pose(q))
+                shift, turn = np.linalg.norm(error.reshape(2, 3), axis=1)
+                if (distance := shift + 0.1 * turn * (mode == POSE)) < 0.001:
+                    return q
+                speeds = self.hand.speeds(q, _STIFFNESS * error, most, mode)
+                if distance > nearest - 1e-4 or self.hand.meets_limit(q, speeds):
+                    is_outward = error[:3] @ goal[:3, 3] > 0
+                    raise words.too_far() if is_outward else words.too_near()
+                self.hand.check(q, speeds)
+                nearest, q = distance, q + _REHEARSAL_STEP * speeds
 
 
 def watched(orders: Orders, *checks: Callable[[], None]) -> Orders:

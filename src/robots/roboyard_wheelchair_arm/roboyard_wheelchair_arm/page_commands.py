@@ -32,6 +32,7 @@ def up(
 ) -> None:
     """Run the arm's nodes and serve its web page, until Ctrl-C."""
     from roboyard_cli.running import stay_up
+    from roboyard_wheelchair_arm.jobs.touching import check_hardware
     from roboyard_wheelchair_arm.page import access
 
     values: dict[str, Any] = {"listen": listen} if listen else {}
@@ -41,6 +42,7 @@ def up(
         values["certificate"] = str(certificate.absolute())
     job.stack = job.load_nodes(nodes.split(",") if nodes else ()).with_values(**values)
     job.stack.check_files()
+    check_hardware(job.stack)
     if "page" in job.stack.nodes:
         access.listen(job.stack.settings("page")).close()  # refuse before the motors have power
     stay_up(job.stack, namespace, network, job.live_view)

@@ -1,6 +1,7 @@
 """Pressing a button: measure, approach by sight, touch by feel, and withdraw."""
 
 import math
+from collections.abc import Generator
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from roboyard_core.arrays import Array
 from roboyard_core.errors import RoboyardError
 from roboyard_motion import rigid
 from roboyard_wheelchair_arm import words
-from roboyard_wheelchair_arm.moves import Moves, Orders, watched
+from roboyard_wheelchair_arm.moves import Moves, Order, Orders, watched
 from roboyard_wheelchair_arm.senses import Target
 from roboyard_wheelchair_arm.servoing import Pid
 from roboyard_wheelchair_arm.settings import POSE
@@ -36,14 +37,14 @@ class Press:
         senses.need_fingertip()
         if senses.touches:
             raise words.in_contact()
-        checks = senses.need_fingertip, senses.need_target, self._feel_nothing
+        checks = senses.need_fingertip, senses.need_target, moves.feel_nothing
         try:
             yield from watched(self._measure(), *checks)
             if self._measure_only:
                 return
-            yield from watched(self._approach(self._choose_dip()), *checks)
+            yield from watched(self._approach(), *checks)
             # From here the finger hides the button, and a real camera is out of focus.
-            yield from watched(self._touch(), senses.need_fingertip, senses.need_pictures)
+            yield from watched(self._touch(), self._need_senses_until_contact)
         except RoboyardError as error:
             self.needs_sight = False
             if error.code == "BLOCKED":
@@ -59,9 +60,11 @@ class Press:
         assert self._senses.target is not None
         return self._senses.target
 
-    def _feel_nothing(self) -> None:
-        if self._senses.touches:
-            raise words.blocked()
+    def _need_senses_until_contact(self) -> None:
+        """From then on the force alone ends the press, so that no button stays held down."""
+        if not self._senses.touches:
+            self._senses.need_fingertip()
+            self._senses.need_pictures()
 
     def _measure(self) -> Orders:
         """Up or down, towards the target: only that way can the camera move without turning."""
@@ -69,7 +72,7 @@ class Press:
         posture, start = senses.q, moves.pose
         way = settings.sweep * start[:3, 2] * (1 if self._looks_up else -1)
         for _ in range(_SWEEPS):
-            while senses.sighted_at > senses.now:  # nothing moves for a tap that cannot be followed
+            while senses.sighted_at == -math.inf:  # nothing moves for a tap that cannot be followed
                 yield from moves.rest(Stage.MEASURING, 0.01)
             yield from moves.slide(Stage.MEASURING, start, way, lambda: settings.speeds.sweep)
             yield from moves.go_to(Stage.MEASURING, [posture], settings.speeds.sweep)
@@ -92,7 +95,7 @@ class Press:
     def _attitude(self, dip: float) -> Array:
         return self._moves.hand.facing(self._target.point, self._target.normal, dip)
 
-    def _choose_dip(self) -> float:
+    def _choose_dip(self) -> Generator[Order, None, float]:
         """The first with which the whole press can be made."""
         moves, settings, target = self._moves, self._settings, self._target
         if (target.point - moves.pose[:3, 3]) @ moves.pose[:3, 0] < _NEAREST:
@@ -101,23 +104,29 @@ class Press:
         for dip in _DIPS if self._mode == POSE else _DIPS[:1]:
             attitude = self._attitude(dip)
             try:
-                q = moves.rehearse(
-                    self._senses.q, self._goal(attitude, -settings.standoff), self._mode
+                q = yield from moves.rehearse(
+                    Stage.MEASURING,
+                    self._senses.q,
+                    self._goal(attitude, -settings.standoff),
+                    self._mode,
                 )
                 attitude = moves.hand.chain.pose(q)[:3, :3]
                 if -target.normal @ attitude[:, 0] < math.cos(settings.steepest):
                     raise words.oblique()
-                moves.rehearse(q, self._goal(attitude, settings.overtravel / 2))
+                yield from moves.rehearse(
+                    Stage.MEASURING, q, self._goal(attitude, settings.overtravel / 2)
+                )
             except RoboyardError as failure:
                 failures.append(failure)
             else:
                 return float(dip)
         raise failures[0]
 
-    def _approach(self, dip: float) -> Orders:
+    def _approach(self) -> Orders:
+        dip = yield from self._choose_dip()
         moves, settings, pid = self._moves, self._settings, Pid(self._settings.gains)
         distance = float(np.linalg.norm(self._target.point - moves.pose[:3, 3]))
-        for elapsed in moves.ticks(distance, settings.speeds.travel / 2):
+        for elapsed in moves.ticks(distance, settings.speeds.travel / 3):
             pose = moves.pose
             attitude = self._attitude(dip) if self._mode == POSE else pose[:3, :3]
             error = rigid.difference(self._goal(attitude, -settings.standoff), pose)
@@ -126,7 +135,7 @@ class Press:
             if abs(ahead) < _AT_STANDOFF and math.hypot(*aside) < _ON_AXIS and is_square:
                 return
             twist = np.append(pid.velocity(error[:3], elapsed), settings.gains.p * error[3:])
-            speeds = moves.hand.speeds(self._senses.q, twist, settings.speeds.travel, self._mode)
+            speeds = moves.hand.speeds(self._senses.q, twist, moves.speed_ahead(), self._mode)
             yield moves.order(Stage.APPROACHING, speeds)
 
     def _touch(self) -> Orders:

@@ -39,7 +39,7 @@ class Senses:
         self.target: Target | None = None
         self.unlocated = ""  # why there is no target yet
         self.loss: RoboyardError | None = None
-        self.pictured_at = self.sighted_at = -math.inf
+        self.pictured_at = self.sighted_at = self._selected_at = -math.inf
         self._felt_at = self._ranged_at = -math.inf
         self._ranges: deque[float] = deque(maxlen=_RANGES)
         self._states: deque[tuple[float, Array, Array]] = deque(maxlen=_REMEMBERED)
@@ -68,6 +68,8 @@ class Senses:
     @property
     def gap(self) -> float:
         """From the fingertip to what is ahead. Infinite without an echo."""
+        if self.now - self._ranged_at > self._settings.sensor_timeout:
+            return math.inf
         return statistics.median_low(self._ranges) - self._hand.ranger_behind
 
     def hear_joints(self, stamp: float, position: Array, velocity: Array) -> None:
@@ -90,7 +92,7 @@ class Senses:
 
     def forget_target(self) -> None:
         self.target, self.loss, self.unlocated = None, None, ""
-        self.sighted_at = self.now + _FIRST_SIGHTING
+        self.sighted_at, self._selected_at = -math.inf, self.now
 
     def locate(self, stamp: float, point: Array, normal: Array, depth_by_joints: float) -> None:
         """From the optical frame. The joints at the picture's time undo its delay."""
@@ -120,5 +122,7 @@ class Senses:
         self.need_pictures()
         if self.loss:
             raise self.loss
-        if self.now - self.sighted_at > self._settings.sensor_timeout:
+        is_first = self.sighted_at == -math.inf
+        since = self._selected_at + _FIRST_SIGHTING if is_first else self.sighted_at
+        if self.now - since > self._settings.sensor_timeout:
             raise words.no_sighting()

@@ -51,9 +51,9 @@ def test_the_fingertip_keeps_its_speed_limit_in_every_direction():
 
 
 def test_the_arm_may_leave_the_users_space_but_not_go_further_in():
-    assert HAND.clearance(HOME) > SETTINGS.clearance
+    assert HAND.clearances(HOME).min() > SETTINGS.clearance
     by_the_head, turn = np.radians([140, 45, -60, 15, 0]), np.array([0.3, 0, 0, 0, 0])
-    assert HAND.clearance(by_the_head) < SETTINGS.clearance
+    assert HAND.clearances(by_the_head).min() < SETTINGS.clearance
     HAND.check(by_the_head, -turn)
     with pytest.raises(RoboyardError, match="too close to you"):
         HAND.check(by_the_head, turn)

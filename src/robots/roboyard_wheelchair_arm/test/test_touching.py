@@ -31,11 +31,12 @@ def tip(bench):
     return bench.truth.pose("fingertip")[:3, 3]
 
 
-def hold_stick(bench, duration, **linear):
+def hold_stick(bench, duration, about=(0.0, 0.0), **linear):
     sticks, order = (
         bench.session.node.create_publisher(TwistStamped, "planner/jog", 1),
         TwistStamped(),
     )
+    order.twist.angular.x, order.twist.angular.y = about
     for axis, speed in linear.items():
         setattr(order.twist.linear, axis, speed)
     for _ in range(round(duration / 0.05)):
@@ -114,7 +115,7 @@ def test_the_joystick_cannot_push_hard_nor_resume_after_a_halt_and_the_arm_goes_
         assert 0.015 < halted[2] - home[2] < 0.04
         assert np.linalg.norm(tip(bench) - halted) < 3e-4
 
-        session.sleep(0.3)
+        hold_stick(bench, 0.05)
         hold_stick(bench, 3.2, x=5.0)
         assert 4 < bench.truth.peak_force <= 10
 
@@ -124,3 +125,24 @@ def test_the_joystick_cannot_push_hard_nor_resume_after_a_halt_and_the_arm_goes_
         session.sleep(0.2)
         assert session.wait(lambda: bench.stages[-1][1] == Stage.IDLE, 5)
         assert np.linalg.norm(tip(bench) - home) < 0.004
+
+
+def test_rolling_a_pitched_finger_leaves_it_in_place():
+    with started(camera=False, kind="none") as bench:
+        hold_stick(bench, 1.0, about=(0.0, 0.5))
+        hold_stick(bench, 0.3)
+        before = tip(bench)
+        hold_stick(bench, 0.5, about=(0.5, 0.0))
+        assert np.linalg.norm(tip(bench) - before) < 0.002
+
+
+def test_an_obstacle_on_the_way_makes_the_finger_back_off():
+    with started(distance=0.2) as bench:
+        call = bench.session.send(
+            PressButton, "press_button", bench.press_goal(bench.truth.pixel_of("5"))
+        )
+        bench.session.wait(lambda: call.done or bench.stages[-1][1] == Stage.MEASURING)
+        bench.truth.scene.pose[0, 3] = tip(bench)[0] + 0.0005  # the chair has rolled
+        bench.session.wait(lambda: call.done)
+        assert call.result.error_code == TouchCodes.BLOCKED
+        assert bench.forces[-1][1] < 0.3 < 0.8 < call.result.peak_force

@@ -11,13 +11,13 @@ from roboyard_arm.options import (
     Home,
     Model,
     ModelArgument,
+    Sensor,
     Tip,
     refuse_motion_options,
 )
 from roboyard_cli.job import Job, Outcome
-from roboyard_core.errors import InputError, suggest
+from roboyard_core.errors import InputError
 
-_SENSORS = ("laser", "mocap")
 _COUNT = 40
 
 Count = Annotated[
@@ -41,16 +41,15 @@ def calibrate(
     ],
     tip: Tip = None,
     sensor: Annotated[
-        str, Option(metavar="KIND", help="laser; or mocap, whose scale and warp are fitted too.")
-    ] = "laser",
+        Sensor, Option(help="The scale and warp of mocap are fitted too.")
+    ] = Sensor.LASER,
     sag: Annotated[bool, Option(help="Fit the joints' sag, if the points show any.")] = True,
 ) -> Outcome:
     """Fit an arm's geometry to measured points, and write a corrected URDF. Nothing moves."""
     refuse_motion_options(job)
-    _check_sensor(sensor)
     from roboyard_arm.jobs import calibrating
 
-    return calibrating.calibrate(job, model, tip, measurements, sag, sensor == "mocap")
+    return calibrating.calibrate(job, model, tip, measurements, sag, sensor == Sensor.MOCAP)
 
 
 def suggest_poses(
@@ -79,7 +78,7 @@ def measure(
     count: Count = None,
     ranges: Ranges = None,
     sensor: Annotated[
-        str | None, Option(metavar="KIND", help="In simulation: laser (the default) or mocap.")
+        Sensor | None, Option(help="What the simulated tracker is. Default: laser.")
     ] = None,
     model: Model = None,
     tip: Tip = None,
@@ -96,13 +95,9 @@ def measure(
             "Nothing checks for collisions, so a real arm needs a file of poses that you have "
             "checked. `roboyard arm suggest-poses` writes one."
         )
-    _check_sensor(sensor or "laser")
     from roboyard_arm.jobs import measuring
 
     choice = ArmChoice(model, tip, calibration, home)
-    return measuring.measure(job, choice, poses, count or _COUNT, ranges or [], sensor)
-
-
-def _check_sensor(sensor: str) -> None:
-    if sensor not in _SENSORS:
-        raise InputError(f"There is no sensor '{sensor}'. {suggest(sensor, _SENSORS)}")
+    return measuring.measure(
+        job, choice, poses, count or _COUNT, ranges or [], sensor and sensor.value
+    )

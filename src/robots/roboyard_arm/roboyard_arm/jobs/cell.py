@@ -12,13 +12,16 @@ import numpy as np
 
 from roboyard_arm.arm_models import HOME, TOOL, planning_chain
 from roboyard_arm.options import ArmChoice
+from roboyard_bringup.parameters import sort_parameters
 from roboyard_bringup.stack import CONTROLLER, DRIVER, HARDWARE, SIM, SIMULATOR, Stack, load_stack
-from roboyard_cli import running
+from roboyard_cli import console, running
 from roboyard_cli.job import Job
 from roboyard_cli.options import parse_joints
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
+from roboyard_core.files import read_yaml
 from roboyard_core.settings import flatten
+from roboyard_motion import inverse
 from roboyard_motion.chain import Chain
 
 if TYPE_CHECKING:
@@ -26,6 +29,8 @@ if TYPE_CHECKING:
     from roboyard_cli.view.page import LiveView
 
 _ALWAYS = (SIMULATOR, DRIVER, CONTROLLER, "planner", "state_publisher")
+_TETRAHEDRON = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
+_REGISTRATION_BOX = 0.06  # m from the home position, along each axis
 
 
 @dataclass(frozen=True)
@@ -62,6 +67,15 @@ class Setup:
             return self
         start = dict(zip(self.chain.names, np.asarray(q).tolist(), strict=True))
         return self.with_node_values(SIMULATOR, start=start)
+
+    def around_home(self) -> Array:
+        """Postures at which to register a sensor: the tool on the corners of a tetrahedron."""
+        poses = np.tile(self.chain.pose(self.home), (len(_TETRAHEDRON), 1, 1))
+        poses[:, :3, 3] += _REGISTRATION_BOX * _TETRAHEDRON
+        postures = inverse.solve(self.chain, poses, self.home)
+        if not (np.abs(postures - self.home) < 1).all():
+            raise InputError("The tool has too little room around --home to register a sensor.")
+        return postures
 
     def with_cameras(self, *names: str) -> Self:
         """With the others out of service."""
@@ -125,9 +139,23 @@ def _own_stack(job: Job, choice: ArmChoice) -> tuple[Stack, list[str]]:
         )
     model, backend = read_model(choice.model, choice.tip), SIM if job.hardware is None else HARDWARE
     with tempfile.TemporaryDirectory() as folder:
-        notes = write_folder(model, choice.model, Path(folder))
+        notes = model.notes + write_folder(model, choice.model, Path(folder))
         stack = load_stack(job.robot, backend, job.params, job.seed, Path(folder))
-    if job.hardware is not None:
+    if job.hardware is not None and job.params:
+        _check_gears_are_given(job.params, stack, model.chain)
+        for note in notes:  # what was assumed must be known before it moves
+            console.note(f"note: {note}")
         stack = stack.with_values(port=job.hardware)
         stack.settings(DRIVER).check_ports()
-    return stack, model.notes + notes
+    return stack, notes
+
+
+def _check_gears_are_given(params: Path, stack: Stack, chain: Chain) -> None:
+    """The driver checks each motor against its drive, but only the user knows the gears."""
+    kinds = {name: type(node.settings) for name, node in load_stack(stack.robot).nodes.items()}
+    given = sort_parameters(read_yaml(params), params, kinds)[DRIVER]
+    for bus, wiring in stack.settings(DRIVER).canopen.items():
+        for joint in wiring.wired:
+            for key in ("gear", "ratio")[: 1 + int(chain.slides[chain.names.index(joint)])]:
+                if (name := f"canopen.{bus}.drives.{joint}.{key}") not in given:
+                    raise InputError(f"{params} lacks driver.{name}. On hardware none is assumed.")

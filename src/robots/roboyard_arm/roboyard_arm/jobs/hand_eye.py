@@ -169,11 +169,11 @@ def from_pairs(job: Job, path: Path) -> Outcome:
 
 
 def _spread(errors: Array) -> dict[str, float]:
-    return {"rms": float(np.sqrt(np.mean(errors**2))), "worst": float(errors.max())}
+    return {"rms": float(np.sqrt(np.mean(errors**2))), "max": float(errors.max())}
 
 
 def _in_words(misses: Array) -> str:
-    return "{rms:.2f} mm RMS and {worst:.2f} mm at worst".format(**_spread(1e3 * misses))
+    return "{rms:.2f} mm RMS and {max:.2f} mm at worst".format(**_spread(1e3 * misses))
 
 
 def _tabulate(report: Report, cameras: dict[str, Any]) -> None:

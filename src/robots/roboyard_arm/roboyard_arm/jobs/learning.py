@@ -10,10 +10,10 @@ import numpy as np
 
 from roboyard_arm.jobs.cell import Setup, open_cell, prepare
 from roboyard_arm.learning import paths
-from roboyard_arm.learning.commands import Loop, Sensor
+from roboyard_arm.learning.commands import Loop
 from roboyard_arm.learning.iteration import LONGEST_GAP, Learner, Size, errors_of
 from roboyard_arm.learning.reference import Reference, plan, registration_postures, to_waypoints
-from roboyard_arm.options import ArmChoice
+from roboyard_arm.options import ArmChoice, Sensor
 from roboyard_arm.pose_files import read_path
 from roboyard_bringup.stack import SIMULATOR
 from roboyard_cli import console, recordings
@@ -64,7 +64,7 @@ class Run:
         """Of each trial, by each witness that there is. The most trusted comes first."""
         trials = self.learner.trials
         witnesses = {
-            "true": self.true_errors(),
+            "truth": self.true_errors(),
             "tracker": [trial.by_tracker for trial in trials if trial.by_tracker is not None],
             "encoders": [trial.by_encoders for trial in trials],
         }
@@ -166,12 +166,10 @@ def _check_tracking(job: Job, loop: Loop, tracking: Tracking) -> Array | None:
         raise InputError(
             "--sensor chooses a simulated tracker. A real one publishes tracker/point."
         )
-    if np.isnan(tracking.spread):
-        raise InputError("--spread must be a number.")
     if tracking.pose is None:
         return None
     row = np.array(parse_numbers(tracking.pose, "--tracker-pose", [LENGTH] * 3 + [PLAIN] * 4))
-    if abs((length := math.hypot(*row[3:])) - 1) > 1e-3:
+    if abs((length := math.hypot(*row[3:])) - 1) > 0.01:
         raise InputError(f"The quaternion of --tracker-pose has a length of {length:.4g}, not 1.")
     if (distance := math.hypot(*row[:3])) > _FARTHEST:
         raise InputError(f"--tracker-pose is {distance:.0f} m away, which looks like millimetres.")
@@ -203,9 +201,9 @@ def _conclude(outcome: Outcome, run: Run, folder: Path) -> None:
     witness = next(iter(errors))
     before, after = sizes[0][witness], sizes[best][witness]
     outcome.summary = (
-        f"{'The true error' if witness == 'true' else f'By the {witness}, the error'} went from "
-        f"{before.rms * 1e3:.3f} mm RMS and {before.worst * 1e3:.3f} mm at worst to "
-        f"{after.rms * 1e3:.3f} and {after.worst * 1e3:.3f} mm in trial {best + 1} of "
+        f"{'The true error' if witness == 'truth' else f'By the {witness}, the error'} went from "
+        f"{before.rms * 1e3:.3f} mm RMS and {before.max * 1e3:.3f} mm at worst to "
+        f"{after.rms * 1e3:.3f} and {after.max * 1e3:.3f} mm in trial {best + 1} of "
         f"{len(sizes)}, which is kept."
     )
     frame = run.tracker_frame
@@ -215,7 +213,7 @@ def _conclude(outcome: Outcome, run: Run, folder: Path) -> None:
         "scored_by": witness,
         "before": before._asdict(),
         "after": after._asdict(),
-        "tracker_frame": None if frame is None else rigid.to_row(frame).tolist(),
+        "tracker_pose": None if frame is None else rigid.to_row(frame).tolist(),
     }
     outcome.notes += _frame_notes(run, reference, outcome)
 

@@ -63,11 +63,9 @@ def run(
         except KeyboardInterrupt:
             outcome.interrupted = True
         except RoboyardError as error:
-            is_blind = log and log.complaint and error.code != "MOTION_FAILED"
-            outcome.error = (
-                f"The localizer says: {log.complaint}" if log and is_blind else str(error)
-            )
-            outcome.code = error.code
+            outcome.error, outcome.code = str(error), error.code
+            if log and log.complaint and error.code != "MOTION_FAILED":
+                outcome.error += f" The localizer says: {log.complaint}"
 
     outcome.notes += [*setup.notes, *["Interrupted: this is what was done."] * outcome.interrupted]
     if log and log.complaint and not outcome.error:
@@ -171,8 +169,8 @@ def _tell_of_correction(test: Correction, outcome: Outcome, report: Report) -> N
     sensor = test.sensor
     kinds: dict[str, tuple[str, list[Any]]] = {
         "measured": (f"By the {sensor}", test.measured),
-        "true": (f"Truly, in the {sensor}'s frame", test.true),
-        "true_in_base": ("Truly, in the base's frame", test.true_in_base),
+        "truth": (f"Truly, in the {sensor}'s frame", test.true),
+        "truth_in_base": ("Truly, in the base's frame", test.true_in_base),
     }
     misses = {key: (words, np.array(rows)) for key, (words, rows) in kinds.items() if rows}
     outcome.figures |= {

@@ -142,26 +142,26 @@ def _mounts(
 
 def _is_misled(estimator: Estimator) -> bool:
     """Whether most pictures of tags contradict the input, so that no pose deserves trust."""
-    return estimator.refused.total() - estimator.refused["no_tags"] > estimator.used
+    return estimator.refused.total() - estimator.refused["NO_TAGS"] > estimator.used
 
 
 def _failure(
     recording: Recording, estimator: Estimator, survey: Survey, notes: list[str]
 ) -> InputError:
-    refused = [code for code, _ in estimator.refused.most_common() if code != "no_tags"]
+    refused = [code for code, _ in estimator.refused.most_common() if code != "NO_TAGS"]
     if refused:
         return InputError(estimator.reasons[refused[0]], refused[0])
     if recording.faults and not recording.seen:
         return InputError(f"Cannot use the messages {recording.faults.most_common(1)[0][0]}")
     if not recording.seen:
         return InputError(
-            f"No tag of {survey.family} shows on {recording.camera.topic}.", "no_tags"
+            f"No tag of {survey.family} shows on {recording.camera.topic}.", "NO_TAGS"
         )
     if not estimator.used and estimator.refused:
         return InputError(
             f"The pictures show the tags {_some(recording.seen)}, but two at once must be of the "
             f"surveyed {_some(survey.poses)}. Give --tags FILE.",
-            "no_tags",
+            "NO_TAGS",
         )
     tolerance = 1e3 * estimator.settings.tolerance
     problem = f"The pose never became known to {tolerance:g} mm, in {estimator.used} pictures."

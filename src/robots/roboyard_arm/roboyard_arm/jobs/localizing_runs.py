@@ -117,6 +117,7 @@ class Correction:
     def plan(cls, setup: Setup, tags_frame: Array, sensor: str) -> Self:
         targets = staging.targets(setup.chain.pose(setup.home))
         _check_way(setup, targets)
+        setup.around_home()  # refuses too little room
         return cls(setup, tags_frame, sensor, targets)
 
     @property
@@ -127,6 +128,8 @@ class Correction:
     def run(self, cell: "Cell", show: Callable[[int, int], None] = lambda *_: None) -> None:
         if self.sensor == LOCALIZER:
             _warm_up(cell, self.setup)
+        else:
+            cell.go_home()
         frame = cell.register(self.sensor)
         cell.move_to(self.setup.home)
         for number, target in enumerate(self.targets):
@@ -158,7 +161,7 @@ def _check_way(setup: Setup, poses: Array) -> None:
 
 
 def _warm_up(cell: "Cell", setup: Setup) -> None:
-    cell.move_to(setup.home)
+    cell.go_home()
     cell.look(LOCALIZER)
     cell.follow(staging.nodding(setup.chain, setup.home, setup.stack.settings("planner").pace))
 

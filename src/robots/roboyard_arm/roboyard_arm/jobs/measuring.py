@@ -53,8 +53,6 @@ def measure(
     with open_cell(setup, bag, job.live_view) as cell, console.progress("Measuring") as show:
         started = cell.session.now()
         try:
-            if not floor.clears_moves(cell.held(), setup.home).all():
-                raise RoboyardError("The way to --home leads below the base. Jog the arm nearer.")
             for q, point in visit(cell, setup, poses):
                 rows.append(np.concatenate([q, point]))
                 # After every pose, so that even a crash loses none.
@@ -82,11 +80,11 @@ def measure(
 
 def visit(cell: "Cell", setup: Setup, poses: Array) -> Iterator[tuple[Array, Array]]:
     """The joints and the tracker's point at each pose, on a trip from home and back."""
-    cell.move_to(setup.home)
+    cell.go_home()
     for q in poses:
         cell.move_to(q)
         point = cell.look("tracker")
-        yield cell.held(), point
+        yield cell.read(), point
     cell.move_to(setup.home)
 
 

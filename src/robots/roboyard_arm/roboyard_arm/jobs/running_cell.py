@@ -8,6 +8,7 @@ from roboyard_interfaces.action import MoveTool
 from std_msgs.msg import Header
 
 from roboyard_arm.arm_models import TOOL
+from roboyard_arm.calibration.choosing import Floor
 from roboyard_arm.jobs.cell import Setup
 from roboyard_arm.nodes.point_sensor import PointSensor, to_pose
 from roboyard_arm.settings import PlannerSettings
@@ -16,13 +17,11 @@ from roboyard_cli.running.mover import Mover
 from roboyard_cli.running.session import Session
 from roboyard_core.arrays import Array
 from roboyard_core.errors import RoboyardError
-from roboyard_motion import inverse, rigid
+from roboyard_motion import rigid
 from roboyard_motion.timing import straight_move
 from roboyard_motion.trajectory import Waypoints
 from roboyard_nodes.base import LATCHED
 
-_TETRAHEDRON = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
-_REGISTRATION_BOX = 0.06  # m from the home position, along each axis
 _WORST_FIT = 0.01  # m
 
 
@@ -45,10 +44,23 @@ class Cell:
         """Where the controller holds the joints."""
         return self._mover.positions()[0][np.argsort(self._to_driver)]
 
+    def read(self) -> Array:
+        """Where their encoders are."""
+        return self._mover.positions()[1][np.argsort(self._to_driver)]
+
     def move_to(self, q: Array) -> None:
         """Along a line in joint space."""
         speed = self._settings.pace * self.chain.speed
         self.follow(straight_move(self.held(), q, speed, self._settings.ramp))
+
+    def go_home(self) -> None:
+        home = self._setup.home
+        floor = Floor.under(self._setup.stack.description, self.chain, home, margin=False)
+        if not floor.clears_moves(self.held(), home).all():
+            raise RoboyardError(
+                "The way to --home leads below the base. Jog the arm nearer.", "MOTION_FAILED"
+            )
+        self.move_to(home)
 
     def follow(self, waypoints: Waypoints) -> None:
         tables = (waypoints.positions, waypoints.velocities, waypoints.accelerations)
@@ -79,7 +91,7 @@ class Cell:
 
         By default they are the corners of a tetrahedron around home. The planner is told too.
         """
-        postures = self._around_home() if postures is None else postures
+        postures = self._setup.around_home() if postures is None else postures
         measured = []
         for q in postures:
             self.move_to(q)
@@ -115,14 +127,6 @@ class Cell:
     @property
     def true_tracker_frame(self) -> Array:
         return self.session.nodes[SIMULATOR].tracker.frame
-
-    def _around_home(self) -> Array:
-        poses = np.tile(self.chain.pose(self._setup.home), (len(_TETRAHEDRON), 1, 1))
-        poses[:, :3, 3] += _REGISTRATION_BOX * _TETRAHEDRON
-        postures = inverse.solve(self.chain, poses, self._setup.home)
-        if not (np.abs(postures - self._setup.home) < 1).all():
-            raise RoboyardError("The tool has too little room around --home to register a sensor.")
-        return postures
 
     def _stamped(self, pose: Array) -> PoseStamped:
         return PoseStamped(header=Header(frame_id=self.chain.root), pose=to_pose(pose))

@@ -38,7 +38,7 @@ class Samples(NamedTuple):
 
 class Size(NamedTuple):
     rms: float
-    worst: float
+    max: float
 
     @classmethod
     def of(cls, errors: Array) -> "Size":
@@ -80,7 +80,7 @@ class Learner:
     def next_commands(self) -> Array:
         chain, path = self.reference.chain, self.reference.path
         commands = self.reference.joints + self._correction
-        shift = Size.of(chain.position(commands) - self.reference.positions).worst
+        shift = Size.of(chain.position(commands) - self.reference.positions).max
         turn = np.abs(self._correction).max()
         if not (shift <= self.largest_correction and turn <= _LARGEST_TURN):
             raise RoboyardError(

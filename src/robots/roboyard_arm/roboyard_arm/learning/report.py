@@ -14,7 +14,7 @@ from roboyard_cli.job import Outcome
 from roboyard_cli.report import Report
 from roboyard_core.arrays import Array
 
-_LABELS = {"true": "true", "tracker": "by the tracker", "encoders": "by the encoders"}
+_LABELS = {"truth": "true", "tracker": "by the tracker", "encoders": "by the encoders"}
 _FLOOR = 1e-4  # mm; for logarithmic axes
 
 
@@ -93,4 +93,4 @@ def _along_path(reference: Reference, errors: Sequence[Array], best: int) -> Fig
 
 
 def _worst(errors: Array) -> float:
-    return max(Size.of(errors).worst, _FLOOR * 1e-3)
+    return max(Size.of(errors).max, _FLOOR * 1e-3)

@@ -59,7 +59,7 @@ def audit(
         yield RoboyardError(
             f"The pictures are stamped about {1e3 * abs(lag):.0f} ms too "
             f"{'early' if lag > 0 else 'late'} for the IMU, which spoils the poses in motion.",
-            "lag",
+            "LAG",
         )
         return
     scale, spread = _first_factor(pushes)
@@ -67,7 +67,7 @@ def audit(
         yield RoboyardError(
             f"By the tags the camera moves {scale:.2f} times as far as by the accelerometer. "
             "Measure the tags' size and spacing: were they printed to scale?",
-            "scale",
+            "SCALE",
         )
 
 

@@ -174,7 +174,7 @@ class Estimator:
         elif camera is not None:
             window, fit = self._started(frame, camera, samples)
         else:
-            raise RoboyardError(_TOO_FEW, "no_tags")
+            raise RoboyardError(_TOO_FEW, "NO_TAGS")
         window = self._with_new_features(window, others)
         self.window = window
         if len(window.frames) >= _FEWEST_KEYFRAMES:
@@ -199,13 +199,13 @@ class Estimator:
         try:
             return Window.start(self._survey.corners, frame, state, covariance).solved()
         except np.linalg.LinAlgError:
-            raise RoboyardError("These tags fix no pose.", "survey_misfit") from None
+            raise RoboyardError("These tags fix no pose.", "SURVEY_MISFIT") from None
 
     def _continued(
         self, window: Window, frame: Keyframe, camera: Array | None, samples: Array
     ) -> tuple[Window, Fit]:
         if not any(tag in window.survey or tag in window.unsurveyed for tag in frame.rays):
-            raise RoboyardError(_TOO_FEW, "no_tags")
+            raise RoboyardError(_TOO_FEW, "NO_TAGS")
         state, since = window.state, window.frames[-1].stamp
         motion = preintegrate(samples, since, frame.stamp, state.biases[-1], self.settings.imu)
         pose, velocity = _predict(state, motion)
@@ -268,7 +268,7 @@ def _check_reach(stamp: float, samples: Array) -> None:
         raise RoboyardError(
             f"The pictures are stamped {stamp - samples[-1, 0]:+.3g} s from the IMU's readings. "
             "Both need the same clock.",
-            "clocks",
+            "CLOCKS",
         )
 
 
@@ -277,7 +277,7 @@ def _check_force(force: float) -> None:
         hint = "Is it in g? " if abs(force - 1) < 0.5 else ""
         raise RoboyardError(
             f"The accelerometer reads {force:.3g}. {hint}It must be in m/s², with gravity left in.",
-            "accelerometer",
+            "ACCELEROMETER",
         )
 
 
@@ -287,10 +287,10 @@ def _conflict(felt: Array, seen: Array) -> RoboyardError:
     if by_gyro > 5 * by_camera:
         return RoboyardError(
             "The gyroscope turns far more than the camera. Is it in deg/s? It must be in rad/s.",
-            "gyroscope",
+            "GYROSCOPE",
         )
     return RoboyardError(
         "The camera and the IMU disagree about the motion. Check how both are mounted, that their "
         "stamps agree, the scale of the tags, and the IMU's units and noise.",
-        "conflict",
+        "CONFLICT",
     )

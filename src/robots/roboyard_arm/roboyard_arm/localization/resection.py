@@ -52,7 +52,7 @@ def resect(survey: Mapping[int, Array], rays: Mapping[int, Array], noise: float)
         raise RoboyardError(
             f"The tags miss their surveyed places by {np.median(misses) / noise:.0f} times "
             "'pixel_noise'. Check their order, size and spacing, and the camera's calibration.",
-            "survey_misfit",
+            "SURVEY_MISFIT",
         )
     return Resection(invert(view), wrong)
 
@@ -65,7 +65,7 @@ def _fit(corners: Array, rays: Array) -> tuple[Array, Array]:
         _, turn, shift = cv2.solvePnP(*given, flags=cv2.SOLVEPNP_SQPNP)
         turn, shift = cv2.solvePnPRefineLM(*given, turn, shift)
     except cv2.error:
-        raise RoboyardError("The tags are too small to give a pose.", "survey_misfit") from None
+        raise RoboyardError("The tags are too small to give a pose.", "SURVEY_MISFIT") from None
     attitude = exp(turn.ravel())
     view = as_pose(shift.ravel() - attitude @ middle, attitude)
     return view, _misses(view, corners, rays)
@@ -95,5 +95,5 @@ def _check_size(view: Array, corners: Array, rays: Array, noise: float) -> None:
         raise RoboyardError(
             f"By their spacing the tags are {1000 * stated * ratio:.3g} mm across, not "
             f"{1000 * stated:.3g} mm. Their size is the side of the black square, in metres.",
-            "tag_size",
+            "TAG_SIZE",
         )

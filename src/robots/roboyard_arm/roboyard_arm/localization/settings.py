@@ -35,7 +35,7 @@ class TagSettings(Settings):
     @model_validator(mode="after")
     def _check_room(self) -> Self:
         if not self.survey and self.rows * self.columns > 1 and self.pitch <= self.size:
-            raise ValueError(f"tags of {self.size:g} m overlap at a pitch of {self.pitch:g} m")
+            raise ValueError(f"tags of {self.size:g} m overlap; raise tags.pitch, or give a survey")
         return self
 
 

@@ -1,4 +1,4 @@
-"""Learning control on the sheet's circle: a few arms through the nodes, and twenty by a model."""
+"""Learning control on a circle: a few arms through the nodes, and twenty by a model."""
 
 import dataclasses
 import functools
@@ -14,7 +14,7 @@ from roboyard_arm.calibration.fitting import calibrate
 from roboyard_arm.jobs.cell import open_cell, prepare
 from roboyard_arm.jobs.learning import Run, run_trials
 from roboyard_arm.learning import paths
-from roboyard_arm.learning.commands import SPREAD, TRIALS, Loop
+from roboyard_arm.learning.commands import MOCAP_SPREAD, SPREAD, TRIALS, Loop
 from roboyard_arm.learning.iteration import Learner, Samples, Size
 from roboyard_arm.learning.reference import Reference, plan, registration_postures
 from roboyard_arm.options import ArmChoice
@@ -29,7 +29,10 @@ from roboyard_motion.chain import Chain
 
 ARMS = 20
 PAPER, PAPER_BEFORE = Size(0.195, 0.511), Size(0.816, 1.244)  # mm
-CHECK_BEFORE, CHECK_MOCAP = Size(1.07, 1.56), Size(0.052, 0.096)  # the sheet's own, in mm
+CHECK_BEFORE, CHECK_MOCAP = (
+    Size(1.07, 1.56),
+    Size(0.052, 0.096),
+)  # of a simulation apart from this code, in mm
 
 _OMEGA = 2 * np.pi * 8
 _SERVO = bilinear([1.12 * _OMEGA, _OMEGA**2], [1, 1.4 * _OMEGA, _OMEGA**2], 1 / paths.PERIOD)
@@ -47,15 +50,18 @@ class Case(NamedTuple):
     is_calibrated: bool = False
     spread: float = SPREAD
     trials: int = TRIALS
-    is_ideal: bool = False  # as the sheet's own check: the tracker's true pose, and no delay
+    is_ideal: bool = False  # as in that simulation: the tracker's true pose, and no delay
 
 
 _MOCAP = TrackerSettings(kind="mocap")
 LASER = Case("tracker")
-MOCAP = Case("distorted motion capture", tracker=_MOCAP)
-NEAR_MOCAP = Case("distorted motion capture, registered at the path", tracker=_MOCAP, spread=0.1)
+MOCAP = Case("distorted motion capture, registered from afar", tracker=_MOCAP)
+NEAR_MOCAP = Case(
+    "distorted motion capture, registered at the path", tracker=_MOCAP, spread=MOCAP_SPREAD
+)
 INNER = Case("inner loop alone", Loop.INNER, trials=4)
 CALIBRATED = Case("D-H, then tracker", is_calibrated=True, trials=4)
+SURVEYED = Case("surveyed tracker, so in the true base frame", trials=4)
 IDEAL = Case("outer loop alone, surveyed tracker, no delay", Loop.OUTER, is_ideal=True)
 IDEAL_MOCAP = Case(
     "outer loop alone, surveyed motion capture with white noise, no delay",
@@ -77,7 +83,7 @@ def rows(conditions: Conditions) -> Iterator[Row | Plot]:
     seeds = range(ARMS * conditions.seed, ARMS * (conditions.seed + 1))
     cases = [(LASER, seeds[0])]
     if not conditions.quick:
-        cases += [(LASER, seeds[1]), (LASER, seeds[2]), (MOCAP, seeds[3])]
+        cases += [(LASER, seeds[1]), (SURVEYED, seeds[2]), (NEAR_MOCAP, seeds[3])]
         cases += [(CALIBRATED, seeds[4]), (INNER, seeds[5])]
     results = run_each("Learning through the nodes", through_nodes, cases)
     by_nodes = {
@@ -107,12 +113,15 @@ def through_nodes(case: Case, seed: int) -> Scores:
     reference, postures = _planned(setup.chain, case.spread)
     run = Run(Learner(reference, case.loop, _PLANNER.largest_correction))
     with open_cell(setup) as cell:
-        run_trials(cell, run, case.trials, None if case.loop == Loop.INNER else postures)
+        if case == SURVEYED:  # as --tracker-pose tells it
+            run.tracker_frame = cell.true_tracker_frame
+        registers = case.loop != Loop.INNER and run.tracker_frame is None
+        run_trials(cell, run, case.trials, postures if registers else None)
     return _scores(run)
 
 
 def by_model(case: Case, seed: int) -> Scores:
-    """The same learner, arm and tracker, with the sheet's linear servo in place of the nodes."""
+    """The same learner, arm and tracker, with a linear servo in place of the nodes."""
     errors, random = ArmErrors(), np.random.default_rng([seed, 6])
     arm, tracker = TrueArm(_nominal(), errors, seed), Tracker(case.tracker, seed)
     chain = _calibrated(seed) if case.is_calibrated else _nominal()
@@ -203,7 +212,7 @@ def _after(case: Case, scores: Scores, way: str) -> Iterator[Row]:
     elif case == INNER:
         worst = scores.by_encoders[:, last].max(axis=0)
         yield from judged(f"{after}, by the encoders: worst arm's", worst, PAPER, None)
-    elif case != MOCAP:  # which learns the sensor's distortion, and has no target in the sheet
+    elif case != MOCAP:  # which learns the sensor's distortion, and has no target
         paper = None if case == NEAR_MOCAP else PAPER
         yield from judged(f"{after}: worst arm's", sizes.max(axis=0), PAPER, paper)
     if case in (MOCAP, INNER) or (len(sizes) == ARMS and case != IDEAL_MOCAP):
@@ -215,7 +224,7 @@ def _after(case: Case, scores: Scores, way: str) -> Iterator[Row]:
 def _plot(by_nodes: dict[Case, Scores], modelled: dict[Case, Scores]) -> Plot:
     figure = Figure((9.6, 4.6), layout="constrained")
     axes = figure.subplots()
-    for i, case in enumerate((LASER, MOCAP, CALIBRATED, INNER)):
+    for i, case in enumerate((LASER, NEAR_MOCAP, CALIBRATED, INNER)):
         rms, updates = modelled[case].true[..., 0], np.arange(case.trials)
         axes.semilogy(updates, np.median(rms, axis=0), color=f"C{i}", label=case.label)
         axes.fill_between(updates, rms.min(axis=0), rms.max(axis=0), color=f"C{i}", alpha=0.12)

@@ -36,9 +36,6 @@ def rows(conditions: Conditions) -> Iterator[Row | Plot]:
     yield from _line_rows(seeds(1, 3), seeds(2, 20))
     yield from _motion_rows(seeds(2, 6))
     yield from _correction_rows(seeds(1, 2))
-    yield Row(
-        "Sensors' precision, cost and setup time", "Table I", "needs hardware", "Table I", None
-    )
 
 
 def exact_rows() -> Iterator[Row]:

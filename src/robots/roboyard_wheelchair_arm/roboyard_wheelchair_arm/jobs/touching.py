@@ -25,15 +25,19 @@ def prepare(job: Job, staging: dict[str, Any], camera: bool = True) -> Stack:
     """The nodes that a job needs, with all that can be checked before they start."""
     unused = ("page",) if camera else ("page", *_SEEING)
     stack = job.stack.only(name for name in job.stack.nodes if name not in unused)
-    if stack.backend == HARDWARE:
-        if not stack.settings("fingertip").board_port:
-            raise InputError(
-                "Give both ports, as --hardware main=/dev/ttyUSB0,fingertip=/dev/ttyACM0"
-            )
-        if camera:
-            _check_camera(stack)
+    check_hardware(stack)
     job.stack = stack.with_values(**staging)
     return job.stack
+
+
+def check_hardware(stack: Stack) -> None:
+    """Refuse what would leave the motors powered and every task failing."""
+    if stack.backend != HARDWARE:
+        return
+    if "fingertip" in stack.nodes and not stack.settings("fingertip").board_port:
+        raise InputError("Give both ports, as --hardware main=/dev/ttyUSB0,fingertip=/dev/ttyACM0")
+    if all(name in stack.nodes for name in _SEEING):
+        _check_camera(stack)
 
 
 def look(job: Job, staging: dict[str, Any]) -> Outcome:

@@ -53,7 +53,7 @@ class Page(RobotNode):
         self._halts: dict[Any, float] = {}  # when each was sent that has no answer yet
         self._turns = 0  # counts halts, so that a late answer can tell that it was overtaken
         self._is_jogged = False
-        self._stamp: Any = None
+        self._last = Image()
 
         self._presser = ActionClient(self, PressButton, "press_button")
         self._knocker = ActionClient(self, Knock, "knock")
@@ -214,9 +214,10 @@ class Page(RobotNode):
         self._note(target=(round(u, 1), round(v, 1)) if is_known and self._told.moving else None)
 
     def _on_picture(self, image: Image) -> None:
-        if image.header.stamp == self._stamp:  # a frozen camera's driver may repeat itself
+        last, self._last = self._last, image
+        repeats = image.data == last.data and not self.settings.noiseless_camera
+        if repeats or image.header.stamp == last.header.stamp:  # the camera has frozen
             return
-        self._stamp = image.header.stamp
         try:
             colours = from_colour_image(image)
         except RoboyardError as error:

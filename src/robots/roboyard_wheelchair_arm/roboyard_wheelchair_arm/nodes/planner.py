@@ -36,6 +36,7 @@ from roboyard_wheelchair_arm.words import Stage
 
 _AT_REST = 0.02  # rad/s
 _SHORTEST_STOP, _LONGEST_STOP = 0.12, 1.0  # s
+_LET_GO = 3  # timeouts of silence; after fewer, the stick may still be held
 _MOST_KNOCKS = 10
 
 
@@ -143,8 +144,8 @@ class Planner(RobotNode):
             is_fresh and np.isfinite(twist).all() and message.header.frame_id in ("", FINGERTIP)
         ):
             self.get_logger().error(f"A jog must be fresh, finite and in '{FINGERTIP}'.", once=True)
-            twist = np.zeros(6)
-        if now - self._jogged_at > timeout or not twist.any():
+            twist, self._jog_is_spent = np.zeros(6), True
+        elif now - self._jogged_at > _LET_GO * timeout or not twist.any():
             self._jog_is_spent = False
         self._jog, self._jogged_at = twist, now
         if not twist.any() or self._jog_is_spent:

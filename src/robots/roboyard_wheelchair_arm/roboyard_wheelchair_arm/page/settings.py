@@ -29,6 +29,9 @@ class PageSettings(Settings):
     stop_needs_token: bool = setting(
         False, "", "Visitors without the token cannot even stop the arm."
     )
+    noiseless_camera: bool = setting(
+        False, "", "Its pictures repeat exactly at rest, so that this means no freeze."
+    )
     link_timeout: float = setting(
         0.5, "s", "Stop when the newest picture that the operator saw is this old.", gt=0, le=60
     )

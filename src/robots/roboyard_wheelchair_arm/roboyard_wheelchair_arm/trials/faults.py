@@ -84,5 +84,6 @@ def rows(conditions: Conditions) -> Iterator[Row]:
     stops = run_each("faults", trial, [(conditions.seed, fault) for fault in FAULTS])
     for (fault, code), stop in zip(FAULTS.items(), stops, strict=True):
         ours = f"{stop.braking:.2f} s; {stop.code}, {stop.detection:.2f} s after the fault"
-        passed = bool(stop.braking <= 0.2 and stop.code == code)
+        was_noticed = stop.code == code and stop.speed > 0.05 and stop.detection < 0.6
+        passed = bool(was_noticed and stop.braking <= 0.2)
         yield Row(f"{fault}: from detection to rest", "", ours, f"≤ 0.2 s; {code}", passed)

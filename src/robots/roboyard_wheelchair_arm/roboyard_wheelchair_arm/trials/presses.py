@@ -67,8 +67,8 @@ def attempt(seed: int, kind: str = "lift", mode: str = POSE) -> Attempt:
 
         session.watchers.append(note_contact)
         result = bench.press(pixels[label] + (shake.real, shake.imag), mode=mode)
-        duration = session.now() - started
-        return Attempt(label, truth.pressed, result.error_msg, truth.peak_force, duration, contact)
+        duration, error = session.now() - started, result.error_msg or ", ".join(truth.bumped)
+        return Attempt(label, truth.pressed, error, truth.peak_force, duration, contact)
 
 
 def knock(seed: int) -> tuple[int, float]:
@@ -94,7 +94,9 @@ def rows(conditions: Conditions) -> Iterator[Row | Plot]:
     attempts = run_each("pressing", attempt, cases)
     lifts, loose, computers = attempts[:count], attempts[count:-others], attempts[-others:]
     good = sum(each.succeeded for each in lifts)
-    yield Row.at_least(f"One tap presses the lift's button, of {count}", good, 0.95 * count, "")
+    yield Row.at_least(
+        f"One tap presses a lift's button at 18 to 42 cm, of {count}", good, 0.95 * count, ""
+    )
     for name, some in (("The same by position alone", loose), ("A PC's power button", computers)):
         good = sum(each.succeeded for each in some)
         yield Row.at_least(f"{name}, of {others}", good, others, "")
