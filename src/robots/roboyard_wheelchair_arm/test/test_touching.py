@@ -93,11 +93,11 @@ def test_a_fault_stops_the_arm_within_a_fifth_of_a_second(fault):
 
 def test_a_button_out_of_reach_is_refused_with_the_arm_where_it_was():
     with started(distance=0.62) as bench:
-        before = tip(bench)
         assert bench.press((900, 10)).error_code == TouchCodes.INVALID_GOAL
         goal = bench.press_goal(bench.truth.pixel_of("5"), attended=True)
         unattended = bench.session.call(PressButton, "press_button", goal)
         assert unattended.error_code == TouchCodes.OPERATOR_GONE
+        before = tip(bench)
         result = bench.press(bench.truth.pixel_of("5"))
         assert (result.error_code, result.located) == (TouchCodes.UNREACHABLE, True)
         assert "move the chair closer" in result.error_msg
@@ -142,7 +142,8 @@ def test_an_obstacle_on_the_way_makes_the_finger_back_off():
             PressButton, "press_button", bench.press_goal(bench.truth.pixel_of("5"))
         )
         bench.session.wait(lambda: call.done or bench.stages[-1][1] == Stage.MEASURING)
-        bench.truth.scene.pose[0, 3] = tip(bench)[0] + 0.0005  # the chair has rolled
+        scene, ahead = bench.truth.scene, bench.truth.pose("fingertip")[:3, 0]
+        scene.pose[:3, 3] = tip(bench) - 0.0005 * ahead + (0, 0.021, 0.021)  # between buttons
         bench.session.wait(lambda: call.done)
         assert call.result.error_code == TouchCodes.BLOCKED
         assert bench.forces[-1][1] < 0.3 < 0.8 < call.result.peak_force

@@ -77,7 +77,6 @@ class Cell:
         points.measure(session.now() + settings.settle, duration)
         patience = settings.settle + duration + settings.sensor_timeout
         session.wait(lambda: points.mean is not None or session.interrupted, patience)
-        points.stop()
         self._heed_interruption()
         if points.mean is None:
             raise RoboyardError(

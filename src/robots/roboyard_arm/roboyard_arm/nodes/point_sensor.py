@@ -1,6 +1,7 @@
 """A node's view of a sensor that measures the tool's position."""
 
 import math
+from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PointStamped, Pose
@@ -25,14 +26,21 @@ class PointSensor:
         self._points: list[tuple[float, float, float]] = []
         self._start = self._end = math.inf
         self.mean: Array | None = None  # once a measurement is complete
-        node.create_subscription(PointStamped, self.topic, self._take, _ANY_PUBLISHER, raw=True)
+        self._node = node
+        self._subscription: Any = None
 
     def measure(self, start: float, duration: float) -> None:
+        self._subscription = self._subscription or self._node.create_subscription(
+            PointStamped, self.topic, self._take, _ANY_PUBLISHER, raw=True
+        )
         self._points, self.mean = [], None
         self._start, self._end = start, start + duration
 
     def stop(self) -> None:
-        self._start = math.inf
+        """Stop listening, so that a sensor which works only for listeners may idle."""
+        if self._subscription:
+            self._node.destroy_subscription(self._subscription)
+        self._start, self._subscription = math.inf, None
 
     def _take(self, packed: bytes) -> None:
         if self._start == math.inf:
@@ -45,7 +53,7 @@ class PointSensor:
             points = np.array(self._points)
             distances = np.linalg.norm(points - np.median(points, axis=0), axis=1)
             self.mean = points[distances <= _STRAY * np.median(distances)].mean(axis=0)
-            self.stop()
+            self._start = math.inf
 
 
 def to_pose(transform: Array) -> Pose:
