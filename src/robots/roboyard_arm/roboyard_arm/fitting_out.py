@@ -113,7 +113,9 @@ def _parameters(chain: Chain) -> dict[str, Any]:
     nodes = {name: section["ros__parameters"] for name, section in sections.items()}
     bus, constraints = nodes["driver"]["canopen"]["main"], nodes["controller"]["constraints"]
     ours = nodes["/**"]["joints"]
-    drive, allowed = bus["drives"][ours[0]], [constraints.pop(name) for name in ours][0]
+    drive, allowed = bus["drives"][ours[0]], constraints[ours[0]]
+    for name in ours:
+        del constraints[name]
     nodes["/**"]["joints"], bus["drives"] = list(chain.names), {}
     for number, (name, slides) in enumerate(zip(chain.names, chain.slides, strict=True), 1):
         bus["drives"][name] = drive | {"id": number, "ratio": _PINION if slides else 1.0}

@@ -1,7 +1,7 @@
 """The simulated arm: MuJoCo moves the drives' side of the gears, and a `TrueArm` hangs on that."""
 
-import collections
 import math
+from collections import deque
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -51,7 +51,7 @@ class ArmRig(Rig):
 
         self._shifts = np.zeros((3, 3))  # the one drawn last, and after each lag
         self._moved_at = 0.0
-        self._history: collections.deque[tuple[float, Array]] = collections.deque([], _REMEMBERED)
+        self._history: deque[tuple[float, Array]] = deque(maxlen=_REMEMBERED)
         self._remember()
 
     def advance(self, duration: float) -> None:
