@@ -63,7 +63,7 @@ class Renderer:
         self._shown, self._prints, self._touches = shown, prints, touches
         scene = touches, table, prints, _LIGHT @ pose[:3, :3]
         trace(self._rays, np.flatnonzero(stale), *scene, *self._room, self._rough, self._picture)
-        return self._picture, taken.reshape(self._tiles.shape[:2])
+        return self._picture, np.asarray(taken).reshape(self._tiles.shape[:2])
 
 
 def _looks_of(solids: Sequence[Solid]) -> tuple[Array, Array]:

@@ -124,7 +124,7 @@ class TagFinder:
         squares, ids, _ = self._detector.detectMarkers(grey)
         numbers = [] if ids is None else np.ravel(ids).tolist()
         return {
-            number: np.reshape(square, (4, 2)).astype(float)
+            int(number): np.reshape(square, (4, 2)).astype(float)
             for number, square in zip(numbers, squares, strict=True)
             if numbers.count(number) == 1
         }

@@ -86,7 +86,7 @@ def _settle_joints(robot: ElementTree.Element, chain: Chain) -> Iterator[str]:
 
 def _add_fittings(robot: ElementTree.Element, description: Description, chain: Chain) -> None:
     """Those of the built-in arm's that the model lacks. `tool` is its tip."""
-    links = {link.get("name") for link in robot.findall("link")}
+    links = {link.get("name", "") for link in robot.findall("link")}
     for name in links.intersection((TOOL, MARKER, CAMERA, IMU)):
         if not description.chain(name) or Chain.of(description, name).names != chain.names:
             raise InputError(f"The link '{name}' must move with '{chain.tip}'. Rename it.")

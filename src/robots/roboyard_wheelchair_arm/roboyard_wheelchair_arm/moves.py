@@ -87,7 +87,7 @@ class Moves:
         along = way / length
         for _ in self.ticks(length, min(speed(), self.settings.speeds.near)):
             error = rigid.difference(start, self.pose)
-            done = -error[:3] @ along
+            done = float(-error[:3] @ along)
             if done >= length - 0.001 or until():
                 return
             # It starts to brake where the controller still can.

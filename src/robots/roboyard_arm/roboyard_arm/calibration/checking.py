@@ -50,7 +50,7 @@ def check_measurements(chain: Chain, q: Array, points: Array) -> list[str]:
     notes = [*_check_count(chain, q), *_check_motion(chain, q, points)]
     _check_scale(chain, q, points)
     _check_agreement(chain, q, points)
-    outside = ((q < chain.lower - _LEEWAY) | (q > chain.upper + _LEEWAY)).any(axis=0)
+    outside = np.asarray(((q < chain.lower - _LEEWAY) | (q > chain.upper + _LEEWAY)).any(axis=0))
     if outside.any():
         notes.append(f"Some values of {_listed(chain, outside)} lie beyond the model's limits.")
     return notes

@@ -40,7 +40,7 @@ class Floor:
         return cls(chain, np.minimum(height + clearance, _heights(chain, home)) - 1e-3)
 
     def clears(self, q: Array) -> Array:
-        return (_heights(self.chain, q) >= self.least).all(axis=-1)
+        return np.asarray((_heights(self.chain, q) >= self.least).all(axis=-1))
 
     def clears_moves(self, starts: Array, ends: Array) -> Array:
         """Along the straight line in joint space from each start to its end."""

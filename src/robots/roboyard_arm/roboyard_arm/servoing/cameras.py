@@ -69,7 +69,7 @@ def moved(pose: Array, step: Array) -> Array:
 
 def is_seen(pixels: Array) -> Array:
     """By each camera."""
-    return np.isfinite(pixels).all(axis=(-1, -2))
+    return np.asarray(np.isfinite(pixels).all(axis=(-1, -2)))
 
 
 def marker_pose(

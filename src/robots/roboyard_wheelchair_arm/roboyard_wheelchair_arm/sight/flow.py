@@ -91,7 +91,7 @@ def is_distinct(picture: Array, strength: Array, pixels: Array) -> Array:
         for each in (pixels, rivals)
     )
     is_elsewhere = np.abs(pixels @ (1, 1j) - (rivals @ (1, 1j))[:, None]) > WINDOW
-    return ~(is_elsewhere & (others @ own.T > _TWIN_LIKENESS * _SIDE**2)).any(axis=0)
+    return ~np.asarray((is_elsewhere & (others @ own.T > _TWIN_LIKENESS * _SIDE**2)).any(axis=0))
 
 
 def is_blank(picture: Array) -> bool:
@@ -102,7 +102,7 @@ def is_blank(picture: Array) -> bool:
 
 def is_usable(usable: Array, pixels: Array) -> Array:
     """Whether each pixel lies in the picture, where `usable` is not 0."""
-    inside = ((pixels >= 0) & (pixels < usable.shape[::-1])).all(axis=-1)
+    inside = np.asarray(((pixels >= 0) & (pixels < usable.shape[::-1])).all(axis=-1))
     columns, rows = np.where(inside[..., None], pixels, 0).astype(int).T
     return inside & (usable[rows, columns] > 0)
 

@@ -117,6 +117,7 @@ def _contacts(attempts: list[Attempt]) -> Figure:
     axes, around = figure.subplots(), np.exp(1j * np.linspace(0, math.tau, 100))
     axes.fill(*1e3 * BUTTON_RADIUS * np.array([around.real, around.imag]), color="0.88")
     colours = ["tab:blue" if each.succeeded else "tab:red" for each in attempts]
-    axes.scatter(*1e3 * np.transpose([each.contact for each in attempts]), c=colours)
+    across, up = 1e3 * np.transpose([each.contact for each in attempts])
+    axes.scatter(across, up, c=colours)
     axes.set(xlabel="rightwards, mm", ylabel="upwards, mm", aspect="equal")
     return figure
