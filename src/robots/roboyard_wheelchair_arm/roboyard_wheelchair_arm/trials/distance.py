@@ -24,6 +24,7 @@ DISTANCES = np.linspace(0.18, 0.5, 33)  # m
 _SWEEPS = 5
 _TILTS = np.radians([10, 20])
 _BUTTON = "5"  # it is on the optical axis
+_NEEDED_TO = 0.09  # m from the camera: the standoff, from where the planner goes by feel
 _TREMOR = 2.0  # px, σ of the tap
 _TRUE, _BY_RANGER, _BY_JOINTS, _DEVIATION = range(4)
 
@@ -69,7 +70,8 @@ def follow(seed: int) -> float:
     tilt, direction = random.uniform(0, _TILTS[-1]), random.uniform(-math.pi, math.pi)
     carried = CarriedCamera(SceneSettings(distance=0.5, tilt=tilt, tilt_direction=direction), seed)
     tap = carried.scene.pixel_of(_BUTTON, np.eye(4)) + random.normal(0, _TREMOR, 2)
-    return float(np.max([look.miss for look in carried.watch(tap, approach, APPROACH_TIME)]))
+    looks = carried.watch(tap, approach, APPROACH_TIME)
+    return float(np.max([look.miss for look in looks if look.point[2] >= _NEEDED_TO]))
 
 
 def table(sweeps: Array, estimate: int = _BY_RANGER) -> Array:
@@ -111,7 +113,7 @@ def rows(conditions: Conditions) -> Iterator[Row | Plot]:
         "Errors within twice the σ that was claimed, %", 100 * covered.mean(), 90, ""
     )
     misses = run_each("following", follow, [case[:1] for case in seeded[:count]])
-    claim = "Tracking from 50 to 8 cm, the camera carried without nodes: largest miss, mm"
+    claim = "Tracking from 50 to 9 cm, the camera carried without nodes: largest miss, mm"
     yield _at_most(claim, 1e3 * np.max(misses), 2)
     yield Plot(
         _plot(every[:square_on], tilted),
