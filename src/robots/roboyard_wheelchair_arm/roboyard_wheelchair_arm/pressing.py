@@ -39,10 +39,10 @@ class Press:
             raise words.in_contact()
         checks = senses.need_fingertip, senses.need_target, moves.feel_nothing
         try:
-            yield from watched(self._measure(), *checks)
+            yield from watched(self._by_sight(self._measure()), *checks)
             if self._measure_only:
                 return
-            yield from watched(self._approach(), *checks)
+            yield from watched(self._by_sight(self._approach()), *checks)
             # From here the finger hides the button, and a real camera is out of focus.
             yield from watched(self._touch(), self._need_senses_until_contact)
         except RoboyardError as error:
@@ -60,6 +60,11 @@ class Press:
         assert self._senses.target is not None
         return self._senses.target
 
+    def _by_sight(self, orders: Orders) -> Orders:
+        """It stands still until the first sighting, and whenever a busy computer falls behind."""
+        for order in orders:
+            yield order if self._senses.sees else order._replace(speeds=0 * order.speeds)
+
     def _need_senses_until_contact(self) -> None:
         """From then on the force alone ends the press, so that no button stays held down."""
         if not self._senses.touches:
@@ -72,8 +77,6 @@ class Press:
         posture, start = senses.q, moves.pose
         way = settings.sweep * start[:3, 2] * (1 if self._looks_up else -1)
         for _ in range(_SWEEPS):
-            while senses.sighted_at == -math.inf:  # nothing moves for a tap that cannot be followed
-                yield from moves.rest(Stage.MEASURING, 0.01)
             yield from moves.slide(Stage.MEASURING, start, way, lambda: settings.speeds.sweep)
             yield from moves.go_to(Stage.MEASURING, [posture], settings.speeds.sweep)
             arrived_at = senses.now

@@ -17,7 +17,7 @@ from roboyard_wheelchair_arm.settings import PlannerSettings
 
 _REMEMBERED = 2000  # joint states
 _RANGES = 5  # whose median counts
-_FIRST_SIGHTING = 1.0  # s more, to catch up from the picture that was tapped
+_CATCHING_UP = 2.0  # s for which the arm waits for a sighting that is late
 
 
 class Target(NamedTuple):
@@ -60,6 +60,10 @@ class Senses:
     @property
     def feels(self) -> bool:
         return self.now - self._felt_at <= self._settings.force_timeout
+
+    @property
+    def sees(self) -> bool:
+        return self.now - self.sighted_at <= self._settings.sensor_timeout
 
     @property
     def knows_joints(self) -> bool:
@@ -122,7 +126,6 @@ class Senses:
         self.need_pictures()
         if self.loss:
             raise self.loss
-        is_first = self.sighted_at == -math.inf
-        since = self._selected_at + _FIRST_SIGHTING if is_first else self.sighted_at
-        if self.now - since > self._settings.sensor_timeout:
+        since = self._selected_at if self.sighted_at == -math.inf else self.sighted_at
+        if self.now - since > self._settings.sensor_timeout + _CATCHING_UP:
             raise words.no_sighting()

@@ -5,6 +5,7 @@ import math
 from collections import deque
 from typing import Any
 
+import cv2
 import numpy as np
 from geometry_msgs.msg import Point, Vector3
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -42,6 +43,7 @@ class Sight(RobotNode):
 
     def __init__(self, name: str = "sight", **options: Any) -> None:
         super().__init__(name, **options)
+        cv2.setNumThreads(1)  # more gain little on these pictures, and starve the arm's driver
         self._chain = Chain.of(self.description, "camera_optical")
         self._mounts = [mounted(self.description, link) for link in ("ranger_link", "fingertip")]
         self._info: CameraInfo | None = None
@@ -54,7 +56,7 @@ class Sight(RobotNode):
         self._targets = self.create_publisher(TrackedTarget, "~/target", 10)
         self.create_subscription(TargetSelection, "~/selection", self._on_selection, 10)
         self.create_subscription(CameraInfo, "camera/camera_info", self._on_info, _sensor(1))
-        self.create_subscription(Image, "camera/image_raw", self._on_picture, 2)
+        self.create_subscription(Image, "camera/image_raw", self._on_picture, 1)  # no backlog
         self.create_subscription(Range, "fingertip/range", self._on_range, _sensor(20))
         self.create_subscription(JointState, "joint_states", self._on_state, _sensor(20), raw=True)
 
