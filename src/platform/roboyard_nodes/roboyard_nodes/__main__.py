@@ -1,6 +1,7 @@
 """Run one node: `python -m roboyard_nodes MODULE:CLASS [--ros-args ...]`."""
 
 import argparse
+import gc
 import os
 import signal
 import sys
@@ -49,6 +50,7 @@ def _set_at_end_of_input(stop: threading.Event) -> None:
 
 def _run(reference: str, stop: threading.Event) -> None:
     node = load(reference)()
+    gc.freeze()  # a collection that walked all that was imported could trip a watchdog
     executor = EventsExecutor()
     executor.add_node(node)
     try:
