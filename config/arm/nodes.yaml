@@ -13,6 +13,7 @@ nodes:
     type: roboyard_nodes.driver:Driver
     gazebo_type: roboyard_nodes.gazebo_driver:GazeboDriver
     settings: roboyard_nodes.settings:DriverSettings
+    starts_last: true  # on two cores, the others' imports would trip the drives' watchdog
   controller:
     type: roboyard_nodes.velocity_controller:VelocityController
     settings: roboyard_nodes.settings:VelocityControllerSettings

@@ -30,6 +30,7 @@ class NodePlan:
     type: str  # module:Class
     settings: Any
     display: bool = False  # it only shows the robot, so a job runs it only with `--view`
+    starts_last: bool = False  # as a process, once the others have done their imports
 
 
 @dataclass(frozen=True)
@@ -168,6 +169,7 @@ def load_stack(
             entry.get(f"{backend}_type", entry["type"]),
             settings[name],
             entry.get("display", False),
+            entry.get("starts_last", False),
         )
         for name, entry in entries.items()
         if backend in entry.get("backends", [backend])

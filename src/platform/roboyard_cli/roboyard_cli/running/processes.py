@@ -49,19 +49,28 @@ class Processes(Attached):
             stack = stack.with_values(port=str(folder / f"port-{EACH_BUS}"))
         if stack.backend != HARDWARE:
             stack = stack.with_values(start_patience=SIMULATOR_START)
-        for name, plan in stack.nodes.items():
+        # Ctrl-C reaches us alone, so that the nodes end in order: the planner first, the driver
+        # last. If we are killed, their input closes and they end by themselves.
+        for name in stack.nodes:
+            self._cleanup.callback(self._stop, name)
+        for name, plan in sorted(stack.nodes.items(), key=lambda node: node[1].starts_last):
+            if plan.starts_last:
+                self.wait(lambda: self.interrupted or self._are_all_there(), SIMULATOR_START)
             command = [sys.executable, "-P", "-m", "roboyard_nodes", plan.type, "--until-eof"]
             command += ["--ros-args", "-r", f"__node:={name}", "-r", f"__ns:={self._namespace}"]
             command += ["--params-file", str(stack.write_parameters(name, folder))]
-            # Ctrl-C reaches us alone, so that the nodes end in order: the planner first, the
-            # driver last. If we are killed, their input closes and they end by themselves.
-            self.processes[name] = process = subprocess.Popen(
+            self.processes[name] = subprocess.Popen(
                 command + self._log_options, stdin=subprocess.PIPE, stdout=2, start_new_session=True
             )
-            self._cleanup.callback(self._stop, name, process)
         self._wait_for_driver(stack)
 
-    def _stop(self, name: str, process: subprocess.Popen[bytes]) -> None:
+    def _are_all_there(self) -> bool:
+        there = self.node.get_node_names_and_namespaces()
+        return all((name, self._namespace) in there for name in self.processes)
+
+    def _stop(self, name: str) -> None:
+        if (process := self.processes.get(name)) is None:
+            return
         was_running = process.poll() is None
         try:
             process.communicate(timeout=_STOP_TIMEOUT)
