@@ -22,6 +22,8 @@ SIM, HARDWARE, GAZEBO = "sim", "hardware", "gazebo"
 SIMULATOR, DRIVER, CONTROLLER = "simulator", "driver", "controller"
 SIMULATOR_START = 45.0  # s that a simulator in a process of its own may take to come up
 CUSTOM = "custom"  # the robot whose node list runs the users' own
+# Parameters that change nothing at these values must not rename the calibrations that are stored.
+_NOT_IN_UNIT = (("servo.frequency", 0.0), ("servo.damping", 0.7), ("servo.feedforward", 0.0))
 
 
 @dataclass(frozen=True)
@@ -202,5 +204,6 @@ def _copied(sources: list[str], values: dict[str, dict[str, Any]]) -> dict[str, 
 def _simulated_unit(stack: Stack) -> str:
     """Another seed or scenario is another robot, which must not get this one's calibration."""
     settings = sorted(stack.parameters(SIMULATOR).items()) if SIMULATOR in stack.nodes else []
+    settings = [item for item in settings if item not in _NOT_IN_UNIT]
     digest = hashlib.sha256(repr(settings).encode()).hexdigest()
     return f"{stack.backend}-{digest[:12]}"

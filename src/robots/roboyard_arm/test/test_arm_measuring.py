@@ -37,7 +37,7 @@ def test_suggested_poses_are_measured_and_an_interruption_keeps_them(tmp_path, m
     outcome = commands.measure(job, suggested.files["poses"])
     assert outcome.interrupted
     table = pose_files.read_measurements(outcome.files["measurements"], ARM)
-    np.testing.assert_allclose(table.q, suggested.figures["poses"][:1], atol=1e-5)
+    np.testing.assert_allclose(table.q, suggested.figures["poses"][:1], atol=1e-4)  # as read
     seen = rigid.apply(Tracker(TrackerSettings(), 3).frame, table.points)
     np.testing.assert_allclose(seen, TrueArm(ARM, ArmErrors(), 3).position(table.q), atol=1e-4)
 

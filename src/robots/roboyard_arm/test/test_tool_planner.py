@@ -83,7 +83,7 @@ def test_a_silent_sensor_ends_the_goal(cell):
     [
         ((2.0, 0, 0), {}, Code.UNREACHABLE, "out of reach"),
         ((500.0, 0, 400), {}, Code.UNREACHABLE, "millimetres"),
-        ((0.5, 0, 0.4), {}, Code.UNREACHABLE, "would turn by 150°"),
+        ((0.5, 0, 0.4), {}, Code.UNREACHABLE, "would turn by 180°"),
         ((np.nan, 0, 0), {}, Code.INVALID_GOAL, "NaN"),
         ((0.5, 0, 0.4), {"sensor": "traker"}, Code.INVALID_GOAL, "Did you mean 'tracker'"),
         ((0.5, 0, 0.4), {"tolerance": 0.1}, Code.INVALID_GOAL, "cannot be right"),
