@@ -220,3 +220,7 @@ def test_the_rviz_layout_shows_the_robot_and_its_markers(stack):
     assert shown == {"robot_description": True} | {
         topic.name: topic.latched for topic in stack.markers
     }
+
+
+def test_a_simulated_robot_keeps_the_name_under_which_its_calibration_is_stored():
+    assert load_stack("delta").settings("planner").unit == "sim-1d459ca1f7ba"
