@@ -1,5 +1,6 @@
 """Rewrite the lock files from pyproject.toml: `python3 tools/lock.py [--upgrade]`. Needs uv."""
 
+import re
 import subprocess
 import sys
 import tomllib
@@ -32,3 +33,12 @@ if __name__ == "__main__":
     lock("ros-kilted", kilted, "--constraints=requirements/libraries.lock")
     jazzy = groups["ros-jazzy-wheels"] + groups["colcon"]
     lock("ros-jazzy", jazzy, "--constraints=requirements/libraries-numpy1.lock")
+    # The peers are laid over the environment, so their lock leaves out what that has.
+    others = ["requirements/libraries.lock", "requirements/ros-kilted.lock"]
+    pins = "".join((ROOT / name).read_text("utf-8") for name in others)
+    lock(
+        "peers",
+        project["project"]["optional-dependencies"]["bench"],
+        *(f"--constraints={name}" for name in others),
+        *(f"--no-emit-package={name}" for name in re.findall(r"^[\w.-]+", pins, re.MULTILINE)),
+    )

@@ -1,0 +1,98 @@
+"""What the groups share: their inputs, and ways to measure that a busy host disturbs little."""
+
+import importlib
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from benchmarks.row import Row
+from roboyard_cli.reproduce import data_folder
+
+GROWTH_MARGIN = 1.2  # over what the job needs, for the scatter of two timings
+
+
+class MissingError(Exception):
+    """A peer or a data set is absent, so the rest of a group cannot be measured."""
+
+
+def rows_of(group: str) -> list[Row]:
+    os.dup2(2, 1)  # peers write to standard output, which is for the result alone
+    rows: list[Row] = []
+    try:
+        for row in importlib.import_module(f"benchmarks.{group}").rows():
+            rows.append(row)
+    except MissingError as error:
+        rows.append(Row.not_run(group, str(error)))
+    return rows
+
+
+def peer(module: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingError(f"the peer does not import ({error})") from None
+
+
+def data(name: str) -> Path:
+    if not (folder := data_folder() / name).exists():
+        raise MissingError(f"the data set '{name}' is absent; set ROBOYARD_DATA")
+    return folder.absolute()
+
+
+def in_turns(*contestants: Callable[[], float], rounds: int = 5) -> list[float]:
+    """The median of each one's measurements. They take turns, and so share the host's moods."""
+    taken = [[measure() for measure in contestants] for _ in range(rounds)]
+    return [statistics.median(column) for column in zip(*taken, strict=True)]
+
+
+class Cost(NamedTuple):
+    seconds: float  # on the wall clock
+    cpu: float  # s
+    megabytes: float  # at the peak
+    output: str
+
+    @property
+    def value(self) -> Any:
+        return json.loads(self.output)
+
+
+def command(*words: object, folder: Path | str) -> Cost:
+    """Run `roboyard WORDS` as a user does, with `folder` for its results and stored files."""
+    return program("-m", "roboyard_cli", *words, folder=folder)
+
+
+def program(*words: object, folder: Path | str) -> Cost:
+    """Run Python with these arguments."""
+    arguments = [sys.executable, "-P", *map(str, words)]
+    environment = os.environ | {"ROBOYARD_HOME": str(folder)}
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
+        started = time.monotonic()
+        process = subprocess.Popen(
+            arguments, cwd=folder, env=environment, stdout=output, stderr=errors
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds, process.returncode = time.monotonic() - started, status
+        output.seek(0)
+        errors.seek(0)
+        if status:
+            raise RuntimeError(f"{' '.join(arguments[2:])} failed:\n{errors.read()}")
+        cpu = usage.ru_utime + usage.ru_stime
+        return Cost(seconds, cpu, usage.ru_maxrss * 1024 / 1e6, output.read())
+
+
+def growth(
+    name: str, usual: tuple[float, float], tenfold: tuple[float, float], needs: float = 10
+) -> Iterator[Row]:
+    """From the CPU seconds and megabytes of a job at its usual size, which stands as the peer.
+
+    The larger job `needs` so many times the work. Neither figure includes the start of Python.
+    """
+    for unit, larger, smaller in zip(("CPU s", "MB"), tenfold, usual, strict=True):
+        yield Row.within(f"{name}, {unit}", larger, smaller, round(needs * GROWTH_MARGIN, 1))
