@@ -15,6 +15,9 @@ class State(Enum):
     FAULT_REACTION = (0x4F, 0x0F)
     FAULT = (0x4F, 0x08)
 
+    def __init__(self, mask: int, bits: int) -> None:
+        self.mask, self.bits = mask, bits
+
     def __str__(self) -> str:
         return self.name.lower().replace("_", " ")
 
@@ -36,7 +39,7 @@ VOLTAGE, REMOTE, TARGET_REACHED, DONE, FAILED, REFERENCED = (1 << n for n in (4,
 
 FAULTS = (State.FAULT, State.FAULT_REACTION)
 _STATES = [
-    next((state for state in State if word & state.value[0] == state.value[1]), State.NOT_READY)
+    next((state for state in State if word & state.mask == state.bits), State.NOT_READY)
     for word in range(0x80)
 ]
 _TOWARDS_ENABLED = {
@@ -81,4 +84,4 @@ def transition(state: State, controlword: int, before: int) -> State:
 
 def wrapped(counts: int) -> int:
     """As a signed 32-bit position holds them."""
-    return (counts + 2**31) % 2**32 - 2**31
+    return counts if -(2**31) <= counts < 2**31 else (counts + 2**31) % 2**32 - 2**31

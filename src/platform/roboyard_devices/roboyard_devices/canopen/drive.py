@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from roboyard_devices.canopen import cia402, frames, objects
 from roboyard_devices.canopen.cia402 import OperatingMode, State
 from roboyard_devices.canopen.frames import Frame, NmtCommand, NmtState
+from roboyard_devices.canopen.motor import within
 from roboyard_devices.canopen.network import Network, answer
 from roboyard_devices.canopen.objects import Entry, Pdo
 from roboyard_devices.canopen.settings import CanBusSettings, differ
@@ -22,6 +23,8 @@ _TARGETS = {
     Mode.VELOCITY: objects.TARGET_VELOCITY,
     Mode.CURRENT: objects.TARGET_TORQUE,
 }
+# For what runs in every cycle: Python 3.11 is slow to find a member of an enum.
+_POSITION, _VELOCITY, _CURRENT = Mode.POSITION, Mode.VELOCITY, Mode.CURRENT
 _MODES = {
     (Mode.POSITION, False): OperatingMode.CYCLIC_POSITION,
     (Mode.VELOCITY, False): OperatingMode.CYCLIC_VELOCITY,
@@ -167,17 +170,17 @@ class Drive:
         self._offset, self._accepted = 0, None
 
     def aim(self, goal: float) -> None:
-        if self.mode == Mode.POSITION:
+        if self.mode is _POSITION:
             ahead = round((goal - self._origin) / self._count) - (self._counts or 0)
             self.target = cia402.wrapped((self._raw or 0) + ahead)
-        elif self.mode == Mode.VELOCITY:
+        elif self.mode is _VELOCITY:
             self.target = cia402.wrapped(round(goal / self._rpm))
         else:
             self.target = _torque(goal / self._thousandth)
 
     def feed_forward(self, effort: float) -> None:
-        is_added = self.mode != Mode.CURRENT  # there it is part of the goal already
-        self._offset = _torque(effort / self._thousandth) * is_added
+        is_added = effort and self.mode is not _CURRENT  # there it is part of the goal already
+        self._offset = _torque(effort / self._thousandth) if is_added else 0
 
     def hand_over_target(self) -> None:
         """In PPM. A target that is offered before the last was acknowledged would be ignored."""
@@ -247,4 +250,4 @@ class Drive:
 
 def _torque(thousandths: float) -> int:
     """Towards zero, so that no limit is passed; but 499.9999999 is 500."""
-    return int(round(max(-32767, min(thousandths, 32767)), 6))
+    return int(within(thousandths + math.copysign(5e-7, thousandths), 32767))

@@ -7,6 +7,7 @@ each. So goals leave with the next `read`.
 import contextlib
 import itertools
 import math
+import operator
 import time
 from collections.abc import Callable, Iterator, Mapping
 
@@ -28,6 +29,8 @@ _POLL_PERIOD = 0.1  # s
 _SILENT_AFTER = 3  # cycles
 _GIVEN_UP = (math.nan,) * 3
 _SYNC = (frames.SYNC, b"")
+_ENABLED = State.ENABLED
+_AWAITED = operator.attrgetter("awaited")
 
 
 def bus_load(drives: int, rate: float, bit_rate: int) -> float:
@@ -41,6 +44,9 @@ class CanopenJoints(JointBus):
         self, port: str, settings: CanBusSettings, limits: Mapping[str, Array], rate: float
     ) -> None:
         self._drives = [Drive(joint, settings, limits[joint].tolist()) for joint in limits]
+        self._profiled = [
+            d for d in self._drives if d.operating_mode == OperatingMode.PROFILE_POSITION
+        ]
         self.joints = list(limits)
         self.modes = [drive.mode for drive in self._drives]
         self.ratios = [drive.settings.ratio for drive in self._drives]
@@ -51,6 +57,8 @@ class CanopenJoints(JointBus):
         self._enabled = self._armed = self._requested = False
         self._cycles = self._lost_cycles = 0
         self._patience = round(settings.watchdog * rate)  # cycles
+        self._beat_every = max(self._patience // BEATS_PER_WATCHDOG, 1)
+        self._poll_every = math.ceil(_POLL_PERIOD * rate)
         self._polls = itertools.cycle(itertools.product(self._drives, POLLED))
 
     @property
@@ -99,9 +107,9 @@ class CanopenJoints(JointBus):
             drive.awaited = 0b11
         self._cycles += 1
         outgoing = [*self._orders(), _SYNC]
-        if self._cycles % max(self._patience // BEATS_PER_WATCHDOG, 1) == 0:
+        if self._cycles % self._beat_every == 0:
             outgoing += network.heartbeat
-        if self._cycles % math.ceil(_POLL_PERIOD * self._rate) == 0:
+        if self._cycles % self._poll_every == 0:
             polled, entry = next(self._polls)
             outgoing.append(question(polled.id, entry))
         network.link.send(outgoing)
@@ -119,11 +127,13 @@ class CanopenJoints(JointBus):
         if self._homing and next(self._homing, True):
             self._homing = None
         elif self._enabled and not self._homing:
-            for drive in self._drives:
-                if drive.operating_mode == OperatingMode.PROFILE_POSITION:
-                    drive.hand_over_target()
-        rows = [_GIVEN_UP if drive.awaited else drive.sample() for drive in self._drives]
-        return JointSample(*np.array(rows).T)
+            for drive in self._profiled:
+                drive.hand_over_target()
+        numbers: list[float] = []
+        for drive in self._drives:
+            numbers += _GIVEN_UP if drive.awaited else drive.sample()
+        flat = np.array(numbers)
+        return JointSample(flat[::3], flat[1::3], flat[2::3])
 
     def enable(self, position: Array) -> None:
         network, settings = self._network, self._settings
@@ -218,7 +228,7 @@ class CanopenJoints(JointBus):
             self.request()
         self._requested, drives = False, self._answering
         is_whole = self._network.wait(
-            lambda: not any(drive.awaited for drive in drives), self._settings.reply_margin
+            lambda: not any(map(_AWAITED, drives)), self._settings.reply_margin
         )
         for drive in drives:
             drive.missed = drive.missed + 1 if drive.awaited else 0
@@ -227,9 +237,9 @@ class CanopenJoints(JointBus):
 
     def _check(self, drive: Drive) -> None:
         code = drive.emergency or drive.error
-        if code or drive.state in cia402.FAULTS:
-            raise DeviceError(f"{drive.name} reports a fault: {objects.describe_error(code)}.")
-        if drive.state != State.ENABLED:
+        if code or cia402.state_of(drive.statusword) is not _ENABLED:
+            if code or drive.state in cia402.FAULTS:
+                raise DeviceError(f"{drive.name} reports a fault: {objects.describe_error(code)}.")
             raise DeviceError(f"{drive.name} has left operation, and is now in '{drive.state}'.")
         if drive.unheard > self._patience and not drive.missed:
             raise DeviceError(f"The heartbeat of {drive.name} has stopped.")

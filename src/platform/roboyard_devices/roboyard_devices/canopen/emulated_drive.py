@@ -5,13 +5,12 @@ joint's limits, or asks for the `torque` of the drive's own loops and motor.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence, Set
 
 from roboyard_devices.canopen import cia402, objects
 from roboyard_devices.canopen.cia402 import OperatingMode, State
 from roboyard_devices.canopen.emulated_node import OUT_OF_RANGE, AbortError, EmulatedNode
-from roboyard_devices.canopen.frames import NmtState
-from roboyard_devices.canopen.motor import Motor
+from roboyard_devices.canopen.motor import Motor, within
 from roboyard_devices.canopen.objects import Entry
 from roboyard_devices.canopen.settings import HOMING_METHODS
 from roboyard_devices.joints import Mode, Shaft
@@ -25,6 +24,18 @@ _HERE = 37  # the homing method that does not move
 _MODES = set(OperatingMode)
 _BRAKING = (State.QUICK_STOP, State.FAULT_REACTION)
 _MOTOR_INDICES = (0x3001, 0x3002, 0x30A2, 0x6402)
+_SET_POINTS = {
+    objects.TARGET_POSITION,
+    objects.TARGET_VELOCITY,
+    objects.TARGET_TORQUE,
+    objects.TORQUE_OFFSET,
+    objects.CONTROLWORD,
+}
+_ELECTRICAL = {objects.CURRENT, objects.MEAN_CURRENT, objects.SUPPLY_VOLTAGE}
+_FOLLOWING = State.ENABLED.bits | cia402.VOLTAGE | cia402.DONE
+# For what runs in every cycle: Python 3.11 is slow to find a member of an enum.
+_CSP, _CSV = OperatingMode.CYCLIC_POSITION, OperatingMode.CYCLIC_VELOCITY
+_POSITION, _VELOCITY, _CURRENT = Mode.POSITION, Mode.VELOCITY, Mode.CURRENT
 
 
 class EmulatedDrive(EmulatedNode):
@@ -76,30 +87,48 @@ class EmulatedDrive(EmulatedNode):
         if entry not in (objects.TORQUE_OFFSET, objects.TARGET_VELOCITY) or before != value:
             self._command(0.0)
 
-    def measure(self) -> None:
+    def take_all(self, entries: Sequence[Entry], numbers: Sequence[int]) -> None:
+        """In a cyclic mode, new set-points under the same controlword change nothing else."""
+        if not (self._is_cyclic and _SET_POINTS.issuperset(entries)):
+            super().take_all(entries, numbers)
+            return
+        values = self.values
+        before = values[objects.CONTROLWORD]
+        for place, entry in enumerate(entries):
+            values[entry] = numbers[place]
+        if (controlword := values[objects.CONTROLWORD]) == before:
+            self._follow_cyclic()
+        else:
+            self._obey(controlword, before)
+            self._command(0.0)
+
+    def measure(self, wanted: Set[Entry]) -> None:
         values, shaft = self.values, self.shaft
         torque = shaft.effort / self.gear
         values[objects.POSITION] = cia402.wrapped(self._counts())
         speed = cia402.wrapped(round(shaft.velocity * self.gear / _RPM))
         values[objects.VELOCITY] = values[objects.MEAN_VELOCITY] = speed
         thousandths = 1e9 * torque / (values[objects.RATED_TORQUE] or math.inf)
-        values[objects.TORQUE] = round(max(-32767, min(thousandths, 32767)))
-        current = cia402.wrapped(round(1e3 * torque / (self.motor.torque_constant or math.inf)))
-        values[objects.CURRENT] = values[objects.MEAN_CURRENT] = current
-        values[objects.SUPPLY_VOLTAGE] = round(10 * self.motor.supply)
+        values[objects.TORQUE] = round(within(thousandths, 32767))
         values[objects.MODE_IN_FORCE] = values[objects.MODE]
         values[objects.STATUSWORD] = (
-            self.state.value[1]
-            | self._mode_bits()
-            | cia402.VOLTAGE * shaft.powered
-            | cia402.REMOTE * (self.nmt == NmtState.OPERATIONAL)
+            (_FOLLOWING if self._is_cyclic else self._state_bits())
+            | cia402.REMOTE * self.is_operational
             | cia402.REFERENCED * self._is_referenced
         )
+        if not _ELECTRICAL.isdisjoint(wanted):
+            current = cia402.wrapped(round(1e3 * torque / (self.motor.torque_constant or math.inf)))
+            values[objects.CURRENT] = values[objects.MEAN_CURRENT] = current
+            values[objects.SUPPLY_VOLTAGE] = round(10 * self.motor.supply)
 
     def advance(self, now: float) -> None:
-        if elapsed := min(max(now - self.now, 0.0), _LONGEST_STEP):
-            self._watch(now)
-            self._command(elapsed)
+        if (elapsed := now - self.now) > 0:
+            if self._is_cyclic:  # which has no ramps
+                self._watch(now)
+            else:
+                if self.state == State.ENABLED:
+                    self._watch(now)
+                self._command(min(elapsed, _LONGEST_STEP))
         super().advance(now)
 
     def torque(self, duration: float) -> float:
@@ -108,14 +137,14 @@ class EmulatedDrive(EmulatedNode):
         speed = shaft.velocity * gear
         if not shaft.powered:
             torque = motor.switch_off()
-        elif shaft.mode == Mode.CURRENT:
+        elif shaft.mode is _CURRENT:
             current = shaft.goal / gear / (motor.torque_constant or math.inf)
             torque = motor.follow_current(current, speed, duration)
         else:
             wanted = shaft.goal
-            if shaft.mode == Mode.POSITION:
+            if shaft.mode is _POSITION:
                 wanted = _POSITION_GAIN * (shaft.goal - shaft.position)
-            wanted = max(-shaft.speed_limit, min(wanted, shaft.speed_limit))
+            wanted = within(wanted, shaft.speed_limit)
             torque = motor.follow_speed(wanted * gear, speed, self._added_current, duration)
         shaft.effort = motor.current * motor.torque_constant * gear
         return torque * gear
@@ -183,13 +212,10 @@ class EmulatedDrive(EmulatedNode):
 
     def _watch(self, now: float) -> None:
         values, shaft = self.values, self.shaft
-        if self.state != State.ENABLED:
-            return
         period = values[objects.INTERPOLATION_PERIOD] / 1e3
-        is_cyclic = values[objects.MODE] >= OperatingMode.CYCLIC_POSITION
-        if is_cyclic and period and now - self.ordered_at > _RPDO_PATIENCE * period:
+        if self._is_cyclic and period and now - self.ordered_at > _RPDO_PATIENCE * period:
             self.fail(objects.RPDO_TIMEOUT)
-        elif shaft.mode == Mode.POSITION:
+        elif shaft.mode is _POSITION:
             error = cia402.wrapped(round((shaft.goal - shaft.position) / shaft.resolution))
             values[objects.FOLLOWING_ERROR] = error
             if abs(error) > values[objects.FOLLOWING_WINDOW]:
@@ -201,10 +227,11 @@ class EmulatedDrive(EmulatedNode):
         rpm, mode = _RPM / self.gear, values[objects.MODE]
         shaft.powered = self.state == State.ENABLED or self.state in _BRAKING
         shaft.speed_limit, self._added_current = values[objects.MAX_SPEED] * rpm, 0.0
-        if self.state != State.ENABLED:
+        self._is_cyclic = self.state == State.ENABLED and mode >= _CSP
+        if self._is_cyclic:
+            self._follow_cyclic()
+        elif self.state != State.ENABLED:
             self._brake(elapsed)
-        elif mode >= OperatingMode.CYCLIC_POSITION:
-            self._follow_cyclic(mode)
         elif mode == OperatingMode.PROFILE_VELOCITY:
             wanted = values[objects.TARGET_VELOCITY] * rpm
             self._ramp(0.0 if values[objects.CONTROLWORD] & cia402.HALT else wanted, elapsed)
@@ -220,19 +247,18 @@ class EmulatedDrive(EmulatedNode):
                 turned = round(self._destination / shaft.resolution)
                 self.counts_at_zero = values[objects.HOME_POSITION] - turned
 
-    def _follow_cyclic(self, mode: int) -> None:
+    def _follow_cyclic(self) -> None:
         values, shaft, motor = self.values, self.shaft, self.motor
         thousandth = values[objects.NOMINAL_CURRENT] / 1e6  # A
         self._added_current = values[objects.TORQUE_OFFSET] * thousandth
-        if mode == OperatingMode.CYCLIC_POSITION:
-            shaft.mode, shaft.goal = Mode.POSITION, self._angle_of(values[objects.TARGET_POSITION])
-        elif mode == OperatingMode.CYCLIC_VELOCITY:
-            shaft.mode = Mode.VELOCITY
-            shaft.goal = values[objects.TARGET_VELOCITY] * _RPM / self.gear
+        if (mode := values[objects.MODE]) == _CSP:
+            shaft.mode, shaft.goal = _POSITION, self._angle_of(values[objects.TARGET_POSITION])
+        elif mode == _CSV:
+            shaft.mode, shaft.goal = _VELOCITY, values[objects.TARGET_VELOCITY] * _RPM / self.gear
         else:
             current = values[objects.TARGET_TORQUE] * thousandth + self._added_current
-            current = max(-motor.current_limit, min(current, motor.current_limit))
-            shaft.mode, shaft.goal = Mode.CURRENT, current * motor.torque_constant * self.gear
+            current = within(current, motor.current_limit)
+            shaft.mode, shaft.goal = _CURRENT, current * motor.torque_constant * self.gear
 
     def _brake(self, elapsed: float) -> None:
         shaft = self.shaft
@@ -265,9 +291,11 @@ class EmulatedDrive(EmulatedNode):
         is_near = abs(self._destination - self.shaft.position) < 4 * self.shaft.resolution
         return self._place == self._destination and is_near
 
+    def _state_bits(self) -> int:
+        bits = self.state.bits | cia402.VOLTAGE * self.shaft.powered
+        return bits | self._mode_bits() if self.state == State.ENABLED else bits
+
     def _mode_bits(self) -> int:
-        if self.state != State.ENABLED:
-            return 0
         match self.values[objects.MODE]:
             case OperatingMode.PROFILE_POSITION:
                 done, reached = self._is_acknowledged, self._has_arrived()

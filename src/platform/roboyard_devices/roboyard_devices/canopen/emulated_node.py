@@ -1,9 +1,12 @@
 """The CANopen side of an emulated drive, by CiA 301: objects, NMT, SDO, PDO, heartbeat, EMCY."""
 
+import contextlib
+import functools
 import math
+import operator
 import struct
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence, Set
 
 from roboyard_devices.canopen import frames, objects
 from roboyard_devices.canopen.frames import Frame, NmtCommand, NmtState
@@ -32,19 +35,29 @@ class AbortError(Exception):
 
 
 class _Channel:
-    """A PDO that is switched on."""
+    """A PDO that is switched on, with its mapping compiled."""
 
     def __init__(self, pdo: Pdo, values: Mapping[Entry, int]) -> None:
-        self.entries = [_BY_MAPPING[values[slot]] for slot in pdo.slots[: values[pdo.count]]]
+        self.entries = tuple(_BY_MAPPING[values[slot]] for slot in pdo.slots[: values[pdo.count]])
         self.layout = struct.Struct("<" + "".join(entry.format for entry in self.entries))
         self.identifier = values[pdo.identifier] & 0x7FF
         self.on_sync = values[pdo.transmission] <= 240
         self.data: bytes | None = None  # received and waiting for the SYNC, or last sent
         self.sent_at = -math.inf
+        self.pick = _picker(self.entries)
+
+
+def _picker(entries: Sequence[Entry]) -> Callable[[Mapping[Entry, int]], Sequence[int]]:
+    if len(entries) > 1:  # only then does it give a tuple
+        return operator.itemgetter(*entries)
+    return lambda values: [values[entry] for entry in entries]
 
 
 class EmulatedNode(ABC):
-    """`outbox` gathers what it sends. `stored` is what its flash memory holds."""
+    """`outbox` gathers what it sends. `stored` is what its flash memory holds.
+
+    `listeners` is its acceptance filter: what takes the data of each identifier's frames.
+    """
 
     has_watchdog = True
 
@@ -64,8 +77,8 @@ class EmulatedNode(ABC):
         self._reset_communication()
 
     @abstractmethod
-    def measure(self) -> None:
-        """Bring the read-only objects up to date."""
+    def measure(self, wanted: Set[Entry]) -> None:
+        """Bring at least these read-only objects up to date."""
 
     @abstractmethod
     def take(self, entry: Entry, value: int) -> None:
@@ -73,6 +86,15 @@ class EmulatedNode(ABC):
 
     @abstractmethod
     def fail(self, code: int) -> None: ...
+
+    def take_all(self, entries: Sequence[Entry], numbers: Sequence[int]) -> None:
+        """The objects of one PDO."""
+        given = dict(zip(entries, numbers, strict=True))
+        if objects.CONTROLWORD in given:  # it acts on the other objects of its frame
+            given[objects.CONTROLWORD] = given.pop(objects.CONTROLWORD)
+        for entry, value in given.items():
+            with contextlib.suppress(AbortError):
+                self.take(entry, value)
 
     def reboot(self) -> None:
         """As when the power comes back."""
@@ -89,43 +111,29 @@ class EmulatedNode(ABC):
         if self.nmt != NmtState.STOPPED:
             self.outbox.append((frames.EMCY + self.id, struct.pack("<HB5x", code, bool(code))))
 
-    def receive(self, identifier: int, data: bytes) -> None:
-        if identifier == frames.SYNC:
-            self._on_sync()
-        elif identifier in self._inputs:
-            self._on_pdo(self._inputs[identifier], data)
-        elif identifier == frames.SDO_REQUEST + self.id:
-            if len(data) == 8 and self.nmt != NmtState.STOPPED:
-                self._on_sdo(data)
-        elif identifier == frames.NMT:
-            if len(data) == 2 and data[1] in (0, self.id):
-                self._on_nmt(data[0])
-        elif identifier > frames.HEARTBEAT:
-            for consumer in objects.HEARTBEAT_CONSUMERS:
-                producer, milliseconds = divmod(self.values[consumer], 1 << 16)
-                if milliseconds and producer == identifier - frames.HEARTBEAT:
-                    self._deadlines[consumer] = self.now + milliseconds / 1e3
-
     def advance(self, now: float) -> None:
         self.now = now
-        if (period := self.values[objects.HEARTBEAT_PERIOD] / 1e3) and now >= self._next_beat:
+        if now >= self._next_beat and (period := self.values[objects.HEARTBEAT_PERIOD] / 1e3):
             self._next_beat = max(self._next_beat + period, now + period / 2)
             self.outbox.append((frames.HEARTBEAT + self.id, bytes([self.nmt])))
-        if self._deadlines and now > min(self._deadlines.values()):
-            self._deadlines.clear()  # watching starts again with the next heartbeat
+        if now > self._first_deadline:
+            self._expect({})  # watching starts again with the next heartbeat
             self.fail(objects.HEARTBEAT_ERROR)
             self._enter(NmtState.PRE_OPERATIONAL)
-        self.send_changes()
+        if self.sent_on_change:
+            self.send_changes()
 
     def send_changes(self) -> None:
-        for channel in self._outputs:
-            if not channel.on_sync:
-                self.measure()
-                self._send(channel, only_if_changed=True)
+        self.measure(self._mapped)
+        for channel in self.sent_on_change:
+            data = channel.layout.pack(*channel.pick(self.values))
+            if data != channel.data or self.now - channel.sent_at > _REPEAT:
+                self.outbox.append((channel.identifier, data))
+                channel.data, channel.sent_at = data, self.now
 
     def _reset_communication(self) -> None:
         self.values |= {e: v for e, v in self.stored.items() if e.index in _COMMUNICATION}
-        self._deadlines: dict[Entry, float] = {}
+        self._expect({})
         self._next_beat = 0.0
         self._enter(NmtState.PRE_OPERATIONAL)
         self.outbox.append((frames.HEARTBEAT + self.id, bytes([NmtState.BOOT_UP])))
@@ -135,12 +143,42 @@ class EmulatedNode(ABC):
             on = [pdo for pdo in pdos if not self.values[pdo.identifier] & objects.PDO_DISABLED]
             return [_Channel(pdo, self.values) for pdo in on if state == NmtState.OPERATIONAL]
 
-        self.nmt = state
-        self._inputs = {channel.identifier: channel for channel in channels(objects.RPDOS)}
-        self._outputs = channels(objects.TPDOS)
+        self.nmt, self.is_operational = state, state == NmtState.OPERATIONAL
+        outputs = channels(objects.TPDOS)
+        self._inputs = list({c.identifier: c for c in channels(objects.RPDOS)}.values())
+        self._mapped = {entry for channel in outputs for entry in channel.entries}
+        self._sent_on_sync = [channel for channel in outputs if channel.on_sync]
+        self.sent_on_change = [channel for channel in outputs if not channel.on_sync]
+        self._listen()
 
-    def _on_nmt(self, command: int) -> None:
-        match command:
+    def _listen(self) -> None:
+        self.listeners: dict[int, Callable[[bytes], None]] = {
+            frames.NMT: self._on_nmt,
+            frames.SYNC: self._on_sync,
+            frames.SDO_REQUEST + self.id: self._on_sdo,
+        }
+        for channel in self._inputs:
+            self.listeners[channel.identifier] = functools.partial(self._on_pdo, channel)
+        for consumer in objects.HEARTBEAT_CONSUMERS:
+            if producer := self.values[consumer] >> 16:
+                beat = functools.partial(self._on_heartbeat, producer)
+                self.listeners[frames.HEARTBEAT + producer] = beat
+
+    def _expect(self, deadlines: dict[Entry, float]) -> None:
+        """By when each consumer must have its next heartbeat."""
+        self._deadlines = deadlines
+        self._first_deadline = min(deadlines.values(), default=math.inf)
+
+    def _on_heartbeat(self, producer: int, _: bytes) -> None:
+        for consumer in objects.HEARTBEAT_CONSUMERS:
+            watched, milliseconds = divmod(self.values[consumer], 1 << 16)
+            if milliseconds and watched == producer:
+                self._expect(self._deadlines | {consumer: self.now + milliseconds / 1e3})
+
+    def _on_nmt(self, data: bytes) -> None:
+        if len(data) != 2 or data[1] not in (0, self.id):
+            return
+        match data[0]:
             case NmtCommand.START:
                 self._enter(NmtState.OPERATIONAL)
             case NmtCommand.STOP:
@@ -152,19 +190,13 @@ class EmulatedNode(ABC):
             case NmtCommand.RESET_COMMUNICATION:
                 self._reset_communication()
 
-    def _on_sync(self) -> None:
-        self.measure()
-        for channel in self._outputs:
-            if channel.on_sync:
-                self._send(channel, only_if_changed=False)
-        for channel in self._inputs.values():
-            self._apply(channel)
-
-    def _send(self, channel: _Channel, only_if_changed: bool) -> None:
-        data = channel.layout.pack(*[self.values[entry] for entry in channel.entries])
-        if data != channel.data or not only_if_changed or self.now - channel.sent_at > _REPEAT:
+    def _on_sync(self, _: bytes) -> None:
+        self.measure(self._mapped)
+        for channel in self._sent_on_sync:
+            data = channel.layout.pack(*channel.pick(self.values))
             self.outbox.append((channel.identifier, data))
-            channel.data, channel.sent_at = data, self.now
+        for channel in self._inputs:
+            self._apply(channel)
 
     def _on_pdo(self, channel: _Channel, data: bytes) -> None:
         if len(data) < channel.layout.size:
@@ -176,18 +208,12 @@ class EmulatedNode(ABC):
 
     def _apply(self, channel: _Channel) -> None:
         data, channel.data = channel.data, None
-        if data is None:
-            return
-        given = dict(zip(channel.entries, channel.layout.unpack_from(data), strict=True))
-        if objects.CONTROLWORD in given:  # it acts on the other objects of its frame
-            given[objects.CONTROLWORD] = given.pop(objects.CONTROLWORD)
-        for entry, value in given.items():
-            try:
-                self.take(entry, value)
-            except AbortError:
-                continue
+        if data is not None:
+            self.take_all(channel.entries, channel.layout.unpack_from(data))
 
     def _on_sdo(self, request: bytes) -> None:
+        if len(request) != 8 or self.nmt == NmtState.STOPPED:
+            return
         command, index, sub = _HEAD.unpack_from(request)
         try:
             if command == 0x40:
@@ -216,7 +242,7 @@ class EmulatedNode(ABC):
         if (index, sub) not in DICTIONARY and not sub and index in _HIGHEST_SUB:
             return _HEAD.pack(0x4F, index, sub) + bytes([_HIGHEST_SUB[index]])
         entry = _entry(index, sub)
-        self.measure()
+        self.measure({entry})
         head = _HEAD.pack(0x43 | (4 - entry.size) << 2, index, sub)
         return head + entry.encode(self.values[entry])
 
@@ -233,9 +259,11 @@ class EmulatedNode(ABC):
             if entry in _PDO_OF:
                 self._check_mapping(_PDO_OF[entry], entry, value)
             self.values[entry] = value
-            self._deadlines.pop(entry, None)
             if entry in _PDO_OF:
                 self._enter(self.nmt)
+            elif entry in objects.HEARTBEAT_CONSUMERS:
+                self._expect({e: time for e, time in self._deadlines.items() if e is not entry})
+                self._listen()
 
     def _check_mapping(self, pdo: Pdo, entry: Entry, value: int) -> None:
         if entry in pdo.slots:

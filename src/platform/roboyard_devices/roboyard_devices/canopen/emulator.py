@@ -11,6 +11,7 @@ from roboyard_devices.canopen.objects import Entry
 from roboyard_devices.wire import Reply
 
 _MOST_WAITING = 256  # frames that the adapter keeps for a host that does not read
+_BITS = [frames.bits(size) for size in range(9)]
 _BENCH_STEP = 0.002  # s
 _BENCH_BANDWIDTH = 150.0  # rad/s
 _BENCH_DRAG = 2.0  # 1/s
@@ -38,29 +39,25 @@ class EmulatedCanBus:
         """Let time pass, for ramps, heartbeats and watchdogs."""
         with self._lock:
             for drive in self.drives:
-                drive.advance(max(now, drive.now))
-            self._collect()
+                drive.advance(now if now > drive.now else drive.now)
+                if drive.outbox:
+                    self._collect(drive)
 
     def exchange(self, data: bytes, baud_rate: int, now: float) -> list[Reply]:
         with self._lock:
             if self.drives[0].now < now:
                 self.advance(now)
-            sent = []
-            for line in self._lines.feed(data):
-                if frame := frames.decode(line):
-                    self._is_open = True
-                    sent.append(frame)
-                    for drive in self.drives:
-                        if drive.connected:
-                            drive.receive(*frame)
-                    self._collect()
-                elif line in (b"O", b"C"):
-                    self._is_open, self._waiting = line == b"O", []
+            bits = self._take(data) if data else 0
             for drive in self.drives:
-                drive.send_changes()
-            self._collect()
+                if drive.sent_on_change:
+                    drive.send_changes()
+                if drive.outbox:
+                    self._collect(drive)
             replies, self._waiting = self._waiting, []
-            bits = sum(frames.bits(len(payload)) for _, payload in sent + replies)
+            if not (data or replies):
+                return []
+            for _, payload in replies:
+                bits += _BITS[len(payload)]
             time = max(now, self.idle_at) + bits / self._bit_rate
             if data:
                 self.idle_at = time
@@ -68,12 +65,27 @@ class EmulatedCanBus:
             replies = [f for f in replies if self.disturb(line := frames.encode([f])) == line]
         return [Reply(time, frames.encode(replies))] if replies else []
 
-    def _collect(self) -> None:
-        for drive in self.drives:
-            if drive.outbox:
-                if drive.connected and self._is_open and len(self._waiting) < _MOST_WAITING:
-                    self._waiting += drive.outbox
-                drive.outbox.clear()
+    def _take(self, data: bytes) -> int:
+        """Act on the host's lines. Gives the bits that they put on the bus."""
+        bits = 0
+        for line in self._lines.feed(data):
+            if frame := frames.decode(line):
+                identifier, payload = frame
+                self._is_open = True
+                bits += _BITS[len(payload)]
+                for drive in self.drives:
+                    if identifier in drive.listeners and drive.connected:
+                        drive.listeners[identifier](payload)
+                        if drive.outbox:
+                            self._collect(drive)
+            elif line in (b"O", b"C"):
+                self._is_open, self._waiting = line == b"O", []
+        return bits
+
+    def _collect(self, drive: EmulatedDrive) -> None:
+        if drive.connected and self._is_open and len(self._waiting) < _MOST_WAITING:
+            self._waiting += drive.outbox
+        drive.outbox.clear()
 
 
 class Bench(EmulatedCanBus):

@@ -1,5 +1,7 @@
 """CAN frames, what their identifiers mean in CANopen, and their form on an slcan line."""
 
+import binascii
+import functools
 import re
 from collections.abc import Iterable
 from enum import IntEnum
@@ -15,9 +17,11 @@ TPDO, RPDO = (0x180, 0x280, 0x380, 0x480), (0x200, 0x300, 0x400, 0x500)
 # slcan chooses among these by `S0` to `S8`.
 BIT_RATES = (10_000, 20_000, 50_000, 100_000, 125_000, 250_000, 500_000, 800_000, 1_000_000)
 _LONGEST_LINE = 160  # of any slcan dialect
-_LINE_ENDS = re.compile(rb"[\r\n\a]")  # an adapter reports an error with a bell
-_FRAME = re.compile(rb"t([0-7][0-9A-Fa-f]{2})([0-8])((?:[0-9A-Fa-f]{2})*)")
-_STAMP = 2  # bytes that an adapter may add to a frame
+_LINE_ENDS = bytes.maketrans(b"\n\a", b"\r\r")  # an adapter reports an error with a bell
+_HEAD = re.compile(rb"t([0-7][0-9A-Fa-f]{2})([0-8])")
+_HEAD_LENGTH = 5
+_CAPITALS = bytes.maketrans(b"abcdef", b"ABCDEF")
+_STAMP = 4  # digits that an adapter may add to a frame
 
 
 class NmtCommand(IntEnum):
@@ -43,16 +47,34 @@ def bits(size: int) -> int:
 
 
 def encode(frames: Iterable[Frame]) -> bytes:
-    lines = [f"t{identifier:03X}{len(data)}{data.hex().upper()}\r" for identifier, data in frames]
-    return "".join(lines).encode()
+    lines = [f"{_head(identifier, len(data))}{data.hex()}\r" for identifier, data in frames]
+    return "".join(lines).encode().translate(_CAPITALS)
 
 
 def decode(line: bytes) -> Frame | None:
     """None for any other line: a command, an acknowledgement, a 29-bit frame, or damage."""
-    if (match := _FRAME.fullmatch(line)) is None:
+    identifier, size, lengths = _parse_head(line[:_HEAD_LENGTH])
+    if len(line) not in lengths:
         return None
-    size, data = int(match[2]), bytes.fromhex(match[3].decode())
-    return (int(match[1], 16), data[:size]) if len(data) - size in (0, _STAMP) else None
+    try:
+        return identifier, binascii.unhexlify(line[_HEAD_LENGTH:])[:size]
+    except binascii.Error:
+        return None
+
+
+# The same few heads come in every cycle.
+@functools.cache
+def _head(identifier: int, size: int) -> str:
+    return f"t{identifier:03X}{size}"
+
+
+@functools.lru_cache(maxsize=4096)
+def _parse_head(head: bytes) -> tuple[int, int, tuple[int, ...]]:
+    """The identifier, the size, and the lengths that a line with this head may have."""
+    if (match := _HEAD.fullmatch(head)) is None:
+        return 0, 0, ()
+    length = _HEAD_LENGTH + 2 * (size := int(match[2]))
+    return int(match[1], 16), size, (length, length + _STAMP)
 
 
 class LineReader:
@@ -62,6 +84,6 @@ class LineReader:
         self._rest = b""
 
     def feed(self, data: bytes) -> list[bytes]:
-        *lines, rest = _LINE_ENDS.split(self._rest + data)
-        self._rest = rest[:_LONGEST_LINE]
+        lines = (self._rest + data).translate(_LINE_ENDS).split(b"\r")
+        self._rest = lines.pop()[:_LONGEST_LINE]
         return lines

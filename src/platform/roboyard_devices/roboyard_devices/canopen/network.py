@@ -40,7 +40,8 @@ class Network:
 
     def drain(self) -> None:
         """Hand on what has come already."""
-        self._dispatch(self.link.receive(0) or ())
+        if received := self.link.receive(0):
+            self._dispatch(received)
 
     def wait(self, done: Callable[[], object], timeout: float) -> bool:
         deadline = None
