@@ -28,6 +28,7 @@ _READS_BEFORE_HOLDING = 6
 _AT_LIMIT = 0.98  # of the effort limit; a saturated servo reads a little under or over
 _LEAP = 0.1  # rad at the device; a reading this far beyond thrice the speed limit is doubted
 _OVERTRAVEL = 0.25  # rad, or of a shorter range; further beyond a limit, the zero must be wrong
+_Column = Sequence[float] | Array
 
 
 class State(IntEnum):
@@ -80,7 +81,8 @@ class Supervisor:
         self.refused_commands = self.limited_commands = self.doubted_readings = 0
         self._bus, self._settings, self._on_change = bus, settings, on_change
         self._limiter = Limiter(limits, bus.modes, [gains.get(j, Gains()) for j in bus.joints])
-        self._lower, self._upper, self._speed, _ = limits.T
+        self._lower, self._upper, speed, _ = limits.T
+        self._wild_speed = 3 * speed
         self._leap = _LEAP / np.array(bus.ratios)
         self._tolerance = settings.resume_tolerance / np.array(bus.ratios)
         watched = [mode != Mode.CURRENT for mode in bus.modes]  # the limiter bounds the others
@@ -164,9 +166,9 @@ class Supervisor:
         now: float,
         stamp: float,
         names: Sequence[str],
-        position: Sequence[float],
-        velocity: Sequence[float] = (),
-        effort: Sequence[float] = (),
+        position: _Column,
+        velocity: _Column = (),
+        effort: _Column = (),
     ) -> None:
         """Follow a command that names every joint, within the limits. A `stamp` of 0 means none."""
         if not self.enabled or self._is_homing:
@@ -193,25 +195,23 @@ class Supervisor:
             except DeviceError as error:
                 self._fault(str(error))
 
-    def _parse(self, names: list[str], *columns: Sequence[float]) -> Command | None:
+    def _parse(self, names: list[str], *columns: _Column) -> Command | None:
         joints = self._bus.joints
-        given = [column for column in columns if len(column)]
-        if not given or any(len(column) != len(names) for column in given):
+        if {0, *map(len, columns)} != {0, len(joints)}:
             return None
-        if not math.isfinite(sum(map(sum, given))):
+        table = np.array([column if len(column) else self._zeros for column in columns], float)
+        if np.count_nonzero(np.isfinite(table)) < table.size:
             return None
-        if names != joints and sorted(names) != sorted(joints):
-            return None
-        order = slice(None) if names == joints else [names.index(joint) for joint in joints]
-        position, velocity, effort = (
-            np.array(c)[order] if len(c) else self._zeros for c in columns
-        )
-        return Command(position if len(columns[0]) else None, velocity, effort)
+        if names != joints:
+            if sorted(names) != sorted(joints):
+                return None
+            table = table[:, [names.index(joint) for joint in joints]]
+        return Command(table[0] if len(columns[0]) else None, table[1], table[2])
 
     def _is_plausible(self, sample: JointSample, elapsed: float) -> bool:
         """Damage can pass a checksum. A leap is believed once a second reading confirms it."""
         before, self._latest = self._latest, sample.position
-        reach = self._leap + 3 * self._speed * min(elapsed, self._settings.silence_timeout)
+        reach = self._leap + self._wild_speed * min(elapsed, self._settings.silence_timeout)
         for known in (self._trusted, before):
             if not np.count_nonzero(np.abs(sample.position - known) > reach):
                 self._trusted = sample.position

@@ -10,19 +10,20 @@ from typing import Any
 
 import numpy as np
 from control_msgs.action import FollowJointTrajectory
-from control_msgs.msg import JointTolerance, JointTrajectoryControllerState
+from control_msgs.msg import JointTolerance
 from rclpy.action.server import ServerGoalHandle
 from rclpy.qos import qos_profile_sensor_data
 from roboyard_interfaces.msg import DriverStatus
-from sensor_msgs.msg import JointState
-from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
+from trajectory_msgs.msg import JointTrajectory
 
 from roboyard_core.arrays import Array
 from roboyard_motion.following import Code, Follower, Tolerances, Verdict
 from roboyard_motion.trajectory import Setpoint, Trajectory
 from roboyard_nodes.actions import GoalServer
 from roboyard_nodes.base import LATCHED, RobotNode
-from roboyard_nodes.messages import in_joint_order, seconds, to_duration, to_waypoints
+from roboyard_nodes.controller_reports import Reports
+from roboyard_nodes.joint_states import JointPublisher, subscribe_to_joints
+from roboyard_nodes.messages import seconds, to_waypoints
 from roboyard_nodes.settings import ControllerSettings
 from roboyard_nodes.silence import SilenceWatch
 
@@ -50,15 +51,12 @@ class TrajectoryController(RobotNode):
         self._accepted: Follower | None = None
         self._goal: ServerGoalHandle | None = None
         self._stamp = self._reported_at = self._busy_at = -math.inf
-        self._command = JointState(name=self._joints)
 
-        self._commands = self.create_publisher(JointState, "joint_commands", 1)
-        self._reports = self.create_publisher(
-            JointTrajectoryControllerState, "~/controller_state", 10
-        )
+        self._commands = JointPublisher(self, "joint_commands", self._joints, 1)
+        self._reports = Reports(self, self._joints)
         self.create_subscription(DriverStatus, "driver/status", self._on_driver, LATCHED)
-        self.create_subscription(
-            JointState, "joint_states", self._on_state, qos_profile_sensor_data
+        subscribe_to_joints(
+            self, "joint_states", self._joints, self._on_state, qos_profile_sensor_data
         )
         self.create_subscription(JointTrajectory, "~/joint_trajectory", self._on_trajectory, 1)
         self._watch = SilenceWatch(self, self.settings.state_timeout, self._on_silence)
@@ -159,11 +157,8 @@ class TrajectoryController(RobotNode):
         self._end(Verdict(Code.PATH_TOLERANCE_VIOLATED, reason))
         self._setpoint = None
 
-    def _on_state(self, state: JointState) -> None:
-        if (measured := in_joint_order(state, self._joints)) is None:
-            return
-        self._position, self._velocity = measured
-        stamp = seconds(state.header.stamp)
+    def _on_state(self, stamp: float, position: Array, velocity: Array, _: Array) -> None:
+        self._position, self._velocity = position, velocity
         elapsed = min(max(stamp - self._stamp, 0.0), self.settings.longest_step)
         self._stamp = stamp
         self._watch.heard()
@@ -178,13 +173,12 @@ class TrajectoryController(RobotNode):
         elif self._setpoint is None or self._driver.state != DriverStatus.FOLLOWING:
             self._setpoint = Setpoint.at_rest(self._position)
 
-        self._command.header.stamp = state.header.stamp
-        self._command.position = self._setpoint.position.tolist()
-        self._command.velocity = self._setpoint.velocity.tolist()
-        self._commands.publish(self._command)
+        self._commands.publish(stamp, self._setpoint.position, self._setpoint.velocity)
         if not 0 <= stamp - self._reported_at < 1 / self.settings.state_publish_rate:
             self._reported_at = stamp
-            self._report(state, self._setpoint)
+            self._reports.publish(
+                stamp, self._setpoint, position, velocity, self._follower, self._goal
+            )
 
     def _end(self, verdict: Verdict) -> None:
         if self._follower is None:
@@ -201,27 +195,3 @@ class TrajectoryController(RobotNode):
             self._server.finish(self._goal, result, verdict.code == Code.SUCCESSFUL)
         self._follower = self._goal = None
         self._busy_at = self.now()
-
-    def _report(self, state: JointState, setpoint: Setpoint) -> None:
-        progress = to_duration(self._follower.time if self._follower else 0.0)
-        desired, actual, error = (
-            JointTrajectoryPoint(
-                positions=position.tolist(), velocities=velocity.tolist(), time_from_start=progress
-            )
-            for position, velocity in (
-                setpoint[:2],
-                (self._position, self._velocity),
-                (setpoint.position - self._position, setpoint.velocity - self._velocity),
-            )
-        )
-        common = {"header": state.header, "joint_names": self._joints, "error": error}
-        self._reports.publish(
-            JointTrajectoryControllerState(
-                reference=desired, feedback=actual, output=desired, **common
-            )
-        )
-        if self._goal and self._follower:
-            feedback = FollowJointTrajectory.Feedback(desired=desired, actual=actual, **common)
-            if hasattr(feedback, "index"):  # since Kilted
-                feedback.index = self._follower.trajectory.index(self._follower.time)
-            self._goal.publish_feedback(feedback)

@@ -4,8 +4,9 @@ Configuring opens the ports and starts `joint_states`. Activating holds the meas
 lets `joint_commands` through. The rules themselves are in `roboyard_devices.supervisor`.
 """
 
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,13 @@ from roboyard_interfaces.msg import DriverStatus
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
+from roboyard_core.arrays import Array
 from roboyard_devices.joints import DeviceError, JointBus, JointSample
 from roboyard_devices.supervisor import State, Supervisor
 from roboyard_nodes.base import LATCHED, RobotNode
-from roboyard_nodes.messages import seconds, to_time
+from roboyard_nodes.joint_states import JOINT_FIELDS, JointPublisher
+from roboyard_nodes.messages import to_time
+from roboyard_nodes.numeric import subscribe_to_numbers
 from roboyard_nodes.settings import DriverSettings
 
 SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
@@ -50,16 +54,15 @@ class Driver(LifecycleNodeMixin, RobotNode):
         self._configured = self._active = False
         self._meant_to_hold = settings.autostart
         self._status = DriverStatus(state=DriverStatus.DISABLED, reason="Not configured.")
-        self._state = JointState(name=settings.joints)
-        self._last_goal: Sequence[float] = ()
+        self._last_goal = b""
         self._moved_at = self.now()
         self._starting = settings.autostart
         self._first_try, self._next_try = math.inf, self.now() + _RETRY_PERIOD
 
-        self._states = self.create_publisher(JointState, "joint_states", 10)
+        self._states = JointPublisher(self, "joint_states", settings.joints, 10)
         self._statuses = self.create_publisher(DriverStatus, "~/status", LATCHED)
         self._diagnostics = self.create_publisher(DiagnosticArray, "diagnostics", 10)
-        self.create_subscription(JointState, "joint_commands", self._on_command, 1)
+        subscribe_to_numbers(self, JointState, "joint_commands", JOINT_FIELDS, self._on_command, 1)
         self._serve("~/emergency_stop", self._emergency_stop)
         self._serve("~/reset", self._reset)
         self._serve("~/reboot", self._reboot)
@@ -171,22 +174,22 @@ class Driver(LifecycleNodeMixin, RobotNode):
             self.trigger_deactivate()
 
     def _publish(self, sample: JointSample, now: float) -> None:
-        state, (position, velocity, effort) = self._state, (row.tolist() for row in sample)
-        if math.isnan(sum(position)):
-            known = ~np.isnan(sample.position)
-            state = JointState(name=np.compress(known, state.name).tolist())
-            position, velocity, effort = (row[known].tolist() for row in sample)
-        state.header.stamp.sec, state.header.stamp.nanosec = divmod(round(now * 1e9), 10**9)
-        state.position, state.velocity = position, velocity
-        state.effort = [] if math.isnan(sum(effort)) else effort
-        self._states.publish(state)
+        position, velocity, effort = sample
+        joints = None
+        if math.isnan(position @ position):
+            known = ~np.isnan(position)
+            joints = tuple(itertools.compress(self.settings.joints, known))
+            position, velocity, effort = position[known], velocity[known], effort[known]
+        has_effort = not math.isnan(effort @ effort)
+        self._states.publish(now, position, velocity, effort if has_effort else (), joints)
 
-    def _on_command(self, command: JointState) -> None:
-        now, stamp = self.now(), seconds(command.header.stamp)
-        columns = command.position, command.velocity, command.effort
-        self._supervisor.command(now, stamp, command.name, *columns)
-        if command.position != self._last_goal or any(command.velocity):
-            self._last_goal, self._moved_at = command.position, now
+    def _on_command(
+        self, like: JointState, stamp: float, position: Array, velocity: Array, effort: Array
+    ) -> None:
+        now, goal = self.now(), position.tobytes()
+        self._supervisor.command(now, stamp, like.name, position, velocity, effort)
+        if goal != self._last_goal or np.count_nonzero(velocity):
+            self._last_goal, self._moved_at = goal, now
 
     def _announce(self, state: State, reason: str) -> None:
         if self._supervisor.state == State.STOPPED:  # whatever else happens, this is the news

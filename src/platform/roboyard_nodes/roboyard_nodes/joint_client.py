@@ -6,6 +6,7 @@ import numpy as np
 from control_msgs.action import FollowJointTrajectory
 from control_msgs.msg import JointTrajectoryControllerState
 from rclpy.action import ActionClient
+from rclpy.serialization import deserialize_message
 from roboyard_interfaces.msg import DriverStatus
 
 from roboyard_core.arrays import Array
@@ -23,7 +24,7 @@ class JointClient:
 
     def __init__(self, node: RobotNode, joints: list[str]) -> None:
         self._joints = joints
-        self._state: JointTrajectoryControllerState | None = None
+        self._state: bytes | None = None  # serialised, as few are ever read
         self._driver = DriverStatus(reason="Nothing heard from the driver.")
         self._call: Call | None = None
         self._on_done: Callable[[str], None] | None = None
@@ -32,7 +33,11 @@ class JointClient:
             node, FollowJointTrajectory, "controller/follow_joint_trajectory"
         )
         node.create_subscription(
-            JointTrajectoryControllerState, "controller/controller_state", self._on_state, 1
+            JointTrajectoryControllerState,
+            "controller/controller_state",
+            self._on_state,
+            1,
+            raw=True,
         )
         node.create_subscription(DriverStatus, "driver/status", self._on_driver, LATCHED)
         self._watch = SilenceWatch(node, _PATIENCE, self._on_silence)
@@ -49,7 +54,8 @@ class JointClient:
     def position(self) -> Array:
         """Where the controller holds the joints. Known whenever there is no `obstacle`."""
         assert self._state is not None
-        held = dict(zip(self._state.joint_names, self._state.reference.positions, strict=True))
+        state = deserialize_message(self._state, JointTrajectoryControllerState)
+        held = dict(zip(state.joint_names, state.reference.positions, strict=True))
         return np.array([held[joint] for joint in self._joints])
 
     def move(self, waypoints: Waypoints, on_done: Callable[[str], None]) -> None:
@@ -70,7 +76,7 @@ class JointClient:
         else:
             self._ended = "" if call.succeeded else call.result.error_string or "Stopped."
 
-    def _on_state(self, state: JointTrajectoryControllerState) -> None:
+    def _on_state(self, state: bytes) -> None:
         self._state = state
         self._watch.heard()
         if self._ended is not None:

@@ -1,5 +1,6 @@
 """`sensor_msgs/JointState` at the rate of a control loop, as arrays."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -13,25 +14,30 @@ from roboyard_core.arrays import Array
 from roboyard_nodes.numeric import Layout, NumberReader
 
 JOINT_FIELDS = ("header.stamp", "position", "velocity", "effort")
-_ABSENT = np.zeros(0)
 
 
 class JointPublisher:
     def __init__(self, node: Node, topic: str, joints: Sequence[str], qos: QoSProfile | int):
         self.publisher = node.create_publisher(JointState, topic, qos)
         self._joints = list(joints)
-        self._layouts: dict[tuple[int, int, int], Layout] = {}
+        self._layout = functools.lru_cache(8)(self._make_layout)
 
     def publish(
-        self, stamp: float, position: Any = _ABSENT, velocity: Any = _ABSENT, effort: Any = _ABSENT
+        self,
+        stamp: float,
+        position: Any = (),
+        velocity: Any = (),
+        effort: Any = (),
+        only: tuple[str, ...] | None = None,
     ) -> None:
-        """Each column has a value for each joint, or none."""
-        lengths = len(position), len(velocity), len(effort)
-        if (layout := self._layouts.get(lengths)) is None:
-            blanks = {name: [0.0] * n for name, n in zip(JOINT_FIELDS[1:], lengths, strict=True)}
-            layout = Layout(JointState(name=self._joints, **blanks), JOINT_FIELDS)
-            self._layouts[lengths] = layout
+        """Each column has a value for each joint, or none. `only` names fewer joints than all."""
+        layout = self._layout(only, len(position), len(velocity), len(effort))
         self.publisher.publish(layout.pack((stamp, position, velocity, effort)))
+
+    def _make_layout(self, only: tuple[str, ...] | None, *lengths: int) -> Layout:
+        blanks = {name: [0.0] * n for name, n in zip(JOINT_FIELDS[1:], lengths, strict=True)}
+        names = self._joints if only is None else list(only)
+        return Layout(JointState(name=names, **blanks), JOINT_FIELDS)
 
 
 class JointReader:
