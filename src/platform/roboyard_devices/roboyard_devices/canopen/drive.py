@@ -16,13 +16,16 @@ from roboyard_devices.joints import DeviceError, Mode
 POLLED = (objects.SUPPLY_VOLTAGE, objects.TEMPERATURE)
 BEATS_PER_WATCHDOG = 4
 _RPM = math.tau / 60  # rad/s
-_MOTION = (objects.STATUSWORD, objects.POSITION, objects.TORQUE)
-_MORE = (objects.VELOCITY, objects.ERROR_CODE, objects.MODE_IN_FORCE)
-_TARGETS = {
-    Mode.POSITION: objects.TARGET_POSITION,
-    Mode.VELOCITY: objects.TARGET_VELOCITY,
-    Mode.CURRENT: objects.TARGET_TORQUE,
+# What its one RPDO and its two TPDOs hold.
+ORDERS = {
+    Mode.POSITION: (objects.TARGET_POSITION, objects.TORQUE_OFFSET, objects.CONTROLWORD),
+    Mode.VELOCITY: (objects.TARGET_VELOCITY, objects.TORQUE_OFFSET, objects.CONTROLWORD),
+    Mode.CURRENT: (objects.TARGET_TORQUE, objects.TORQUE_OFFSET, objects.CONTROLWORD),
 }
+REPORTS = (
+    (objects.STATUSWORD, objects.POSITION, objects.TORQUE),
+    (objects.VELOCITY, objects.ERROR_CODE, objects.MODE_IN_FORCE),
+)
 # For what runs in every cycle: Python 3.11 is slow to find a member of an enum.
 _POSITION, _VELOCITY, _CURRENT = Mode.POSITION, Mode.VELOCITY, Mode.CURRENT
 _MODES = {
@@ -38,7 +41,7 @@ def _layout(entries: Sequence[Entry]) -> struct.Struct:
     return struct.Struct("<" + "".join(entry.format for entry in entries))
 
 
-_MOTION_LAYOUT, _MORE_LAYOUT = _layout(_MOTION), _layout(_MORE)
+_MOTION_LAYOUT, _MORE_LAYOUT = map(_layout, REPORTS)
 CYCLE_BITS = frames.bits(8) + frames.bits(_MOTION_LAYOUT.size) + frames.bits(_MORE_LAYOUT.size)
 
 
@@ -75,8 +78,7 @@ class Drive:
         self._count = math.tau / self._expected[objects.ENCODER_COUNTS] / self._gearing
         self._origin = -wiring.zero * wiring.direction / wiring.ratio
         self._rpm, self._thousandth = _RPM / self._gearing, math.nan
-        self._orders = (_TARGETS[self.mode], objects.TORQUE_OFFSET, objects.CONTROLWORD)
-        self._order_layout = _layout(self._orders)
+        self._order_layout = _layout(ORDERS[self.mode])
 
         self.controlword: int | None = None  # until there is one, it is sent nothing
         self.target = self._offset = 0
@@ -109,8 +111,8 @@ class Drive:
         if self._was_configured and not network.read(node, objects.HEARTBEAT_PERIOD):
             self._lose_position()  # it has restarted while nobody listened
         network.command(node, NmtCommand.PRE_OPERATIONAL)
-        self._map(network, objects.RPDOS, [self._orders])
-        self._map(network, objects.TPDOS, [_MOTION, _MORE])
+        self._map(network, objects.RPDOS, [ORDERS[self.mode]])
+        self._map(network, objects.TPDOS, REPORTS)
         period = round(1e3 * self._bus.watchdog / BEATS_PER_WATCHDOG)
         network.write(node, objects.HEARTBEAT_PERIOD, period)
         self._thousandth = network.read(node, objects.RATED_TORQUE) * 1e-9 * self._gearing
@@ -201,7 +203,7 @@ class Drive:
         """Homing has given it a new zero."""
         self._counts, self.position_lost = self._raw, False
 
-    def _map(self, network: Network, pdos: list[Pdo], contents: list[Sequence[Entry]]) -> None:
+    def _map(self, network: Network, pdos: list[Pdo], contents: Sequence[Sequence[Entry]]) -> None:
         # From the node ID, since those in a copied configuration belong to another node.
         for pdo in pdos:
             network.write(self.id, pdo.identifier, objects.PDO_DISABLED | pdo.base + self.id)
