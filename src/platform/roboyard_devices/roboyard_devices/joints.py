@@ -120,6 +120,11 @@ class Buses(JointBus):
         }
         self.ratios = [ratios[joint] for joint in joints]
         self._silent: list[JointBus] = []
+        # Where each value of a sample is found, once the buses' samples are joined end to end.
+        self._order, start = np.empty((3, len(joints)), int), 0
+        for _, columns in self._parts:
+            self._order[:, columns] = start + np.arange(3 * len(columns)).reshape(3, -1)
+            start += 3 * len(columns)
 
     @property
     def is_unreferenced(self) -> bool:
@@ -133,13 +138,17 @@ class Buses(JointBus):
     def read(self) -> JointSample | None:
         for bus, _ in self._parts:
             bus.request()
-        rows, self._silent = np.empty((3, len(self.joints))), []
-        for bus, columns in self._parts:
+        rows: list[Array] = []
+        self._silent = []
+        for bus, _ in self._parts:
             if (sample := bus.read()) is None:
                 self._silent.append(bus)
             else:
-                rows[:, columns] = sample
-        return None if self._silent else JointSample(*rows)
+                rows += sample
+        if self._silent:
+            return None
+        state = np.concatenate(rows)[self._order]
+        return JointSample(state[0], state[1], state[2])
 
     def enable(self, position: Array) -> None:
         for bus, columns in self._parts:

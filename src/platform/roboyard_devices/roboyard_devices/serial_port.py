@@ -4,6 +4,7 @@ import contextlib
 import errno
 import os
 import select
+import time
 from pathlib import Path
 
 import serial
@@ -14,22 +15,40 @@ from roboyard_devices.joints import DeviceError
 
 BITS_PER_BYTE = 10  # 8N1
 _STUCK = 0.1  # s; a port that takes no bytes for this long has failed
+_OVERSLEEP = 1e-4  # s; Linux may end a sleep 50 µs late, and then has to wake us
 
 # Lets pyserial open `emulated://NAME`, the port of a lock-step run.
 serial.protocol_handler_packages.append("roboyard_devices.wire")
 
 
 class _DevicePort(serial.Serial):
-    """pyserial's own write times out even after it has succeeded, if the host stalled meanwhile."""
+    """A serial port that knows when its bytes are on the wire."""
+
+    _sent_at = 0.0  # when the last byte written will have left
 
     def write(self, data: bytes) -> int:
+        """pyserial's own times out even after it has succeeded, if the host stalled meanwhile."""
+        self._sent_at = max(self._sent_at, time.monotonic())
+        self._sent_at += len(data) * BITS_PER_BYTE / self.baudrate
         unsent = data
-        while unsent:
+        while True:
+            try:  # noqa: SIM105
+                unsent = unsent[os.write(self.fileno(), unsent) :]
+            except BlockingIOError:
+                pass
+            if not unsent:
+                return len(data)
             if not select.select([], [self.fileno()], [], self.write_timeout)[1]:
                 raise serial.SerialTimeoutException("Write timeout")
-            with contextlib.suppress(BlockingIOError):
-                unsent = unsent[os.write(self.fileno(), unsent) :]
-        return len(data)
+
+    def read_due(self, size: int, due: float) -> bytes:
+        """Read bytes of which the last cannot come sooner than `due` s after what was written.
+
+        To sleep until then costs one wake-up, where a blocking read has one for every reply.
+        """
+        if (wait := self._sent_at + due - _OVERSLEEP - time.monotonic()) > 0:
+            time.sleep(wait)
+        return self.read(size)
 
 
 def check_port(name: str) -> None:

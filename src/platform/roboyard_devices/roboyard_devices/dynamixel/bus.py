@@ -3,14 +3,14 @@
 import contextlib
 import math
 import termios
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import serial
 
 from roboyard_devices.dynamixel import protocol1, protocol2
 from roboyard_devices.dynamixel.packets import BROADCAST_ID, ErrorCode, Instruction, Status
-from roboyard_devices.dynamixel.tables import MODEL_NUMBER, RETURN_DELAY_UNIT, Register
+from roboyard_devices.dynamixel.tables import MODEL_NUMBER, RETURN_DELAY_UNIT, Model, Register
 from roboyard_devices.joints import DeviceError
 from roboyard_devices.serial_port import BITS_PER_BYTE
 
@@ -19,22 +19,38 @@ ATTEMPTS = 6  # for a request to one servo; all of them are safe to repeat
 LONGEST_RETURN_DELAY = 254 * RETURN_DELAY_UNIT
 REPLY_MARGIN = 0.02  # s
 _SLICE = 0.004  # s; after each, what has come is looked at
+_LEAST_SLICE = 64  # bytes, so that even on a slow bus a slice sees a whole reply
+_MOST_UNREAD = 4000  # bytes; a terminal holds 4095
+
+
+class Query(NamedTuple):
+    """A request, and the replies of `size` bytes of data that it should get from `ids`."""
+
+    request: bytes
+    ids: Sequence[int]
+    size: int
+    wanted: int  # bytes in all
+    due: float  # s after the request's end, before which they cannot all be there
+    slices: int  # to wait for after that
+    last_header: bytes
 
 
 class Bus:
-    """Requests and their replies. Reads block, so waiting costs no CPU."""
+    """Requests and their replies. Waiting for them costs no CPU."""
 
     def __init__(
         self, port: serial.SerialBase, protocol: int, reply_margin: float = REPLY_MARGIN
     ) -> None:
         self.codec = PROTOCOLS[protocol]
         self.lost_replies = 0
+        self.return_delay = 0.0  # s; the least that the servos are known to take
         self._reply_margin = reply_margin
         self.use(port)
 
     def use(self, port: serial.SerialBase) -> None:
         self.port, self._awaited = port, b""
-        port.timeout = _SLICE
+        port.timeout = self._slice = max(_SLICE, self._wire_time(_LEAST_SLICE))
+        self._read_due = getattr(port, "read_due", None)  # pyserial's network ports lack it
 
     def ping(self, servo_id: int, attempts: int = ATTEMPTS) -> Status | None:
         return self._ask(servo_id, Instruction.PING, b"", self.codec.PING_SIZE, attempts)
@@ -58,31 +74,74 @@ class Bus:
     def reboot(self, servo_id: int) -> None:
         self._ask(servo_id, Instruction.REBOOT, b"", 0, attempts=1)
 
-    def request_group(self, address: int, size: int, ids: Sequence[int]) -> None:
-        """Start a `read_group` of the same arguments."""
-        self._send(self.codec.encode_group_read(address, size, ids), expects_reply=True)
+    def group_query(self, address: int, size: int, ids: Sequence[int]) -> Query:
+        return self._query(self.codec.encode_group_read(address, size, ids), ids, size)
 
     def read_group(self, address: int, size: int, ids: Sequence[int]) -> dict[int, Status]:
         """The same bytes from several servos. Those whose reply was lost are left out."""
-        return self._transfer(self.codec.encode_group_read(address, size, ids), ids, size)
+        return self.transfer(self.group_query(address, size, ids)) or {}
 
     def write_group(self, register: Register, values: Mapping[int, int]) -> None:
         """Set one register on several servos. They do not reply, even to refuse."""
-        self._send(_encode_group_write(self.codec, register, values), expects_reply=False)
+        self.send(encode_group_write(self.codec, register, values))
 
-    def read_time(self, size: int, ids: Sequence[int], return_delay: float) -> float:
-        """How long a `read_group` keeps the bus busy, in s."""
-        request = self.codec.encode_group_read(0, size, ids)
-        total = len(request) + len(ids) * (self.codec.STATUS_OVERHEAD + size)
-        return self._wire_time(total) + len(ids) * return_delay
+    def send(self, request: bytes, expects_reply: bool = False) -> None:
+        """A `transfer` of the same request that follows at once need only wait for the replies."""
+        try:
+            if expects_reply:
+                self.port.reset_input_buffer()  # a late reply must not pass for a new one
+            self.port.write(request)
+        except (OSError, termios.error) as error:
+            raise DeviceError(f"Lost the port {self.port.port}: {error}") from None
+        self._awaited = request if expects_reply else b""
+
+    def transfer(
+        self, query: Query, take: Callable[[bytes], bool] | None = None
+    ) -> dict[int, Status] | None:
+        """The replies that came, by ID. None if `take`, which is offered their bytes, took them."""
+        request, ids, _, wanted, due, slices, last_header = query
+        if request != self._awaited:
+            self.send(request, expects_reply=True)
+        self._awaited = b""
+        try:
+            data = self._read_due(wanted, due) if self._read_due else self.port.read(wanted)
+            while len(data) < wanted and (slices := slices - 1) and last_header not in data:
+                data += self.port.read(wanted - len(data))
+            if take and take(data):
+                return None
+            replies = self._collect(query, data, slices)
+        except OSError as error:
+            raise DeviceError(f"Lost the port {self.port.port}: {error}") from None
+        self.lost_replies += len(ids) - len(replies)
+        return replies
+
+    def cycle_time(
+        self, servos: Sequence[tuple[int, Model]], return_delay: float, latency: float
+    ) -> float:
+        """The least that reading the servos' state and sending their goals takes, in s."""
+        total = 0.0
+        for model in {model.table: model for _, model in servos}.values():
+            ids = [servo_id for servo_id, its in servos if its.table == model.table]
+            query = self.group_query(0, model.state_span.size, ids)
+            total += self._wire_time(len(query.request) + query.wanted) + len(ids) * return_delay
+            total += latency + self.write_time(model.registers["goal_position"], ids)
+        return total
 
     def write_time(self, register: Register, ids: Sequence[int]) -> float:
-        return self._wire_time(
-            len(_encode_group_write(self.codec, register, dict.fromkeys(ids, 0)))
-        )
+        return self._wire_time(len(encode_group_write(self.codec, register, dict.fromkeys(ids, 0))))
 
     def _wire_time(self, size: int) -> float:
         return size * BITS_PER_BYTE / self.port.baudrate
+
+    def _query(self, request: bytes, ids: Sequence[int], size: int) -> Query:
+        wanted = len(ids) * (self.codec.STATUS_OVERHEAD + size)
+        soonest = self._wire_time(wanted) + len(ids) * self.return_delay
+        due = soonest * min(_MOST_UNREAD / wanted, 1) if self._read_due else 0.0
+        longest = self._wire_time(len(request) + wanted) + len(ids) * LONGEST_RETURN_DELAY
+        slices = math.ceil((longest + self._reply_margin - due) / self._slice)
+        return Query(
+            request, ids, size, wanted, due, slices, b"%b%c" % (self.codec.HEADER, ids[-1])
+        )
 
     def _ask(
         self,
@@ -92,9 +151,9 @@ class Bus:
         size: int,
         attempts: int = ATTEMPTS,
     ) -> Status | None:
-        request = self.codec.encode(servo_id, instruction, parameters)
+        query = self._query(self.codec.encode(servo_id, instruction, parameters), (servo_id,), size)
         for attempt in range(attempts):
-            status = self._transfer(request, (servo_id,), size).get(servo_id)
+            status = (self.transfer(query) or {}).get(servo_id)
             if status and status.error != ErrorCode.BAD_CHECKSUM:
                 if attempt:
                     self._discard_late_reply()
@@ -104,41 +163,17 @@ class Bus:
     def _discard_late_reply(self) -> None:
         """What came may have answered an earlier attempt. The next request must not get ours."""
         with contextlib.suppress(OSError):
-            for _ in range(math.ceil(self._reply_margin / _SLICE)):
+            for _ in range(math.ceil(self._reply_margin / self._slice)):
                 self.port.read(4096)
 
-    def _send(self, request: bytes, expects_reply: bool) -> None:
-        try:
-            if expects_reply:
-                self.port.reset_input_buffer()  # a late reply must not pass for a new one
-            self.port.write(request)
-        except (OSError, termios.error) as error:
-            raise DeviceError(f"Lost the port {self.port.port}: {error}") from None
-        self._awaited = request if expects_reply else b""
-
-    def _transfer(self, request: bytes, ids: Sequence[int], size: int) -> dict[int, Status]:
-        if request != self._awaited:
-            self._send(request, expects_reply=True)
-        self._awaited = b""
-        try:
-            replies = self._collect(request, ids, size)
-        except OSError as error:
-            raise DeviceError(f"Lost the port {self.port.port}: {error}") from None
-        self.lost_replies += len(ids) - len(replies)
-        return replies
-
-    def _collect(self, request: bytes, ids: Sequence[int], size: int) -> dict[int, Status]:
+    def _collect(self, query: Query, data: bytes, slices: int) -> dict[int, Status]:
+        """Pick the replies out of `data`, and out of what comes in so many more `slices`."""
+        request, ids, size, wanted = query[:4]
         codec, reader = self.codec, self.codec.PacketReader()
-        wanted = len(ids) * (codec.STATUS_OVERHEAD + size)
-        longest = self._wire_time(len(request) + wanted) + len(ids) * LONGEST_RETURN_DELAY
-        slices = math.ceil((longest + self._reply_margin) / _SLICE)
         # Stuffing, or an adapter that echoes the request, adds bytes; noise must not add forever.
         allowance = len(request) + wanted
         replies: dict[int, Status] = {}
-        while slices and wanted > -allowance:
-            data = self.port.read(asked := max(wanted, 1))
-            slices -= len(data) < asked
-            wanted -= len(data)
+        while True:
             for packet in reader.feed(data):
                 status = codec.to_status(packet) if packet.id in ids else None
                 if status and codec is protocol1 and codec.encode(*packet[:3]) == request:
@@ -149,10 +184,20 @@ class Bus:
                     replies[packet.id] = status
                     if packet.id == ids[-1]:  # they answer in order, so no more will come
                         return replies
-        return replies
+            wanted -= len(data)
+            if not slices or wanted <= -allowance:
+                return replies
+            data = self.port.read(asked := max(wanted, 1))
+            slices -= len(data) < asked
 
 
-def _encode_group_write(codec: Any, register: Register, values: Mapping[int, int]) -> bytes:
+def advise_on_rate(latency: float) -> str:
+    if latency > 0.001:
+        return f"Set the USB adapter's latency_timer from {latency * 1e3:.0f} ms to 1 ms."
+    return "Raise the baud rate, lower the rate or the return delay, or use more buses."
+
+
+def encode_group_write(codec: Any, register: Register, values: Mapping[int, int]) -> bytes:
     parameters = codec.SPAN.pack(register.address, register.size) + b"".join(
         [b"%c%b" % (servo_id, register.encode(value)) for servo_id, value in values.items()]
     )

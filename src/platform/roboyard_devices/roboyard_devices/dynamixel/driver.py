@@ -9,7 +9,8 @@ import numpy as np
 
 from roboyard_core.arrays import Array
 from roboyard_devices.dynamixel import tables
-from roboyard_devices.dynamixel.bus import Bus
+from roboyard_devices.dynamixel.bus import Bus, advise_on_rate
+from roboyard_devices.dynamixel.groups import GoalWrite, RegisterRead, StateRead
 from roboyard_devices.dynamixel.servo import Servo, describe_fault
 from roboyard_devices.dynamixel.settings import BusSettings
 from roboyard_devices.joints import DeviceError, JointBus, JointSample, Mode
@@ -17,7 +18,6 @@ from roboyard_devices.serial_port import adapter_latency, open_port
 
 _POLLED = ("torque_enable", "bus_watchdog", "present_temperature", "present_input_voltage")
 _POLL_PERIOD = 0.04  # s
-_GIVEN_UP = (math.nan,) * 3
 
 
 class DynamixelJoints(JointBus):
@@ -32,10 +32,14 @@ class DynamixelJoints(JointBus):
         self._port_name, self._settings, self._limits, self._rate = port, settings, limits, rate
         self._connection: Bus | None = None
         self._servos: list[Servo] = []
-        self._answering: list[list[Servo]] = []  # by control table, which a group read must share
-        self._by_goal: list[list[Servo]] = []
+        self._answering: list[Servo] = []
+        self._last_counts = np.zeros(0, np.int64)  # of each servo's position
+        self._no_state = np.full((3, len(limits)), math.nan)  # stays so for a servo given up
+        self._state_reads: list[StateRead] = []
+        self._slow_reads: dict[str, list[RegisterRead]] = {}
+        self._goal_writes: list[GoalWrite] = []
         self._enabled = self._halted = self._released = self._tolerates = False
-        self._cycles = 0
+        self._cycles, self._cycles_per_poll = 0, math.ceil(_POLL_PERIOD * rate)
         self._polls = itertools.cycle(_POLLED)
         self._polled: dict[str, dict[str, int]] = {name: {} for name in _POLLED}
 
@@ -44,12 +48,13 @@ class DynamixelJoints(JointBus):
         port = open_port(self._port_name, settings.baud_rate)
         self._connection = self._connection or Bus(port, settings.protocol, settings.reply_margin)
         self._connection.use(port)
+        self._connection.return_delay = 0.0
         servos = self._identify()
-        for servo, before in zip(servos, self._servos, strict=False):
-            servo.continue_from(before)
-        self._servos = servos
-        self._answering = _grouped(servos, lambda servo: servo.model.table)
-        self._by_goal = _grouped(servos, lambda servo: servo.goal_register.address)
+        for servo, before, count in zip(servos, self._servos, self._last_counts, strict=False):
+            servo.continue_from(before, int(count))
+        self._servos = self._answering = servos
+        self._last_counts = np.array([servo.first_count for servo in servos], np.int64)
+        self._prepare()
 
     def close(self) -> None:
         if self._connection:
@@ -58,41 +63,31 @@ class DynamixelJoints(JointBus):
         self._enabled = False
 
     def request(self) -> None:
-        if self._halted:
-            return  # `read` must write first
-        for group in self._answering[:1]:
-            address, size, _, _ = group[0].model.state_span
-            self._bus.request_group(address, size, [servo.id for servo in group])
+        if self._state_reads and not self._halted:  # if halted, `read` must write first
+            self._bus.send(self._state_reads[0].query.request, expects_reply=True)
 
     def read(self) -> JointSample | None:
-        bus = self._bus
+        self._check_port()
         if self._halted:  # a servo that was cut off missed it, and our reads feed its watchdog
             self._send_halt()
-        states: dict[int, tuple[float, float, float]] = {}
-        for group in self._answering:
-            ids, span = [servo.id for servo in group], group[0].model.state_span
-            replies = bus.read_group(span.address, span.size, ids)
-            if len(replies) < len(ids):  # on a long chain, waiting for a clean cycle won't do
-                missing = [servo_id for servo_id in ids if servo_id not in replies]
-                replies |= bus.read_group(span.address, span.size, missing)
-            for servo in group:
-                if (status := replies.get(servo.id)) is None or status.error:
-                    return None
-                if status.alert and self._is_watching:  # otherwise the reading is still good
-                    servo.check_hardware()
-                states[servo.id] = servo.state(span.decode(status.data))
-        if not states:
+        if not self._state_reads:
             return None
+        state, is_watching = self._no_state.copy(), self._enabled and not self._tolerates
+        for group in self._state_reads:
+            if not group.read(state, self._last_counts, is_watching):
+                return None
         self._cycles += 1
-        if self._cycles % math.ceil(_POLL_PERIOD * self._rate) == 0:
-            self._poll(next(self._polls))
-        return JointSample(*np.array([states.get(servo.id, _GIVEN_UP) for servo in self._servos]).T)
+        if self._cycles % self._cycles_per_poll == 0:
+            self._poll(next(self._polls), is_watching)
+        return JointSample(state[0], state[1], state[2])
 
     def enable(self, position: Array) -> None:
         self._check_rate()
         for servo in self._servos:
             servo.check_hardware()
             servo.configure(self._settings.return_delay, self._settings.raise_current_limits)
+        self._bus.return_delay = self._settings.return_delay
+        self._prepare()
         # A change of mode may drop the turns that a servo had counted.
         if (sample := self.read() or self.read() or self.read()) is None:
             raise DeviceError(self.explain_silence())
@@ -111,10 +106,10 @@ class DynamixelJoints(JointBus):
         return True
 
     def write(self, goals: Array) -> None:
-        by_joint = dict(zip(self.joints, goals.tolist(), strict=True))
-        for group in self._by_goal:
-            counts = {servo.id: servo.goal_count(by_joint[servo.joint]) for servo in group}
-            self._bus.write_group(group[0].goal_register, counts)
+        goals = np.array(goals, float)
+        for group in self._goal_writes:
+            self._check_port()
+            group.write(goals)
 
     def halt(self, position: Array | None, release: bool) -> None:
         # Group writes come first, so that a silent servo cannot keep the order from the others.
@@ -136,7 +131,8 @@ class DynamixelJoints(JointBus):
         # In a group read one silent servo silences those after it, so ask each by itself.
         silent = [servo for servo in self._servos if not self._bus.ping(servo.id, attempts=3)]
         answering = [servo for servo in self._servos if servo not in silent]
-        self._answering = _grouped(answering or self._servos, lambda servo: servo.model.table)
+        self._answering = answering or self._servos
+        self._prepare()
         if silent:
             return f"No answer from {', '.join(s.name for s in silent)}. Check cable and power."
         return "Too many replies were lost, late or wrong, though every servo answers a ping."
@@ -159,14 +155,27 @@ class DynamixelJoints(JointBus):
         return figures
 
     @property
-    def _is_watching(self) -> bool:
-        return self._enabled and not self._tolerates
-
-    @property
     def _bus(self) -> Bus:
+        return self._check_port()
+
+    def _check_port(self) -> Bus:
         if self._connection is None or not self._connection.port.is_open:
             raise DeviceError(f"The port {self._port_name} is not open.")
         return self._connection
+
+    def _prepare(self) -> None:
+        """Work out the packets of a cycle, for the servos as they are now."""
+        if (bus := self._connection) is None:
+            return
+        places = {servo: place for place, servo in enumerate(self._servos)}
+        by_table = _grouped(self._answering, lambda servo: servo.model.table)
+        by_goal = _grouped(self._servos, lambda servo: servo.goal_register.address)
+        self._state_reads = [StateRead(bus, g, [places[s] for s in g]) for g in by_table]
+        self._goal_writes = [GoalWrite(bus, g, [places[s] for s in g]) for g in by_goal]
+        self._slow_reads = {
+            name: [RegisterRead(bus, g, name) for g in by_table if name in g[0].model.registers]
+            for name in _POLLED
+        }
 
     def _send_halt(self) -> None:
         running = [servo for servo in self._servos if servo.mode != Mode.POSITION]
@@ -198,7 +207,7 @@ class DynamixelJoints(JointBus):
     def _check_rate(self) -> None:
         latency = adapter_latency(self._port_name)
         kinds = [(servo.id, servo.model) for servo in self._servos]
-        cycle = cycle_time(self._bus, kinds, self._settings.return_delay, latency)
+        cycle = self._bus.cycle_time(kinds, self._settings.return_delay, latency)
         if cycle > 1 / self._rate:
             raise DeviceError(
                 f"The bus cannot reach {self._rate:g} Hz: at {self._settings.baud_rate} baud a "
@@ -211,38 +220,18 @@ class DynamixelJoints(JointBus):
             values = {servo.id: value for servo in group}
             self._bus.write_group(group[0].model.registers[name], values)
 
-    def _poll(self, name: str) -> None:
+    def _poll(self, name: str, is_watching: bool) -> None:
         """Read one slow register. Two of them show that a servo has stopped taking goals."""
-        for group in self._answering:
-            if (register := group[0].model.registers.get(name)) is None:
-                continue
-            replies = self._bus.read_group(register.address, register.size, [s.id for s in group])
-            for servo in group:
-                if (status := replies.get(servo.id)) is None or status.error:
+        polled = self._polled[name]
+        for group in self._slow_reads[name]:
+            for servo, value in group.read().items():
+                polled[servo.joint] = value
+                if value > 0 or not is_watching:
                     continue
-                self._polled[name][servo.joint] = value = register.decode(status.data)
-                if self._is_watching and name == "torque_enable" and not value:
+                if name == "torque_enable":
                     raise DeviceError(f"The torque of {servo.name} went off. Did it lose power?")
-                if self._is_watching and name == "bus_watchdog" and value < 0:
+                if name == "bus_watchdog" and value < 0:
                     raise DeviceError(f"The bus watchdog stopped {servo.name}.")
-
-
-def cycle_time(
-    bus: Bus, servos: list[tuple[int, tables.Model]], return_delay: float, latency: float
-) -> float:
-    """The least that reading the servos' state and sending their goals takes, in s."""
-    total = 0.0
-    for model in {model.table: model for _, model in servos}.values():
-        ids = [servo_id for servo_id, its in servos if its.table == model.table]
-        total += bus.read_time(model.state_span.size, ids, return_delay) + latency
-        total += bus.write_time(model.registers["goal_position"], ids)
-    return total
-
-
-def advise_on_rate(latency: float) -> str:
-    if latency > 0.001:
-        return f"Set the USB adapter's latency_timer from {latency * 1e3:.0f} ms to 1 ms."
-    return "Raise the baud rate, lower the rate or the return delay, or use more buses."
 
 
 def _grouped(servos: Iterable[Servo], key: Callable[[Servo], Hashable]) -> list[list[Servo]]:

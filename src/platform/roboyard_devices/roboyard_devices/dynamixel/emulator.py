@@ -1,11 +1,12 @@
 """Emulated servos on one half-duplex bus: who answers what, and when."""
 
+import math
 import struct
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from roboyard_devices.dynamixel import protocol1, protocol2, tables
+from roboyard_devices.dynamixel import protocol1, protocol2, shortcuts, tables
 from roboyard_devices.dynamixel.emulated_servo import EmulatedServo
 from roboyard_devices.dynamixel.packets import BROADCAST_ID, ErrorCode, Instruction, Packet
 from roboyard_devices.serial_port import BITS_PER_BYTE
@@ -17,6 +18,7 @@ _KEPT_BY_RESET = {b"": [], b"\xff": [], b"\x01": ["id"], b"\x02": ["id", "baud_r
 # The status return level from which each kind of request is answered.
 _PINGS, _READS, _EVERYTHING = 0, 1, 2
 _PACKET_GAP = 0.1  # s of silence after which a servo forgets an unfinished packet
+_MOST_SHORTCUTS = 64
 
 
 class EmulatedBus:
@@ -35,36 +37,108 @@ class EmulatedBus:
         }
         self._readers: dict[int, Any] = {}
         self._lock = threading.Lock()
+        # A read's is found by the request, and a write's by what comes before its first goal.
+        self._shortcuts: dict[bytes, shortcuts.Shortcut] = {}
+        self._write_head = 8 if 1 in self._codecs else 13
+        self._baud_rate = 0  # at which those were learnt; 0 once a servo has changed
+        self._listening: list[EmulatedServo] = []
+        self._all_heard_at = -math.inf
+        for servo in self.servos:
+            servo.on_change = self._forget_shortcuts
 
     def advance(self, now: float) -> None:
         """Let time pass, so that watchdogs expire on a silent bus."""
-        with self._lock:
-            self._check_watchdogs(now)
+        if now - self._all_heard_at > tables.WATCHDOG_UNIT:
+            with self._lock:
+                self._check_watchdogs(now)
 
     def exchange(self, data: bytes, baud_rate: int, now: float) -> list[Reply]:
         with self._lock:
-            self._check_watchdogs(now)
-            if not self._readers or now - self.idle_at > _PACKET_GAP:
-                self._readers = {key: codec.PacketReader() for key, codec in self._codecs.items()}
-            byte_time = BITS_PER_BYTE / max(baud_rate, 1)
-            time = max(now, self.idle_at) + len(data) * byte_time
-            replies = []
-            for servo, frame in self._answers(data, baud_rate, now):
-                time += servo.values["return_delay_time"] * tables.RETURN_DELAY_UNIT
-                time += len(frame) * byte_time
-                replies.append(Reply(time, self.disturb(frame) if self.disturb else frame))
-            self.idle_at = time
-            return replies
+            if now - self._all_heard_at > tables.WATCHDOG_UNIT:
+                self._check_watchdogs(now)
+            known = self._shortcuts
+            shortcut = known.get(data) or known.get(data[: self._write_head])
+            if shortcut is None or baud_rate != self._baud_rate:
+                return self._exchange_by_the_rules(data, baud_rate, now)
+            if (answer := shortcut.serve(data)) is None:
+                return self._exchange_by_the_rules(data, baud_rate, now)
+            for servo in self._listening:
+                servo.heard_at = now
+            if len(self._listening) == len(self.servos):
+                self._all_heard_at = now
+            byte_time, parts = BITS_PER_BYTE / baud_rate, shortcut.replies
+            replying = len(answer) * byte_time + parts * shortcut.return_delay
+            self.idle_at = max(now, self.idle_at) + len(data) * byte_time + replying
+            if not parts:
+                return []
+            reply = Reply(self.idle_at, answer, parts, replying / parts)
+            if self.disturb:
+                return [Reply(part.time, self.disturb(part.data)) for part in reply.split()]
+            return [reply]
+
+    def _exchange_by_the_rules(self, data: bytes, baud_rate: int, now: float) -> list[Reply]:
+        if not self._readers or now - self.idle_at > _PACKET_GAP:
+            self._readers = {key: codec.PacketReader() for key, codec in self._codecs.items()}
+        self._all_heard_at = -math.inf
+        byte_time = BITS_PER_BYTE / max(baud_rate, 1)
+        time = max(now, self.idle_at) + len(data) * byte_time
+        replies, frames = [], []
+        is_whole = all(reader.is_empty for reader in self._readers.values())
+        for servo, frame in self._answers(data, baud_rate, now):
+            time += servo.values["return_delay_time"] * tables.RETURN_DELAY_UNIT
+            time += len(frame) * byte_time
+            frames.append(frame)
+            replies.append(Reply(time, self.disturb(frame) if self.disturb else frame))
+        self.idle_at = time
+        if is_whole and all(reader.is_empty for reader in self._readers.values()):
+            self._learn(data, baud_rate, frames)
+        else:  # what comes next continues a packet
+            self._forget_shortcuts()
+        return replies
+
+    def _forget_shortcuts(self) -> None:
+        self._baud_rate = 0
+
+    def _learn(self, request: bytes, baud_rate: int, replies: list[bytes]) -> None:
+        """Find a shortcut for the next request like this one, if it is a group read or write."""
+        if baud_rate != self._baud_rate or len(self._shortcuts) > _MOST_SHORTCUTS:
+            self._baud_rate, self._shortcuts = baud_rate, {}
+        if len(self._codecs) != 1 or request in self._shortcuts:
+            return
+        ((protocol, codec),) = self._codecs.items()
+        if not request.startswith(b"%b%c" % (codec.HEADER, BROADCAST_ID)):
+            return
+        packets, listening = (
+            codec.PacketReader().feed(request),
+            self._listeners(protocol, baud_rate),
+        )
+        if len(packets) != 1 or not packets[0].intact:
+            return
+        self._listening, (_, instruction, parameters, _) = list(listening.values()), packets[0]
+        if instruction == Instruction.SYNC_WRITE and len(parameters) > codec.SPAN.size:
+            address, size = codec.SPAN.unpack_from(parameters)
+            ids = parameters[codec.SPAN.size :: size + 1]
+            if listening.keys() >= set(ids) and (
+                shortcut := shortcuts.for_write(
+                    codec, [listening[i] for i in ids], address, request
+                )
+            ):
+                self._shortcuts[request[: self._write_head]] = shortcut
+        elif replies and len(spans := {r[1:] for r in _reads_in(codec, packets[0])}) == 1:
+            servos = [listening[read[0]] for read in _reads_in(codec, packets[0])[: len(replies)]]
+            if shortcut := shortcuts.for_read(codec, servos, *spans.pop(), replies):
+                self._shortcuts[request] = shortcut
+
+    def _listeners(self, protocol: int, baud_rate: int) -> _Servos:
+        return {
+            servo.values["id"]: servo
+            for servo in self.servos
+            if servo.connected and servo.model.protocol == protocol and servo.baud_rate == baud_rate
+        }
 
     def _answers(self, data: bytes, baud_rate: int, now: float) -> Iterator[_Answer]:
         for protocol, codec in self._codecs.items():
-            listening = {
-                servo.values["id"]: servo
-                for servo in self.servos
-                if servo.connected
-                and servo.model.protocol == protocol
-                and servo.baud_rate == baud_rate
-            }
+            listening = self._listeners(protocol, baud_rate)
             for packet in self._readers[protocol].feed(data) if listening else ():
                 for servo in listening.values() if packet.intact else ():
                     servo.heard_at = now
@@ -87,16 +161,8 @@ def _obey_broadcast(codec: Any, servos: _Servos, packet: Packet) -> Iterator[_An
         for start in range(head, len(parameters) - size, size + 1):
             if servo := servos.get(parameters[start]):
                 servo.write(address, parameters[start + 1 : start + 1 + size])
-    elif instruction == Instruction.SYNC_READ and is_modern and len(parameters) > head:
-        address, size = codec.SPAN.unpack_from(parameters)
-        yield from _read_in_turn(codec, servos, [(i, address, size) for i in parameters[head:]])
-    elif instruction == Instruction.BULK_READ and is_modern and len(parameters) % 5 == 0:
-        yield from _read_in_turn(codec, servos, struct.iter_unpack("<BHH", parameters))
-    elif instruction == Instruction.BULK_READ and not is_modern and len(parameters) % 3 == 1:
-        requests = struct.iter_unpack("BBB", parameters[1:])
-        yield from _read_in_turn(
-            codec, servos, [(i, address, size) for size, i, address in requests]
-        )
+    elif reads := _reads_in(codec, packet):
+        yield from _read_in_turn(codec, servos, reads)
     elif instruction == Instruction.BULK_WRITE and is_modern:
         while len(parameters) > 5:
             servo_id, address, size = struct.unpack_from("<BHH", parameters)
@@ -108,6 +174,22 @@ def _obey_broadcast(codec: Any, servos: _Servos, packet: Packet) -> Iterator[_An
             answers = list(_obey(codec, servo, packet))
             if instruction == Instruction.PING and is_modern:
                 yield from answers
+
+
+def _reads_in(codec: Any, packet: Packet) -> list[tuple[int, int, int]]:
+    """The ID, address and size of each read that a Sync Read or Bulk Read asks for."""
+    _, instruction, parameters, _ = packet
+    head, is_modern = codec.SPAN.size, codec is protocol2
+    if instruction == Instruction.SYNC_READ and is_modern and len(parameters) > head:
+        address, size = codec.SPAN.unpack_from(parameters)
+        return [(servo_id, address, size) for servo_id in parameters[head:]]
+    if instruction == Instruction.BULK_READ and is_modern and len(parameters) % 5 == 0:
+        return list(struct.iter_unpack("<BHH", parameters))
+    if instruction == Instruction.BULK_READ and not is_modern and len(parameters) % 3 == 1:
+        return [
+            (i, address, size) for size, i, address in struct.iter_unpack("BBB", parameters[1:])
+        ]
+    return []
 
 
 def _read_in_turn(

@@ -10,6 +10,7 @@ from roboyard_devices.dynamixel.packets import BROADCAST_ID, ErrorCode, Instruct
 
 HEADER = b"\xff\xff"
 STATUS_OVERHEAD = 6  # bytes in a reply besides its data
+CHECK_SIZE = 1  # bytes, at a packet's end
 PING_SIZE = 0
 MOST_SERVOS = 84  # that one packet of at most 253 parameters can address
 ADDRESS, SPAN = struct.Struct("B"), struct.Struct("BB")  # a span is an address and a size
@@ -54,6 +55,10 @@ class PacketReader:
 
     def __init__(self) -> None:
         self._buffer = bytearray()
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._buffer
 
     def feed(self, data: bytes) -> list[Packet]:
         """The packets that `data` completes."""

@@ -9,6 +9,7 @@ from roboyard_devices.dynamixel.packets import BROADCAST_ID, ErrorCode, Instruct
 HEADER = b"\xff\xff\xfd\x00"
 MAX_LENGTH = 4096  # a longer length field is taken for damage
 STATUS_OVERHEAD = 11  # bytes in a reply besides its data
+CHECK_SIZE = 2  # bytes, at a packet's end
 PING_SIZE = 3
 ADDRESS, SPAN = struct.Struct("<H"), struct.Struct("<HH")  # a span is an address and a size
 
@@ -24,16 +25,16 @@ def _crc_of_byte(byte: int) -> int:
     return crc
 
 
-_CRC_OF_BYTE = [_crc_of_byte(byte) for byte in range(256)]
+CRC_OF_BYTE = [_crc_of_byte(byte) for byte in range(256)]
 _CRC_OF_WORD = array.array(
-    "H", [(c & 0xFF) << 8 ^ _CRC_OF_BYTE[c >> 8 ^ low] for c in _CRC_OF_BYTE for low in range(256)]
+    "H", [(c & 0xFF) << 8 ^ CRC_OF_BYTE[c >> 8 ^ low] for c in CRC_OF_BYTE for low in range(256)]
 )
 
 
 def crc16(data: bytes | bytearray) -> int:
     """CRC-16 with polynomial 0x8005, starting from zero, not reflected."""
     words, odd = divmod(len(data), 2)
-    crc, table = _CRC_OF_BYTE[data[0]] if odd else 0, _CRC_OF_WORD
+    crc, table = CRC_OF_BYTE[data[0]] if odd else 0, _CRC_OF_WORD
     for word in struct.unpack_from(f">{words}H", data, odd):
         crc = table[crc ^ word]
     return crc
@@ -67,6 +68,10 @@ class PacketReader:
 
     def __init__(self) -> None:
         self._buffer = bytearray()
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._buffer
 
     def feed(self, data: bytes) -> list[Packet]:
         """The packets that `data` completes."""

@@ -2,19 +2,35 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from roboyard_devices.dynamixel import tables
 from roboyard_devices.dynamixel.bus import Bus
 from roboyard_devices.dynamixel.settings import ServoSettings
 from roboyard_devices.joints import DeviceError, Mode
 
-_GOALS = {
-    Mode.POSITION: "goal_position",
-    Mode.VELOCITY: "goal_velocity",
-    Mode.CURRENT: "goal_current",
-}
 _CATCH_UP = 1.25  # times the joint's speed limit, so that a servo can make up for a late goal
 _TIME_BASED = 0x04  # in drive_mode
+
+
+class StateScale(NamedTuple):
+    """From counts to the joint's position, velocity and effort."""
+
+    zero: float
+    counts_per_turn: int
+    wraps: bool  # its position stays within a turn, so the driver must count them
+    position_unit: float
+    velocity_unit: float
+    effort_unit: float
+
+
+class GoalScale(NamedTuple):
+    """From the joint's goal to counts."""
+
+    unit: float
+    zero: float
+    largest: int
+    is_position: bool
 
 
 class Servo:
@@ -30,9 +46,9 @@ class Servo:
     ) -> None:
         self.id, self.joint, self.model, self.mode = wiring.id, joint, model, Mode(wiring.mode)
         self.name = f"servo {wiring.id} ({joint})"
-        if _GOALS[self.mode] not in model.registers:
+        if tables.GOALS[self.mode] not in model.registers:
             raise DeviceError(f"The {model.name} at {self.name} has no {self.mode} mode.")
-        self.goal_register = model.registers[_GOALS[self.mode]]
+        self.goal_register = model.registers[tables.GOALS[self.mode]]
         self.has_watchdog = "bus_watchdog" in model.registers
         self._bus, self._current_limit = bus, wiring.current_limit
         if wiring.current_limit and "current_limit" not in model.registers:
@@ -50,24 +66,33 @@ class Servo:
         }[self.mode]
         self._largest_goal = 0
         self._top_speed = _CATCH_UP * limits[2] / abs(self._velocity_unit)
-        names = [register.name for register in model.state_span.registers]
-        self._order = [names.index(name) for name in tables.STATE]
 
         self._low, self._high = sorted(end / self._position_unit + self._zero for end in limits[:2])
         first, last = (model.factory(f"{end}_position_limit") for end in ("min", "max"))
         self._within_a_turn = first <= self._low and self._high <= last
-        self._wraps = model.protocol == 1 and self.mode != Mode.POSITION
-        self._last_count = count = self.get("present_position")
+        self.first_count = count = self.get("present_position")
         # At power-on a servo knows its angle within one turn only. The joint's range tells which.
         turn = model.counts_per_turn
         if not self._within_a_turn and self._high - self._low < turn:
             self._zero += turn * round((count - (self._low + self._high) / 2) / turn)
 
-    def continue_from(self, before: "Servo") -> None:
+    @property
+    def state_scale(self) -> StateScale:
+        wraps = self.model.protocol == 1 and self.mode != Mode.POSITION
+        units = self._position_unit, self._velocity_unit, self._effort_unit
+        return StateScale(self._zero, self.model.counts_per_turn, wraps, *units)
+
+    @property
+    def goal_scale(self) -> GoalScale:
+        if self.mode == Mode.POSITION:
+            return GoalScale(self._goal_unit, self._zero, self.model.multi_turn_counts, True)
+        return GoalScale(self._goal_unit, 0.0, self._largest_goal, False)
+
+    def continue_from(self, before: "Servo", last_count: int) -> None:
         """After a power loss a servo has forgotten its turns. Take it to have moved the least."""
         turn = self.model.counts_per_turn
         if self._high - self._low >= turn:
-            moved = (self._last_count - self._zero) - (before._last_count - before._zero)
+            moved = (self.first_count - self._zero) - (last_count - before._zero)
             self._zero += turn * round(moved / turn)
 
     def get(self, name: str) -> int:
@@ -76,27 +101,12 @@ class Servo:
     def set(self, name: str, value: int) -> None:
         self._bus.write(self.id, self.model.registers[name], value)
 
-    def state(self, counts: Sequence[int]) -> tuple[float, float, float]:
-        """The joint's position, velocity and effort, from the values of the model's state span."""
-        position, velocity, effort = map(counts.__getitem__, self._order)
-        if self._wraps:
-            turn = self.model.counts_per_turn
-            position += turn * round((self._last_count - position) / turn)
-        # A leap may be a reboot, and must not replace the last count that is known to be good.
-        if abs(position - self._last_count) < self.model.counts_per_turn / 2:
-            self._last_count = position
-        return (
-            (position - self._zero) * self._position_unit,
-            velocity * self._velocity_unit,
-            effort * self._effort_unit,
-        )
-
     def goal_count(self, goal: float) -> int:
         """The servo would refuse a count beyond its limit, and a group write never tells."""
-        if self.mode != Mode.POSITION:  # towards zero, to stay within the joint's limit
-            return max(-self._largest_goal, min(int(goal / self._goal_unit), self._largest_goal))
-        count = round(goal / self._goal_unit + self._zero)
-        if abs(count) > self.model.multi_turn_counts:
+        unit, zero, largest, is_position = self.goal_scale
+        if not is_position:  # towards zero, to stay within the joint's limit
+            return max(-largest, min(int(goal / unit), largest))
+        if abs(count := round(goal / unit + zero)) > largest:
             raise DeviceError(f"The turn counter of {self.name} is full. Use velocity mode.")
         return count
 

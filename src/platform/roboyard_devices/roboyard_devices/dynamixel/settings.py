@@ -1,7 +1,7 @@
 """How joints are wired to Dynamixel servos."""
 
 from collections.abc import Iterator, Mapping
-from typing import ClassVar, Literal, Self
+from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
@@ -10,12 +10,14 @@ from roboyard_core.errors import suggest
 from roboyard_core.settings import Settings, setting
 from roboyard_devices.dynamixel import protocol1
 from roboyard_devices.dynamixel.emulated_servo import EmulatedServo
-from roboyard_devices.dynamixel.emulator import EmulatedBus
 from roboyard_devices.dynamixel.packets import MAX_ID
 from roboyard_devices.dynamixel.tables import model_named, models
 from roboyard_devices.findings import Device, Finding
 from roboyard_devices.joints import JointBus, Mode
 from roboyard_devices.serial_port import check_port
+
+if TYPE_CHECKING:
+    from roboyard_devices.dynamixel.emulator import EmulatedBus
 
 _COMMON_MODEL = {1: "MX-64", 2: "XM430-W350"}
 
@@ -86,8 +88,10 @@ class BusSettings(Settings):
         ]
         return survey.inspect(port, devices, rate, self.return_delay, self.reply_margin)
 
-    def emulate(self) -> tuple[EmulatedBus, dict[str, EmulatedServo]]:
+    def emulate(self) -> tuple["EmulatedBus", dict[str, EmulatedServo]]:
         """The far end of the line, and each joint's device on it."""
+        from roboyard_devices.dynamixel.emulator import EmulatedBus  # numba is slow to import
+
         servos = {
             joint: EmulatedServo(model_named(self._emulated(servo)), servo.id, self.baud_rate)
             for joint, servo in self.servos.items()

@@ -8,8 +8,7 @@ from collections.abc import Iterator, Sequence
 import serial
 
 from roboyard_devices.dynamixel import protocol1, protocol2, tables
-from roboyard_devices.dynamixel.bus import REPLY_MARGIN, Bus
-from roboyard_devices.dynamixel.driver import advise_on_rate, cycle_time
+from roboyard_devices.dynamixel.bus import REPLY_MARGIN, Bus, advise_on_rate
 from roboyard_devices.dynamixel.packets import BROADCAST_ID, MAX_ID, Instruction
 from roboyard_devices.dynamixel.servo import describe_fault
 from roboyard_devices.findings import OK, PROBLEM, WARNING, Device, Finding
@@ -152,9 +151,9 @@ def _timing(
             bus.read_group(span.address, span.size, ids)
             started -= bus.write_time(model.registers["goal_position"], ids)
         times.append(time.monotonic() - started)
-    saved = cycle_time(bus, servos, delay, 0) - cycle_time(bus, servos, next_delay, 0)
+    saved = bus.cycle_time(servos, delay, 0) - bus.cycle_time(servos, next_delay, 0)
     latency = adapter_latency(bus.port.port)
-    cycle = max(statistics.median(times) - saved, cycle_time(bus, servos, next_delay, latency))
+    cycle = max(statistics.median(times) - saved, bus.cycle_time(servos, next_delay, latency))
     text = (
         f"A cycle takes {cycle * 1e3:.1f} ms with a return delay of {next_delay * 1e6:.0f} µs, so "
         f"it can reach {1 / cycle:.0f} Hz; {rate:g} Hz is wanted."

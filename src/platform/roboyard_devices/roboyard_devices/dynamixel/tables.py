@@ -11,6 +11,7 @@ from typing import NamedTuple
 import yaml
 
 from roboyard_core.errors import InputError, suggest
+from roboyard_devices.joints import Mode
 
 CURRENT_MODE, VELOCITY_MODE, POSITION_MODE, MULTI_TURN_MODE, LIMITED_CURRENT_MODE = 0, 1, 3, 4, 5
 RETURN_DELAY_UNIT = 2e-6  # s
@@ -24,6 +25,11 @@ HARDWARE_ERRORS = (
     "overload",
 )  # by bit
 STATE = ("present_position", "present_velocity", "present_current")
+GOALS = {
+    Mode.POSITION: "goal_position",
+    Mode.VELOCITY: "goal_velocity",
+    Mode.CURRENT: "goal_current",
+}
 
 _CODES = {"u8": "B", "s8": "b", "u16": "H", "s16": "h", "m16": "H", "u32": "I", "s32": "i"}
 _MAGNITUDE = 0x3FF  # of an m16; the next bit is its sign

@@ -51,7 +51,7 @@ class EmulatedLidar(ABC):
                 self._hear(data, now + self._wire_time(len(data)))
             replies = []
             while self._sent and self._sent[0][0].time <= now:
-                (time, piece), rate = self._sent.popleft()
+                (time, piece, *_), rate = self._sent.popleft()
                 if rate not in (None, baud_rate):
                     piece = self._chance.bytes(len(piece))
                 replies.append(Reply(time, self.disturb(piece) if self.disturb else piece))

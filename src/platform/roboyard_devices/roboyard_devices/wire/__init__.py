@@ -5,10 +5,23 @@ from typing import NamedTuple, Protocol
 
 
 class Reply(NamedTuple):
-    """Bytes from a device, and the time at which the last of them has crossed the wire."""
+    """Bytes from a device, and the time at which the last of them has crossed the wire.
+
+    Replies of equal length that come `spacing` apart may stand together, as so many `parts`.
+    """
 
     time: float
     data: bytes
+    parts: int = 1
+    spacing: float = 0.0
+
+    def split(self) -> list["Reply"]:
+        time, data, parts, spacing = self
+        size = len(data) // parts
+        return [
+            Reply(time - (parts - 1 - i) * spacing, data[i * size : (i + 1) * size])
+            for i in range(parts)
+        ]
 
 
 class SerialDevices(Protocol):

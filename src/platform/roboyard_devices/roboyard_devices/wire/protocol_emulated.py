@@ -35,7 +35,7 @@ class Serial(serial.SerialBase):
     def open(self) -> None:
         devices, _ = self._line()
         self._in_flight: deque[Reply] = deque()
-        self._received = bytearray()
+        self._received = b""
         self._time = devices.idle_at  # runs ahead of the clock by what reads have waited
         self._polled_at = -math.inf
         self.is_open = True
@@ -49,45 +49,63 @@ class Serial(serial.SerialBase):
 
     def write(self, data: bytes) -> int:
         devices, clock = self._line()
-        self._polled_at = clock()
-        self._time = max(self._time, self._polled_at)
-        self._in_flight.extend(devices.exchange(bytes(data), self.baudrate, self._time))
+        self._polled_at = now = clock()
+        if now > self._time:
+            self._time = now
+        self._in_flight += devices.exchange(bytes(data), self._baudrate, self._time)
         return len(data)
 
     def read(self, size: int = 1) -> bytes:
+        return self.read_due(size, 0.0)
+
+    def read_due(self, size: int, due: float) -> bytes:
+        """A read whose timeout starts when the bytes are `due`, in s."""
         self._catch_up()
-        deadline = self._time + (math.inf if self.timeout is None else self.timeout)
-        while len(self._received) < size and self._in_flight:
-            if self._in_flight[0].time > deadline:
+        in_flight, received = self._in_flight, self._received
+        deadline = math.inf if self._timeout is None else self._time + due + self._timeout
+        while in_flight and len(received) < size:
+            time, data, parts, _ = reply = in_flight.popleft()
+            if parts > 1 and (time > deadline or len(received) + len(data) > size):
+                in_flight.extendleft(reversed(reply.split()))
+            elif time > deadline:
+                in_flight.appendleft(reply)
                 break
-            reply = self._in_flight.popleft()
-            self._received += reply.data
-            self._time = max(self._time, reply.time)
-        data = bytes(self._received[:size])
-        del self._received[:size]
-        return data
+            else:
+                received += data
+                if time > self._time:
+                    self._time = time
+        self._received = received[size:]
+        return received[:size]
 
     @property
     def in_waiting(self) -> int:
         self._catch_up()
-        while self._in_flight and self._in_flight[0].time <= self._time:
-            self._received += self._in_flight.popleft().data
+        in_flight = self._in_flight
+        while in_flight and (in_flight[0].time <= self._time or in_flight[0].parts > 1):
+            if (reply := in_flight.popleft()).time <= self._time:
+                self._received += reply.data
+            else:
+                in_flight.extendleft(reversed(reply.split()))
         return len(self._received)
 
     def reset_input_buffer(self) -> None:
-        self.read(self.in_waiting)
+        self._catch_up()
+        if self._in_flight or self._received:
+            self.read(self.in_waiting)
 
     def _catch_up(self) -> None:
         devices, clock = self._line()
-        self._time = max(self._time, now := clock())
+        if (now := clock()) > self._time:
+            self._time = now
         if devices.speaks_unasked and now > self._polled_at:
             self._polled_at = now
             self._in_flight.extend(devices.exchange(b"", self.baudrate, self._time))
 
     def _line(self) -> tuple[SerialDevices, Callable[[], float]]:
-        if self.port not in _lines:
-            raise serial.SerialException(errno.ENOENT, f"nothing serves {self.port}")
-        return _lines[self.port]
+        try:
+            return _lines[self._port]
+        except KeyError:
+            raise serial.SerialException(errno.ENOENT, f"nothing serves {self.port}") from None
 
     def _reconfigure_port(self) -> None:
         """pyserial calls this when a setting changes; ours are read at each use."""

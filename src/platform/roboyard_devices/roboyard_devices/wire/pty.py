@@ -57,7 +57,8 @@ def _serve(devices: SerialDevices, line: int, stop: int, clock: Callable[[], flo
         data = os.read(line, 4096) if ready else b""
         fcntl.ioctl(line, _TCGETS2, settings)
         now, started = clock(), time.monotonic()
-        for reply in devices.exchange(data, settings[_OUTPUT_SPEED], now):
+        replies = devices.exchange(data, settings[_OUTPUT_SPEED], now)
+        for reply in [part for whole in replies for part in whole.split()]:
             # A pty has no baud rate, so the time on the wire is spent here.
             if (wait := reply.time - now - (time.monotonic() - started)) > 0:
                 time.sleep(wait)
