@@ -36,7 +36,9 @@ def dynamixel(
 @commands.command()
 def epos4(
     link: Link,
-    nodes: Annotated[str, typer.Option(help="Their node IDs, between commas.")] = "1",
+    ids: Annotated[
+        str, typer.Option("--ids", "--nodes", help="Their node IDs, between commas.")
+    ] = "1",
     dcf: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Set them up so. Default: for an RE 25.")
     ] = None,
@@ -53,10 +55,10 @@ def epos4(
     if dcf and factory:
         raise InputError("Give either --dcf or --factory, not both.")
     set_up = device_file.read_values(dcf) if dcf else {} if factory else RE_25.values()
-    bench = Bench(_whole_numbers(nodes, "--nodes"), set_up)
+    bench = Bench(_whole_numbers(ids, "--ids"), set_up)
     if write_eds:
         device_file.write_eds(write_eds)
-    _serve(bench, link, f"EPOS4 with node IDs {nodes}")
+    _serve(bench, link, f"EPOS4 with node IDs {ids}")
 
 
 @commands.command()

@@ -12,7 +12,6 @@ import typer
 
 from roboyard_cli import console
 from roboyard_cli.options import Hardware, Json, Out, Params, RobotFolder, Seed, View
-from roboyard_core.files import make_folder
 
 if TYPE_CHECKING:
     from roboyard_bringup.stack import Stack
@@ -83,6 +82,8 @@ class Job:
     @functools.cached_property
     def folder(self) -> Path:
         """Made on first use. Use it after checking the input, and before anything moves."""
+        from roboyard_core.files import make_folder
+
         if self.out is not None:
             return make_folder(self.out)
         stem = (

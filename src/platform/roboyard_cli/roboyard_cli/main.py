@@ -1,8 +1,11 @@
 """The `roboyard` command. What is slow to import is imported by the command that needs it."""
 
+import atexit
+import gc
 import importlib.metadata
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -19,8 +22,11 @@ def main() -> int:
     # Our matrices are small: threads only slow them down, and make sums depend on the machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     console.tolerate_any_text()
+    first = next((word for word in sys.argv[1:] if not word.startswith("-")), "")
+    # At the exit, Python would search all that was imported for garbage, for up to a second.
+    atexit.register(gc.freeze)
     try:
-        return _application()(prog_name="roboyard", standalone_mode=False) or 0
+        return application(first)(prog_name="roboyard", standalone_mode=False) or 0
     except RoboyardError as error:
         return _fail(str(error), error.exit_status, error.code)
     except OSError as error:
@@ -43,28 +49,34 @@ def _fail(message: str, status: int, code: str = "") -> int:
     return status
 
 
-def _application() -> typer.Typer:
-    application = typer.Typer(
+def application(only: str | None = None) -> typer.Typer:
+    """With `only`, the other groups of commands are named but empty, which is quicker to build."""
+    whole = typer.Typer(
         help="Research robots on ROS 2, in simulation or on their real devices.",
         add_completion=False,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
-    application.callback(invoke_without_command=True)(_start)
+
+    def add(name: str, part: typer.Typer | Callable[..., None], summary: str | None = None) -> None:
+        if not isinstance(part, typer.Typer):
+            whole.command(name)(part)
+            return
+        group = part if only in (None, name) else typer.Typer()
+        whole.add_typer(group, name=name, help=summary or part.info.help)
+
+    whole.callback(invoke_without_command=True)(_start)
     for robot in installed_robots():
-        application.add_typer(robot.commands, name=robot.name, help=robot.summary)
-    application.command("list")(_list)
-    application.command()(reproduce.reproduce)
+        add(robot.name, robot.commands, robot.summary)
+    add("list", _list)
+    add("reproduce", reproduce.reproduce)
     for name, command in load_plugins("roboyard.commands").items():
-        if isinstance(command, typer.Typer):
-            application.add_typer(command, name=name)
-        else:
-            application.command(name)(command)
+        add(name, command)
     for command in tools.COMMANDS:
-        application.command()(command)
-    application.add_typer(emulate.commands, name="emulate")
-    return application
+        add(command.__name__, command)
+    add("emulate", emulate.commands)
+    return whole
 
 
 def _start(

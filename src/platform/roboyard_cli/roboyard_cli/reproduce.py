@@ -17,7 +17,6 @@ from roboyard_cli.job import Job
 from roboyard_cli.options import Json, Out, Seed
 from roboyard_cli.robot import installed_robots
 from roboyard_core.errors import InputError, suggest
-from roboyard_core.files import make_folder
 from roboyard_core.loading import load
 
 
@@ -79,6 +78,8 @@ def reproduce(
     json: Json = False,
 ) -> None:
     """Check a paper's claims. Exits with 1 if one fails."""
+    from roboyard_core.files import make_folder
+
     studies = {name: study for robot in installed_robots() for name, study in robot.papers.items()}
     if paper not in studies:
         raise InputError(f"Unknown paper '{paper}'. {suggest(paper, studies)}")

@@ -9,10 +9,12 @@ from typing import Annotated, Any
 
 import typer
 
+from roboyard_cli import console
 from roboyard_cli.job import Job, Outcome
 from roboyard_cli.options import ANGLE, LENGTH, Namespace, Network, parse_numbers
 
 _JOB_OPTIONS = ("hardware", "params", "seed", "out", "view", "json")
+_JOB_FIELDS = inspect.signature(Job).parameters
 Nodes = Annotated[
     str, typer.Option(metavar="A,B", help="Run only these, with the others on another host.")
 ]
@@ -60,7 +62,7 @@ class Robot:
         self, name: str, function: Callable[..., Outcome | None], options: tuple[str, ...]
     ) -> None:
         own = list(inspect.signature(function).parameters.values())[1:]
-        shared = [inspect.signature(Job).parameters[key] for key in self._own_options + options]
+        shared = [_JOB_FIELDS[key] for key in self._own_options + options]
 
         @functools.wraps(function)
         def command(**arguments: Any) -> None:
@@ -80,8 +82,11 @@ def installed_robots() -> list[Robot]:
 
 
 def load_plugins(group: str) -> dict[str, Any]:
-    entries = importlib.metadata.entry_points(group=group)
+    entries = _entry_points().select(group=group)
     return {name: entries[name].load() for name in sorted(entries.names)}
+
+
+_entry_points = functools.cache(importlib.metadata.entry_points)
 
 
 def _up(job: Job, namespace: Namespace = "", network: Network = False, nodes: Nodes = "") -> None:
@@ -112,6 +117,8 @@ def _stay_up(job: Job, namespace: str, network: bool, nodes: str, **values: Any)
     from roboyard_cli.running import stay_up
 
     job.stack = job.load_nodes(nodes.split(",") if nodes else ()).with_values(**values)
+    if "map" in values and not any(n.settings.declaration("map") for n in job.stack.nodes.values()):
+        console.note("note: --map has no effect, since none of these nodes reads a map.")
     job.stack.check_files()
     stay_up(job.stack, namespace, network, job.live_view)
 

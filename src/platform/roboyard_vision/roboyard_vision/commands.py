@@ -56,7 +56,9 @@ def calibrate(
 @commands.command()
 def snapshot(
     source: Annotated[str, Argument(help="A V4L2 device, such as /dev/video0, or a video file.")],
-    size: Annotated[str, Option(metavar="WxH", help="To ask of a device.")] = "640x480",
+    size: Annotated[
+        str, Option("--image-size", "--size", metavar="WxH", help="To ask of a device.")
+    ] = "640x480",
     threshold: Annotated[
         int, Option(metavar="GREY", min=1, max=254, help="What a marker is brighter than.")
     ] = 180,
@@ -64,7 +66,7 @@ def snapshot(
     json: Json = False,
 ) -> None:
     """Save a picture, and give the pixels of the bright round markers in it."""
-    width, height = parse_size(size, "--size", "640x480")
+    width, height = parse_size(size, "--image-size", "640x480")
     from roboyard_vision import jobs
 
     job = Job("camera", "snapshot", out=out, json=json)

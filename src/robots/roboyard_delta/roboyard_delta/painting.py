@@ -1,6 +1,5 @@
 """Running the robot: painting strokes, and calibrating from what it painted."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -60,17 +59,11 @@ def paint(
         from roboyard_delta.nodes.messages import to_message
 
         goal = Paint.Goal(strokes=[to_message(stroke) for stroke in strokes])
-        started, wall_started = session.now(), time.monotonic()
-
-        def on_feedback(progress: Paint.Feedback) -> None:
-            nonlocal wall_started
-            if progress.strokes_done == 0:  # until now the planner was planning
-                wall_started = time.monotonic()
-            show(progress.strokes_done, progress.stroke_count)
-
-        result = session.call(Paint, "paint", goal, on_feedback)
-        duration = session.now() - started
-        speed = duration / (time.monotonic() - wall_started)
+        started = session.now()
+        result = session.call(
+            Paint, "paint", goal, lambda news: show(news.strokes_done, news.stroke_count)
+        )
+        duration, speed = session.now() - started, session.real_time_factor
         rig = session.nodes[SIMULATOR].rig if SIMULATOR in session.nodes else None
         return Run(result.strokes_done, result.error_msg, session.interrupted, duration, speed, rig)
 

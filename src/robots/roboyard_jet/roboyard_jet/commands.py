@@ -35,13 +35,19 @@ def stand(
 @robot.job
 def walk(
     job: Job,
-    to: Annotated[
-        str, Option(metavar="X,Y,YAW", help="From where it stands, in m and rad, or as 1,0,90deg.")
+    goal: Annotated[
+        str,
+        Option(
+            "--goal",
+            "--to",
+            metavar="X,Y,YAW",
+            help="From where it stands, in m and rad, or as 1,0,90deg.",
+        ),
     ] = "1,0,0",
     push: Push = "",
 ) -> Outcome:
     """Walk over a level floor: forwards, backwards, sideways and turning."""
-    way, impulse = parse_numbers(to, "--to", [LENGTH, LENGTH, ANGLE]), _impulse(job, push)
+    way, impulse = parse_numbers(goal, "--goal", [LENGTH, LENGTH, ANGLE]), _impulse(job, push)
     from roboyard_jet.jobs import moving
     from roboyard_motion.planar import Pose
 

@@ -23,7 +23,12 @@ LayoutFile = Annotated[
 ]
 PoseSource = Annotated[
     str,
-    Option(metavar="SOURCE", help="tags, external or odometry. Default: the localizer's, tags."),
+    Option(
+        "--pose-source",
+        "--pose",
+        metavar="SOURCE",
+        help="tags, external or odometry. Default: the localizer's, tags.",
+    ),
 ]
 
 
@@ -42,13 +47,13 @@ def inventory(
     stock: Annotated[
         Path | None, Option(metavar="STOCK.csv", help="In simulation, what is really there.")
     ] = None,
-    pose: PoseSource = "",
+    pose_source: PoseSource = "",
 ) -> Outcome:
     """Sweep the shelves, and count each item once."""
     from roboyard_quadrotor.jobs import stocktaking
 
     given = {"model": model and model.absolute(), "stock": stock and stock.absolute(), "link": link}
-    given["source"] = pose
+    given["source"] = pose_source
     values = {name: str(value) for name, value in given.items() if value}
     return stocktaking.inventory(job, layout, expected, keep_frames, **values)
 
@@ -57,20 +62,25 @@ def inventory(
 def fly(
     job: Job,
     layout: LayoutFile = None,
-    to: Annotated[
+    places: Annotated[
         list[str] | None,
-        Option(metavar="X,Y,Z[,YAW]", help="A goal in `map`; may be repeated. Default: the sweep."),
+        Option(
+            "--goal",
+            "--to",
+            metavar="X,Y,Z[,YAW]",
+            help="A goal in `map`; may be repeated. Default: the sweep.",
+        ),
     ] = None,
-    pose: PoseSource = "",
+    pose_source: PoseSource = "",
 ) -> Outcome:
     """Take off, fly from goal to goal, and land. Without a yaw it faces the shelves."""
     goals = [
-        parse_numbers(text, "--to", [LENGTH] * 3 + [ANGLE] * (text.count(",") == 3))
-        for text in to or ()
+        parse_numbers(text, "--goal", [LENGTH] * 3 + [ANGLE] * (text.count(",") == 3))
+        for text in places or ()
     ]
     from roboyard_quadrotor.jobs import flying
 
-    job.stack = job.stack.with_values(source=pose) if pose else job.stack
+    job.stack = job.stack.with_values(source=pose_source) if pose_source else job.stack
     return flying.fly(job, layout, [[*goal, math.pi / 2][:4] for goal in goals])
 
 

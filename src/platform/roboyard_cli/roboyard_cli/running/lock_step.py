@@ -4,9 +4,12 @@ DDS hands a message to a subscriber in the same process before `publish` returns
 executor's queue is empty, everything that an instant caused has happened, and runs repeat exactly.
 """
 
+import contextlib
+import ctypes
 import gc
+import sys
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from time import monotonic
 
@@ -21,6 +24,7 @@ from roboyard_core.loading import load
 from roboyard_devices.wiring import EACH_BUS
 
 _DISCOVERY = 5.0  # s
+_PR_SET_TIMERSLACK = 29
 
 
 class LockStep(Session):
@@ -84,4 +88,20 @@ class LockStep(Session):
         # Collections would otherwise walk all that was imported, many times a simulated second.
         gc.freeze()
         self._cleanup.callback(gc.unfreeze)
+        self._cleanup.enter_context(_no_timer_slack())
         self._wait_for_driver(stack)
+
+
+@contextlib.contextmanager
+def _no_timer_slack() -> Iterator[None]:
+    """Linux lets a thread's waits run 50 µs over, even the executor's wait for no time at all."""
+
+    def allow(nanoseconds: int) -> None:
+        if sys.platform == "linux":
+            ctypes.CDLL(None).prctl(_PR_SET_TIMERSLACK, ctypes.c_ulong(nanoseconds))
+
+    allow(1)
+    try:
+        yield
+    finally:
+        allow(0)  # which means the default

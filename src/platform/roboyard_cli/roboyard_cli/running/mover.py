@@ -3,6 +3,7 @@
 import numpy as np
 from control_msgs.action import FollowJointTrajectory
 from control_msgs.msg import JointTrajectoryControllerState
+from rclpy.serialization import deserialize_message
 
 from roboyard_bringup.stack import DRIVER, Stack
 from roboyard_cli.running.session import Session
@@ -27,9 +28,13 @@ class Mover:
         ratios = np.array([driver.devices[joint].ratio for joint in self.joints])
         self._speed = np.minimum(self.limits[:, 2], _FASTEST_SERVO / ratios)
         self._session = session
-        self._state: JointTrajectoryControllerState | None = None
+        self._state: bytes | None = None  # serialised, as few are ever read
         session.node.create_subscription(
-            JointTrajectoryControllerState, "controller/controller_state", self._on_state, 1
+            JointTrajectoryControllerState,
+            "controller/controller_state",
+            self._on_state,
+            1,
+            raw=True,
         )
 
     def positions(self) -> tuple[Array, Array]:
@@ -41,8 +46,9 @@ class Mover:
                     f"The controller does not report. {self._session.driver.reason}"
                 )
         assert self._state is not None
-        order = [self._state.joint_names.index(joint) for joint in self.joints]
-        held, measured = self._state.reference.positions, self._state.feedback.positions
+        state = deserialize_message(self._state, JointTrajectoryControllerState)
+        order = [state.joint_names.index(joint) for joint in self.joints]
+        held, measured = state.reference.positions, state.feedback.positions
         return np.array(held)[order], np.array(measured)[order]
 
     def plan(self, goal: Array, pace: float = 0.5) -> Waypoints:
@@ -61,5 +67,5 @@ class Mover:
     def move_to(self, goal: Array, pace: float = 0.5) -> str:
         return self.follow(self.plan(goal, pace))
 
-    def _on_state(self, state: JointTrajectoryControllerState) -> None:
+    def _on_state(self, state: bytes) -> None:
         self._state = state

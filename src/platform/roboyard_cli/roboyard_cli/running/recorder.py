@@ -19,6 +19,7 @@ from rosbags.typesys.store import Typestore
 from roboyard_bringup.stack import Topic
 
 _QUEUE = 1000
+_BATCH = 50  # messages; the writer is much quicker while its code is in the processor's cache
 _MSG_NAMES = {"double": "float64", "float": "float32", "boolean": "bool", "octet": "byte"}
 _UNSET = interfaces.QosTime(0, 0)
 _LATCHED = interfaces.Qos(
@@ -44,8 +45,17 @@ def recording(
         writer = Writer(Path(scratch, "run"), version=8, storage_plugin=StoragePlugin.MCAP)
         writer.open()
 
+        batch: list[tuple[interfaces.Connection, float, bytes]] = []
+
+        def flush() -> None:
+            for connection, time, data in batch:
+                writer.write(connection, round(time * 1e9), data)
+            batch.clear()
+
         def write(connection: interfaces.Connection, data: bytes) -> None:
-            writer.write(connection, round(clock() * 1e9), data)
+            batch.append((connection, clock(), data))
+            if len(batch) >= _BATCH:
+                flush()
 
         subscriptions = []
         for topic in topics:
@@ -71,6 +81,7 @@ def recording(
         finally:
             for subscription in subscriptions:
                 node.destroy_subscription(subscription)
+            flush()
             writer.close()
             next(writer.path.glob("*.mcap")).replace(path)
 

@@ -1,6 +1,7 @@
 """A job's hold on a running robot."""
 
 import contextlib
+import logging
 import math
 import os
 import signal
@@ -27,6 +28,7 @@ from roboyard_devices.supervisor import HOMING
 from roboyard_nodes.actions import Call, destroy_actions
 from roboyard_nodes.base import LATCHED
 
+LOG = logging.getLogger(__name__)
 _START_TIMEOUT = 60.0  # s; small computers import slowly
 _SERVICE_TIMEOUT = 10.0  # s
 _CATCH_UP = 0.1  # s; a paced run that falls further behind does not hurry
@@ -55,17 +57,29 @@ class Session(ABC):
             self._catch_signals()
             self._start_ros()
             self._start_robot()
+            self._ready_at = self.now(), time.monotonic()
         except BaseException:
             self._cleanup.close()
             raise
         return self
 
     def __exit__(self, *error: object) -> None:
+        LOG.debug("Ran for %.3f s of the robot's time, in %.3f s.", *self.elapsed)
         self._cleanup.close()
 
     @property
     def is_following(self) -> bool:
         return self.driver.state == DriverStatus.FOLLOWING
+
+    @property
+    def elapsed(self) -> tuple[float, float]:
+        """Since the robot was ready, in s: on its own clock, and on the wall's."""
+        return self.now() - self._ready_at[0], time.monotonic() - self._ready_at[1]
+
+    @property
+    def real_time_factor(self) -> float:
+        own, wall = self.elapsed
+        return own / wall
 
     @abstractmethod
     def now(self) -> float:

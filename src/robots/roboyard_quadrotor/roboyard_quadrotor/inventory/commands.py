@@ -17,12 +17,14 @@ def watch(
     job: Job,
     port: Annotated[str, Argument(metavar="PORT", help="Such as /dev/rfcomm0 or /dev/ttyUSB0.")],
     expected: Expected = None,
-    baud_rate: Annotated[int, Option(metavar="N", min=9600, max=4_000_000)] = 115_200,
+    baud: Annotated[
+        int, Option("--baud", "--baud-rate", metavar="N", min=9600, max=4_000_000)
+    ] = 115_200,
 ) -> Outcome:
     """Show the counts that a flight sends over its link, and write its results at the end."""
     from roboyard_quadrotor.inventory import watching
 
-    return watching.watch(job, port, baud_rate, expected)
+    return watching.watch(job, port, baud, expected)
 
 
 def recount(

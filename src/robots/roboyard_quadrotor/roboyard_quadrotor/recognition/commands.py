@@ -26,8 +26,14 @@ def detect(
         list[Path], Argument(metavar="IMAGES|VIDEO", help="Pictures, folders of them, or videos.")
     ],
     model: ModelFile = None,
-    calibration: Annotated[
-        Path | None, Option(metavar="CAMERA.yaml", help="Rectify first, by this ROS calibration.")
+    camera: Annotated[
+        Path | None,
+        Option(
+            "--camera",
+            "--calibration",
+            metavar="CAMERA.yaml",
+            help="Rectify first, by this ROS calibration.",
+        ),
     ] = None,
     score: Annotated[
         float, Option(metavar="S", min=0.01, max=1, help="The least that is reported.")
@@ -38,7 +44,7 @@ def detect(
     """Find goods in pictures or a video."""
     from roboyard_quadrotor.jobs import detecting
 
-    return detecting.detect(job, sources, model, calibration, score, every, threads)
+    return detecting.detect(job, sources, model, camera, score, every, threads)
 
 
 def train(
