@@ -1,5 +1,6 @@
 """Poses, twists and scans in the plane."""
 
+import cmath
 import math
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -7,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from roboyard_core.arrays import Array
+
+Twist = tuple[float, float, float]  # forward, left and turn
 
 
 class Pose(NamedTuple):
@@ -18,12 +21,9 @@ class Pose(NamedTuple):
 
     def then(self, step: "Pose") -> "Pose":
         """Where `step`, given in this pose's frame, leads."""
-        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
-        return Pose(
-            self.x + cos * step.x - sin * step.y,
-            self.y + sin * step.x + cos * step.y,
-            self.yaw + step.yaw,
-        )
+        (x, y, yaw), (forward, left, turn) = self, step
+        cos, sin = math.cos(yaw), math.sin(yaw)
+        return Pose(x + cos * forward - sin * left, y + sin * forward + cos * left, yaw + turn)
 
     def to(self, other: "Pose") -> "Pose":
         """`other` as seen from here, by the shorter turn."""
@@ -36,7 +36,8 @@ class Pose(NamedTuple):
 
     def along(self, twist: Iterable[float], duration: float = 1.0) -> "Pose":
         """After moving at a constant twist, on the exact arc."""
-        forward, left, turn = (part * duration for part in twist)
+        forward, left, turn = twist
+        forward, left, turn = forward * duration, left * duration, turn * duration
         half = turn / 2
         chord = math.sin(half) / half if half else 1.0
         cos, sin = chord * math.cos(half), chord * math.sin(half)
@@ -44,8 +45,9 @@ class Pose(NamedTuple):
 
     def place(self, points: Array) -> Array:
         """Rows of x and y, from this pose's frame into its parent's."""
-        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
-        return points @ np.array([[cos, sin], [-sin, cos]]) + (self.x, self.y)
+        placed = np.ascontiguousarray(points, float).view(complex) * cmath.rect(1.0, self.yaw)
+        placed += complex(self.x, self.y)
+        return placed.view(float)
 
     @property
     def distance(self) -> float:

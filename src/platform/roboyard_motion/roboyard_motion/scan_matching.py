@@ -10,13 +10,14 @@ from numba import njit
 from roboyard_core.arrays import Array
 from roboyard_motion.planar import Pose, Scan
 from roboyard_motion.scans import to_points
-from roboyard_motion.walls import cast
+from roboyard_motion.walls import cast, fan
 
 _LONGEST_GAP = 0.25  # m between two points of one surface
 _POINTS_PER_CORNER = 8
 _GATE = 3.0  # σ
 _BLIND = 2.0  # a direction that fewer points than this fix is left alone
 _YAW_LEVER = np.array([1.0, 1.0, 0.5])  # per m, to weigh a turn against a shift
+_WEIGHTS, _UNWEIGHTING = np.outer(_YAW_LEVER, _YAW_LEVER), np.outer(1 / _YAW_LEVER, _YAW_LEVER)
 
 
 class Fit(NamedTuple):
@@ -51,10 +52,10 @@ def fit(walls: Array, scan: Scan, pose: Pose, spread: tuple[float, float], noise
     What the walls do not show, such as the place along a corridor, is taken out of the equations.
     """
     information, pull, agreement = _normal_equations(walls, *scan, *pose, *spread, noise)
-    strengths, axes = np.linalg.eigh(information * np.outer(_YAW_LEVER, _YAW_LEVER))
+    strengths, axes = np.linalg.eigh(information * _WEIGHTS)
     if strengths[0] < _BLIND:
         seen = axes[:, strengths >= _BLIND]
-        keep = (seen @ seen.T) * np.outer(1 / _YAW_LEVER, _YAW_LEVER)
+        keep = (seen @ seen.T) * _UNWEIGHTING
         information, pull = keep @ information @ keep.T, keep @ pull
     return Fit(information, pull, agreement)
 
@@ -84,16 +85,18 @@ def _normal_equations(
     noise: float,
 ) -> tuple[Array, Array, float]:
     information, pull, row = np.zeros((3, 3)), np.zeros(3), np.empty(3)
-    seen = ranges[np.isfinite(ranges)]
-    if not len(seen):
+    seen, agreeing, furthest = 0, 0, 0.0
+    for each in ranges:
+        if math.isfinite(each):
+            seen, furthest = seen + 1, max(furthest, each)
+    if not seen:
         return information, pull, 0.0
-    _, hits = cast(walls, x, y, yaw + first, step, len(ranges), seen.max() + 1)
-    agreeing = 0
+    _, hits = cast(walls, x, y, yaw + first, step, len(ranges), furthest + 1)
+    cosines, sines = fan(yaw + first, step, len(ranges))
     for beam, wall in enumerate(hits):
         if wall < 0 or not math.isfinite(ranges[beam]):
             continue
-        angle = yaw + first + step * beam
-        ahead_x, ahead_y = ranges[beam] * math.cos(angle), ranges[beam] * math.sin(angle)
+        ahead_x, ahead_y = ranges[beam] * cosines[beam], ranges[beam] * sines[beam]
         along_x, along_y = walls[wall, 2] - walls[wall, 0], walls[wall, 3] - walls[wall, 1]
         length = math.sqrt(along_x**2 + along_y**2)
         row[0], row[1] = -along_y / length, along_x / length
@@ -107,4 +110,4 @@ def _normal_equations(
                 pull[i] += weight * row[i] * gap
                 for j in range(3):
                     information[i, j] += weight * row[i] * row[j]
-    return information, pull, agreeing / len(seen)
+    return information, pull, agreeing / seen

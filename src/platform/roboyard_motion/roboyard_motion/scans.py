@@ -1,5 +1,6 @@
 """Laser scans: rows of ranges at even angles, with infinity or NaN where there is no point."""
 
+import functools
 import math
 
 import numpy as np
@@ -14,8 +15,14 @@ _ONE_SURFACE = 0.06  # m
 
 def to_points(ranges: Array, first: float, step: float) -> Array:
     """Rows of x and y."""
-    (beams,) = np.nonzero(np.isfinite(ranges))
-    return (ranges[beams] * np.exp(1j * (first + step * beams))).view(float).reshape(-1, 2)
+    is_seen = np.isfinite(ranges)
+    directions = _directions(first, step, len(ranges))
+    return (ranges[is_seen] * directions[is_seen]).view(float).reshape(-1, 2)
+
+
+@functools.lru_cache(16)
+def _directions(first: float, step: float, count: int) -> np.ndarray:
+    return np.exp(1j * (first + step * np.arange(count)))
 
 
 @njit(cache=True)
@@ -26,12 +33,24 @@ def smooth(ranges: Array, step: float) -> Array:
         if not 0 < own < math.inf:
             continue
         reach = min(int(_SMOOTHED_ARC / 2 / (own * abs(step))), _MOST_NEIGHBOURS)
+        if not reach:
+            continue
         total, count = 0.0, 0
-        for other in ranges[max(beam - reach, 0) : beam + reach + 1]:
-            if abs(other - own) < _ONE_SURFACE:
-                total, count = total + other, count + 1
+        for other in range(max(beam - reach, 0), min(beam + reach + 1, len(ranges))):
+            if abs(ranges[other] - own) < _ONE_SURFACE:
+                total, count = total + ranges[other], count + 1
         smoothed[beam] = total / count
     return smoothed
+
+
+@njit(cache=True)
+def outside(points: Array, half_length: float, half_width: float) -> Array:
+    """Those that are not in a box round the origin, such as the robot's own body."""
+    kept, count = np.empty((len(points), 2)), 0
+    for i in range(len(points)):
+        if abs(points[i, 0]) > half_length or abs(points[i, 1]) > half_width:
+            kept[count, 0], kept[count, 1], count = points[i, 0], points[i, 1], count + 1
+    return kept[:count]
 
 
 @njit(cache=True)
@@ -40,14 +59,18 @@ def to_ranges(points: Array, count: int) -> Array:
 
     That is the mean of its points: the nearest alone would be nearer than the wall by the noise.
     """
-    ranges = np.sqrt(points[:, 0] ** 2 + points[:, 1] ** 2)
-    beams = np.empty(len(points), np.int64)
+    ranges, beams = np.empty(len(points)), np.empty(len(points), np.int64)
     nearest, totals, counts = np.full(count, np.inf), np.zeros(count), np.zeros(count)
     for i in range(len(points)):
-        beams[i] = round((math.atan2(points[i, 1], points[i, 0]) / math.tau + 0.5) * count) % count
+        x, y = points[i, 0], points[i, 1]
+        ranges[i] = math.sqrt(x * x + y * y)
+        beam = round((math.atan2(y, x) / math.tau + 0.5) * count)
+        beams[i] = beam if 0 <= beam < count else 0
         nearest[beams[i]] = min(nearest[beams[i]], ranges[i])
     for i, beam in enumerate(beams):
         if ranges[i] < nearest[beam] + _ONE_SURFACE:
             totals[beam] += ranges[i]
             counts[beam] += 1
-    return np.where(counts > 0, totals / np.maximum(counts, 1), np.inf)
+    for beam in range(count):
+        totals[beam] = totals[beam] / counts[beam] if counts[beam] else np.inf
+    return totals

@@ -19,6 +19,17 @@ def rectangle(half_length: float, half_width: float) -> Array:
 
 
 @njit(cache=True)
+def fan(first: float, step: float, count: int) -> tuple[Array, Array]:
+    """The cosines and sines of evenly spaced angles, each by turning the one before."""
+    cosines, sines = np.empty(count), np.empty(count)
+    cos, sin, by_cos, by_sin = math.cos(first), math.sin(first), math.cos(step), math.sin(step)
+    for beam in range(count):
+        cosines[beam], sines[beam] = cos, sin
+        cos, sin = cos * by_cos - sin * by_sin, sin * by_cos + cos * by_sin
+    return cosines, sines
+
+
+@njit(cache=True)
 def cast(
     walls: Array, x: float, y: float, first: float, step: float, count: int, reach: float
 ) -> tuple[Array, Array]:
@@ -27,8 +38,7 @@ def cast(
     The beams start at the angle `first`, and span at most one turn.
     """
     ranges, hits = np.full(count, np.inf), np.full(count, -1)
-    angles = first + step * np.arange(count)
-    cosines, sines = np.cos(angles), np.sin(angles)
+    cosines, sines = fan(first, step, count)
     for wall in range(len(walls)):
         ax, ay, bx, by = (
             walls[wall, 0] - x,

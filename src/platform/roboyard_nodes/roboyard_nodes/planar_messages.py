@@ -12,11 +12,9 @@ from roboyard_interfaces.msg import NavigationCodes
 from sensor_msgs.msg import LaserScan
 from tf2_msgs.msg import TFMessage
 
-from roboyard_core.arrays import Array
 from roboyard_motion.planar import Pose, Scan
 
 MAP, ODOM = "map", "odom"
-_PLANAR = np.ravel_multi_index(np.ix_([0, 1, 5], [0, 1, 5]), (6, 6)).ravel()
 
 
 def to_pose(message: PoseMessage) -> Pose:
@@ -46,22 +44,17 @@ def set_twist(message: Twist, twist: Any) -> None:
     message.linear.x, message.linear.y, message.angular.z = map(float, twist)
 
 
-def set_covariance(message: Any, planar: Array) -> None:
-    """That of x, y and yaw, into a message's 6 x 6. The floor holds the other three."""
-    message.covariance[::7] = 1e-6
-    message.covariance[_PLANAR] = planar.ravel()
-
-
 def to_scan(message: LaserScan) -> Scan:
+    angles = message.angle_min, message.angle_increment
+    return valid_scan(message.ranges, *angles, message.range_min, message.range_max)
+
+
+def valid_scan(given: Any, first: float, step: float, nearest: float, furthest: float) -> Scan:
     """Counter-clockwise, with infinity wherever there is no valid range."""
-    ranges, first, step = (
-        np.array(message.ranges, float),
-        message.angle_min,
-        message.angle_increment,
-    )
     if not (step and math.isfinite(first + step)):
         return Scan(np.empty(0), 0.0, 1.0)
-    ranges[~((ranges >= message.range_min) & (ranges <= message.range_max))] = math.inf
+    ranges = np.array(given, float)
+    ranges[~((ranges >= nearest) & (ranges <= furthest))] = math.inf
     if step < 0:
         return Scan(ranges[::-1].copy(), first + step * (len(ranges) - 1), -step)
     return Scan(ranges, first, step)
@@ -93,8 +86,13 @@ def navigation_code(number: int) -> str:
     return next(name for name in names if getattr(NavigationCodes, name) == number)
 
 
+def yaw_of(x: float, y: float, z: float, w: float) -> float:
+    """Of a quaternion, of any length."""
+    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+
+
 def _yaw(q: Quaternion) -> float:
-    return math.atan2(2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z)
+    return yaw_of(q.x, q.y, q.z, q.w)
 
 
 def _set(place: Any, turn: Quaternion, pose: Pose) -> None:

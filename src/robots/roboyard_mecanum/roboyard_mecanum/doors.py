@@ -61,9 +61,17 @@ def _find_wall(points: Array, angle: float) -> Pose | None:
         on_it = np.abs(behind) < _ON_THE_WALL
         if on_it.sum() < 2 * _LEAST_POINTS or np.ptp(across[on_it]) < 2 * _NARROWEST:
             return None
-        slope, offset = np.polyfit(across[on_it], behind[on_it], 1).tolist()
+        slope, offset = _fit_line(across[on_it], behind[on_it])
         wall = wall.then(Pose(offset, 0, -math.atan(slope)))
     return wall
+
+
+def _fit_line(x: Array, y: Array) -> tuple[float, float]:
+    """The slope and offset, by least squares."""
+    mean_x, mean_y = float(x.sum()) / len(x), float(y.sum()) / len(y)
+    x = x - mean_x
+    slope = float(x @ y) / float(x @ x)
+    return slope, mean_y - slope * mean_x
 
 
 def _is_shadow(points: Array, door: Door) -> bool:

@@ -1,5 +1,8 @@
 """The base's equation of motion in its own frame: equations (49) and (57)."""
 
+import math
+import operator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,19 +28,26 @@ class Dynamics:
         body = np.diag([self.mass, self.mass, self.yaw_inertia])
         return body + self.wheel_inertia * matrix.T @ matrix
 
-    def torques(self, twist: Array, twist_rate: Array) -> Array:
-        """The smallest that give this motion."""
-        wrench = self.inertia @ twist_rate + self._centripetal(twist)
-        return wrench @ self.kinematics.inverse + self._rolling(twist)
+    @cached_property
+    def _inertia_rows(self) -> list[list[float]]:
+        return self.inertia.tolist()
 
-    def twist_rate(self, twist: Array, torques: Array) -> Array:
+    def torques(self, twist: Iterable[float], twist_rate: Iterable[float]) -> list[float]:
+        """The smallest that give this motion."""
+        forward, left, turn = twist_rate
+        inertial = [a * forward + b * left + c * turn for a, b, c in self._inertia_rows]
+        wrench = map(operator.add, inertial, self._centripetal(twist))
+        return list(map(operator.add, self.kinematics.torques(wrench), self._rolling(twist)))
+
+    def twist_rate(self, twist: Iterable[float], torques: Array) -> Array:
         """In the base's three coordinates, since the wheels' 4 x 4 inertia has no inverse."""
-        wrench = (torques - self._rolling(twist)) @ self.kinematics.matrix
+        wrench = np.subtract(torques, self._rolling(twist)) @ self.kinematics.matrix
         return np.linalg.solve(self.inertia, wrench - self._centripetal(twist))
 
-    def _centripetal(self, twist: Array) -> Array:
-        forward, left, turn = twist.tolist()
-        return np.array([-self.mass * turn * left, self.mass * turn * forward, 0.0])
+    def _centripetal(self, twist: Iterable[float]) -> tuple[float, float, float]:
+        forward, left, turn = twist
+        return -self.mass * turn * left, self.mass * turn * forward, 0.0
 
-    def _rolling(self, twist: Array) -> Array:
-        return self.rolling_torque * np.tanh(self.kinematics.matrix @ twist / _CREEP)
+    def _rolling(self, twist: Iterable[float]) -> list[float]:
+        torque = self.rolling_torque
+        return [torque * math.tanh(speed / _CREEP) for speed in self.kinematics.wheel_speeds(twist)]

@@ -1,13 +1,15 @@
 """From the base's twist (forward, left, turn) to its wheels' speeds, and back."""
 
 import math
-from collections.abc import Sequence
+import operator
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
+from roboyard_motion.planar import Twist
 
 
 class Wheel(NamedTuple):
@@ -40,21 +42,36 @@ def wheel_matrix(wheels: Sequence[Wheel]) -> Array:
 
 
 class Kinematics:
-    """`matrix` has a row for each driven wheel. Any three wheels still move the base every way."""
+    """`matrix` has a row for each driven wheel. Any three wheels still move the base every way.
+
+    The methods serve each control cycle, where so few numbers are quicker as plain floats.
+    """
 
     def __init__(self, matrix: Array) -> None:
         if np.linalg.matrix_rank(matrix) < 3:
             raise InputError(f"These {len(matrix)} wheels cannot move the base in all three ways.")
         self.matrix, self.inverse = matrix, np.linalg.pinv(matrix)
-        self.unexplained = np.eye(len(matrix)) - matrix @ self.inverse
+        self._rows, self._columns = matrix.tolist(), self.inverse.T.tolist()
 
-    def wheel_speeds(self, twist: Array) -> Array:
-        return self.matrix @ twist
+    def wheel_speeds(self, twist: Iterable[float]) -> list[float]:
+        forward, left, turn = twist
+        return [a * forward + b * left + c * turn for a, b, c in self._rows]
 
-    def twist(self, wheel_speeds: Array) -> Array:
+    def twist(self, wheel_speeds: Iterable[float]) -> Twist:
         """The least-squares fit."""
-        return self.inverse @ wheel_speeds
+        forward = left = turn = 0.0
+        for speed, (a, b, c) in zip(wheel_speeds, self._columns, strict=True):
+            forward, left, turn = forward + a * speed, left + b * speed, turn + c * speed
+        return forward, left, turn
 
-    def slip(self, wheel_speeds: Array) -> float:
-        """What no twist explains of the first wheel's speed: (w1 + w2 - w3 - w4) / 4 with four."""
-        return float(self.unexplained[0] @ wheel_speeds)
+    def torques(self, wrench: Iterable[float]) -> list[float]:
+        """The smallest that give these forces and this moment."""
+        forward, left, turn = wrench
+        return [a * forward + b * left + c * turn for a, b, c in self._columns]
+
+    def unexplained(self, values: Sequence[float]) -> list[float]:
+        """Of the wheels' speeds, what no twist gives; of their torques, what only strains them.
+
+        With four wheels, the first is (w1 + w2 - w3 - w4) / 4.
+        """
+        return list(map(operator.sub, values, self.wheel_speeds(self.twist(values))))

@@ -7,8 +7,7 @@ import numpy as np
 
 from roboyard_core.arrays import Array
 from roboyard_motion import scan_matching
-from roboyard_motion.planar import Pose
-from roboyard_motion.scan_matching import Scan
+from roboyard_motion.planar import Pose, Scan
 
 _BEAMS = 360
 _CORRELATED = 6.0  # so many points share their errors, and count as one
@@ -28,6 +27,7 @@ class PoseFilter:
         self._walls, self._noise = walls, wall_noise
         self.pose, self.scale, self.agreement = guess, 1.0, 0.0
         self.covariance = np.diag([0.02, 0.02, 0.01, _SCALE_SPREAD]) ** 2
+        self._jacobian = np.eye(4)
 
     def search(self, scan: Scan, least_fit: float) -> None:
         """Find the pose, which may be off by half a metre and 15°. If none fits, it stays."""
@@ -47,13 +47,13 @@ class PoseFilter:
         before = self.pose
         self.pose = before.then(Pose(self.scale * step.x, self.scale * step.y, step.yaw))
         x, y = self.pose.x - before.x, self.pose.y - before.y
-        jacobian = np.eye(4)
+        jacobian = self._jacobian
         jacobian[:2, 2:] = [[-y, x / self.scale], [x, y / self.scale]]
         way = step.distance + 0.3 * abs(step.yaw) + 1e-3  # a little at rest too: it may be pushed
         shift = _DRIFT[0] ** 2 * way + slip**2
         turn = _DRIFT[1] ** 2 * way + _TURN_DRIFT**2 * abs(step.yaw) + slip**2
-        drift = np.diag([shift, shift, turn, _SCALE_DRIFT**2 * way])
-        self.covariance = jacobian @ self.covariance @ jacobian.T + drift
+        self.covariance = jacobian @ self.covariance @ jacobian.T
+        self.covariance.ravel()[::5] += (shift, shift, turn, _SCALE_DRIFT**2 * way)  # the diagonal
 
     def see(self, scan: Scan) -> None:
         prior = self.covariance

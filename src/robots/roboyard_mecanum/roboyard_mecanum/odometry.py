@@ -1,12 +1,10 @@
 """Dead reckoning from the wheels' angles and a gyro."""
 
 import math
+import operator
 
-import numpy as np
-
-from roboyard_core.arrays import Array
 from roboyard_mecanum.kinematics import Kinematics
-from roboyard_motion.planar import Pose
+from roboyard_motion.planar import Pose, Twist
 
 _GYRO_TIMEOUT = 0.1  # s
 _SETTLING = 0.2  # s at rest before the gyro's readings count as its zero
@@ -53,12 +51,12 @@ class Odometry:
     def __init__(self, kinematics: Kinematics, wheel_radius: float) -> None:
         self._kinematics, self._radius = kinematics, wheel_radius
         self.gyro = Gyro()
-        self.pose, self.twist, self.slip = Pose(), (0.0, 0.0, 0.0), 0.0
-        self.covariance = np.eye(3) * 1e-8
+        self.pose, self.slip = Pose(), 0.0
+        self.twist: Twist = (0.0, 0.0, 0.0)
+        self.covariance = (1e-8, 0.0, 0.0), (0.0, 1e-8, 0.0), (0.0, 0.0, 1e-8)
         self.uses_gyro = self.is_at_rest = False
-        self._angles: Array | None = None
-        self._rest_angles, self._rest_since = np.zeros(len(kinematics.matrix)), math.inf
-        self._jacobian = np.eye(3)
+        self._angles: list[float] = []
+        self._rest_angles, self._rest_since = [0.0] * len(kinematics.matrix), math.inf
 
     @property
     def twist_variances(self) -> tuple[float, float, float]:
@@ -66,36 +64,40 @@ class Odometry:
         sliding = 1e-6 + (_FORWARD_DRIFT * speed) ** 2 + self.slip**2
         return sliding, 4 * sliding, 1e-6 if self.uses_gyro else 4 * sliding / _LEVER**2
 
-    def update(self, time: float, angles: Array, speeds: Array) -> None:
-        turned = angles - (angles if self._angles is None else self._angles)
+    def update(self, time: float, angles: list[float], speeds: list[float]) -> None:
+        kinematics = self._kinematics
+        forward, left, turn = kinematics.twist(map(operator.sub, angles, self._angles or angles))
         self._angles = angles
-        if np.abs(angles - self._rest_angles).max() > _AT_REST or time < self._rest_since:
+        quiver = max(map(abs, map(operator.sub, angles, self._rest_angles)))
+        if quiver > _AT_REST or time < self._rest_since:
             self._rest_angles, self._rest_since = angles, time
         self.is_at_rest = time - self._rest_since > _SETTLING
 
-        forward, left, turn = self._kinematics.twist(turned).tolist()
-        twist = self._kinematics.twist(speeds).tolist()
+        twist = kinematics.twist(speeds)
+        self.slip = self._radius * (speeds[0] - kinematics.wheel_speeds(twist)[0])
         measured = self.gyro.take_turn(time)
         self.uses_gyro = measured is not None
         if measured is not None:
-            turn, twist[2] = measured, self.gyro.rate
-        before, self.pose = self.pose, self.pose.along((forward, left, turn))
-        self.twist, self.slip = tuple(twist), self._radius * self._kinematics.slip(speeds)
+            turn, twist = measured, (twist[0], twist[1], self.gyro.rate)
+        before, self.pose, self.twist = self.pose, self.pose.along((forward, left, turn)), twist
         if not self.is_at_rest:
             self._spread(before, math.hypot(forward, left) + _LEVER * abs(turn))
 
     def _spread(self, before: Pose, way: float) -> None:
-        jacobian, (x, y, yaw) = self._jacobian, self.pose
-        jacobian[0, 2], jacobian[1, 2] = before.y - y, x - before.x
-        covariance = jacobian @ self.covariance @ jacobian.T
+        (xx, xy, xt), (_, yy, yt), (_, _, tt) = self.covariance
+        x, y, yaw = self.pose
+        # An error of the heading moves the step's end by this much for each radian.
+        by_x, by_y = before.y - y, x - before.x
+        xx += by_x * (2 * xt + by_x * tt)
+        xy += by_x * yt + by_y * (xt + by_x * tt)
+        yy += by_y * (2 * yt + by_y * tt)
+        xt, yt = xt + by_x * tt, yt + by_y * tt
         # Wheels that disagree are sliding, and tell less.
         way *= 1 + (self.slip / 0.02) ** 2
-        cos, sin, forward, side = math.cos(yaw), math.sin(yaw), _FORWARD_DRIFT**2, _SIDE_DRIFT**2
-        both = cos * sin * (forward - side)
-        turn = (_GYRO_TURN_DRIFT if self.uses_gyro else _WHEEL_TURN_DRIFT) ** 2
-        drift = [
-            [cos**2 * forward + sin**2 * side, both, 0],
-            [both, sin**2 * forward + cos**2 * side, 0],
-            [0, 0, turn],
-        ]
-        self.covariance = covariance + way * np.array(drift)
+        forward, side = way * _FORWARD_DRIFT**2, way * _SIDE_DRIFT**2
+        cos, sin = math.cos(yaw), math.sin(yaw)
+        xx += cos * cos * forward + sin * sin * side
+        xy += cos * sin * (forward - side)
+        yy += sin * sin * forward + cos * cos * side
+        tt += way * (_GYRO_TURN_DRIFT if self.uses_gyro else _WHEEL_TURN_DRIFT) ** 2
+        self.covariance = (xx, xy, xt), (xy, yy, yt), (xt, yt, tt)

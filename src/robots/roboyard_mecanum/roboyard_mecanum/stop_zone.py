@@ -7,7 +7,7 @@ from numba import njit
 
 from roboyard_core.arrays import Array
 from roboyard_mecanum.settings import StopZone
-from roboyard_motion.planar import Pose
+from roboyard_motion.planar import Pose, Twist
 
 _PIECE = 0.1  # rad; over so small a turn, a point's path across the body is straight
 _INSIDE_MARGIN = 0.8  # a point within the side margin may come this much nearer
@@ -19,11 +19,11 @@ class Guard:
     def __init__(self, box: tuple[float, float], settings: StopZone) -> None:
         self._box, self._settings, self._radius = box, settings, math.hypot(*box)
         self.points = np.empty((0, 2))
-        self.safe_part(Pose(), np.ones(3), 1.0)  # compiles
+        self.safe_part(Pose(), (1.0, 1.0, 1.0), 1.0)  # compiles
 
-    def safe_part(self, pose: Pose, twist: Array, braking_time: float) -> float:
+    def safe_part(self, pose: Pose, twist: Twist, braking_time: float) -> float:
         """The most of `twist` from which it can still stop. `braking_time` is from all of it."""
-        forward, left, turn = twist.tolist()
+        forward, left, turn = twist
         if not (fastest := math.hypot(forward, left) + self._radius * abs(turn)):
             return 1.0
         # Ways along the arc are told by the time that they take at the whole twist.
@@ -62,9 +62,12 @@ def _times_to_contact(
     reach = math.hypot(half_length + margin, half_width + margin) + abs(shift) * pieces
     times, count = np.empty(len(points)), 0
     for i in range(len(points)):
-        point = complex(points[i, 0] - x, points[i, 1] - y) * facing
+        point = complex(points[i, 0] - x, points[i, 1] - y)
+        if point.real**2 + point.imag**2 > reach**2:
+            continue
+        point = point * facing
         gap = max(abs(point.real) - half_length, abs(point.imag) - half_width)
-        if gap <= 0 or point.real**2 + point.imag**2 > reach**2:
+        if gap <= 0:
             continue
         added = min(margin, _INSIDE_MARGIN * gap)
         for piece in range(pieces):

@@ -22,6 +22,8 @@ class Trail:
         self._samples.append((time, pose, twist))
 
     def at(self, time: float) -> Pose:
-        earlier = (sample for sample in reversed(self._samples) if sample[0] <= time)
-        then, pose, twist = next(earlier, self._samples[0])
+        for sample in reversed(self._samples):  # ends at the oldest, if none is earlier
+            if sample[0] <= time:
+                break
+        then, pose, twist = sample
         return pose.along(twist, min(max(time - then, 0.0), _FURTHEST))

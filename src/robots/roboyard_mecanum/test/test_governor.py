@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from roboyard_mecanum.governor import Governor
+from roboyard_mecanum.kinematics import Kinematics
 from roboyard_mecanum.settings import Limits, StopZone
 from roboyard_mecanum.stop_zone import Guard
 from roboyard_motion.planar import Pose
@@ -22,21 +23,21 @@ def twists(most):
 def govern(chassis, walls=()):
     guard = Guard(chassis.box, StopZone())
     guard.points = np.vstack([np.empty((0, 2)), *(resample(np.array(w), 0.005) for w in walls)])
-    return Governor(chassis, chassis.matrix(), Limits(), guard), guard.points
+    return Governor(chassis, Kinematics(chassis.matrix()), Limits(), guard), guard.points
 
 
 def drive(governor, commands, duration):
     poses = [Pose()]
     for twist in commands:
         for _ in range(round(duration / STEP)):
-            governor.step(np.array(twist, float), poses[-1], STEP)
+            governor.step(tuple(map(float, twist)), poses[-1], STEP)
             poses.append(poses[-1].along(governor.twist, STEP))
     return np.array(poses)
 
 
 @given(st.one_of(twists(5), twists(1e308)))
 def test_saturation_keeps_the_direction_and_every_limit(chassis, twist):
-    given = govern(chassis)[0].saturate(twist)
+    given = np.array(govern(chassis)[0].saturate(tuple(twist.tolist())))
     assert np.abs(chassis.matrix() @ given).max() <= chassis.wheel_speed
     assert np.hypot(*given[:2]) <= 1.6 + 1e-9
     assert abs(given[2]) <= 2 + 1e-9
@@ -46,7 +47,7 @@ def test_saturation_keeps_the_direction_and_every_limit(chassis, twist):
 
 @pytest.mark.parametrize(("asked", "given"), [(1.59, 1.59), (1.61, 1.6)])
 def test_the_speed_limit_from_both_sides(chassis, asked, given):
-    assert govern(chassis)[0].saturate(np.array([asked, 0, 0]))[0] == pytest.approx(given)
+    assert govern(chassis)[0].saturate((asked, 0, 0))[0] == pytest.approx(given)
 
 
 def test_a_start_keeps_the_direction_and_the_acceleration(chassis):

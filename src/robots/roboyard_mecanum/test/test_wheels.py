@@ -36,7 +36,7 @@ def test_two_wheels_are_refused(chassis):
 
 
 def test_slip_is_the_papers_residual(chassis):
-    slip = Kinematics(chassis.matrix()).slip(np.array([1.0, 5.0, -2.0, 3.0]))
+    slip = Kinematics(chassis.matrix()).unexplained([1.0, 5.0, -2.0, 3.0])[0]
     assert slip == pytest.approx((1 + 5 + 2 - 3) / 4)
 
 
@@ -46,12 +46,12 @@ def test_the_torques_power_is_the_change_of_kinetic_energy(chassis, twist, rate)
     dynamics = Dynamics(kinematics, 45.0, 2.3, 0.003)
 
     def energy(moving):
-        wheels = kinematics.wheel_speeds(moving)
+        wheels = kinematics.matrix @ moving
         return (moving**2 @ (45.0, 45.0, 2.3) + 0.003 * wheels @ wheels) / 2
 
     torques = dynamics.torques(twist, rate)
     change = (energy(twist + 1e-4 * rate) - energy(twist - 1e-4 * rate)) / 2e-4
-    assert torques @ kinematics.wheel_speeds(twist) == pytest.approx(change, abs=1e-6)
+    assert torques @ kinematics.matrix @ twist == pytest.approx(change, abs=1e-6)
     assert dynamics.twist_rate(twist, torques) == pytest.approx(rate, abs=1e-9)
 
 
@@ -64,7 +64,7 @@ def test_odometry_follows_an_arc_exactly_in_coarse_steps(chassis):
     odometry, twist = Odometry(Kinematics(chassis.matrix()), 0.0762), (0.7, -0.3, 0.9)
     speeds = chassis.matrix() @ twist
     for time in np.linspace(0, 3, 7):
-        odometry.update(time, speeds * time, speeds)
+        odometry.update(time, list(speeds * time), list(speeds))
 
     def motion(_, pose):
         velocity = complex(*twist[:2]) * np.exp(1j * pose[2])
@@ -75,15 +75,27 @@ def test_odometry_follows_an_arc_exactly_in_coarse_steps(chassis):
     assert np.linalg.eigvalsh(odometry.covariance).min() > 1e-4
 
 
+def test_the_odometrys_covariance_grows_as_its_jacobian_says(chassis):
+    odometry, speeds = Odometry(Kinematics(chassis.matrix()), 0.0762), chassis.matrix() @ (1, 2, 1)
+    for time in (0, 1, 2):
+        before, prior = odometry.pose, np.array(odometry.covariance)
+        odometry.update(time, list(speeds * time), list(speeds))
+    jacobian, (x, y, yaw) = np.eye(3), odometry.pose
+    jacobian[:2, 2] = before.y - y, x - before.x
+    turn = np.array([[np.cos(yaw), -np.sin(yaw), 0], [np.sin(yaw), np.cos(yaw), 0], [0, 0, 1]])
+    drift = (math.sqrt(5) + 0.4) * turn @ np.diag([0.01, 0.02, 0.02]) ** 2 @ turn.T
+    assert np.array(odometry.covariance) == pytest.approx(jacobian @ prior @ jacobian.T + drift)
+
+
 def test_a_gyro_is_zeroed_at_rest_and_then_outvotes_the_wheels(chassis):
     odometry, speeds = Odometry(Kinematics(chassis.matrix()), 0.0762), chassis.matrix() @ (0, 0, 1)
     for time in np.arange(0, 4, 0.01):
         is_turning = time > 2.005
         odometry.gyro.hear(time, 0.01 + 0.9 * is_turning, odometry.is_at_rest)
-        odometry.update(time, speeds * max(time - 2, 0), speeds * is_turning)
+        odometry.update(time, list(speeds * max(time - 2, 0)), list(speeds * is_turning))
     assert odometry.gyro.zero == pytest.approx(0.01)
     assert odometry.pose.yaw == pytest.approx(0.9 * 1.99)
-    odometry.update(4.5, speeds * 2.5, speeds)
+    odometry.update(4.5, list(speeds * 2.5), list(speeds))
     assert not odometry.uses_gyro
 
 

@@ -75,18 +75,16 @@ def start(
     if stack.backend == HARDWARE:
         _greet_drives(stack)
     with running.start(stack, bag, view) as session:
-        from geometry_msgs.msg import PoseWithCovarianceStamped
-
-        from roboyard_nodes.planar_messages import to_pose
+        from roboyard_nodes.planar_topics import subscribe_to_poses
 
         run = Run(session.nodes[SIMULATOR].rig if SIMULATOR in session.nodes else None)
 
-        def on_pose(message: PoseWithCovarianceStamped) -> None:
-            run.believed.append(to_pose(message.pose.pose))
+        def on_pose(pose: Pose) -> None:
+            run.believed.append(pose)
             if run.rig:
                 run.true.append(run.rig.world.pose)
 
-        session.node.create_subscription(PoseWithCovarianceStamped, "pose", on_pose, 10)
+        subscribe_to_poses(session.node, "pose", on_pose)
         started, wall_started = session.now(), time.monotonic()
         yield session, run
         run.duration, run.interrupted = session.now() - started, session.interrupted

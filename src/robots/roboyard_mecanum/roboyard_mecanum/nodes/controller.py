@@ -3,29 +3,29 @@
 import math
 from typing import Any
 
-import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from nav_msgs.msg import Odometry as OdometryMessage
 from rclpy.qos import qos_profile_sensor_data
 from roboyard_interfaces.msg import DriverStatus
-from sensor_msgs.msg import Imu, JointState, LaserScan
+from sensor_msgs.msg import Imu
 from std_msgs.msg import Float64
-from tf2_msgs.msg import TFMessage
 
 from roboyard_core.arrays import Array
 from roboyard_mecanum import calibration
 from roboyard_mecanum.chassis import BASE, Chassis
-from roboyard_mecanum.governor import Governor
+from roboyard_mecanum.governor import STILL, Governor
 from roboyard_mecanum.kinematics import Kinematics
 from roboyard_mecanum.odometry import Odometry
 from roboyard_mecanum.settings import BaseControllerSettings
 from roboyard_mecanum.stop_zone import Guard
 from roboyard_mecanum.trail import Trail
+from roboyard_motion.planar import Twist
 from roboyard_motion.scans import to_points
-from roboyard_nodes import planar_messages
+from roboyard_nodes import planar_topics
 from roboyard_nodes.base import LATCHED, RobotNode
-from roboyard_nodes.messages import in_joint_order, seconds, to_time
-from roboyard_nodes.planar_messages import ODOM, Edge
+from roboyard_nodes.joint_states import JointPublisher, subscribe_to_joints
+from roboyard_nodes.messages import to_time
+from roboyard_nodes.numeric import subscribe_to_numbers
+from roboyard_nodes.planar_messages import ODOM
 from roboyard_nodes.velocity_commands import VelocityCommands
 
 _LONGEST_STEP = 0.05  # s; after a longer gap, the ramp is delayed
@@ -41,34 +41,30 @@ class BaseController(RobotNode):
     def __init__(self, name: str = "controller", **options: Any) -> None:
         super().__init__(name, **options)
         settings, chassis = self.settings, Chassis.from_description(self.description)
-        self._joints = settings.joints
-        matrix = calibration.chosen(settings, chassis).matrix(chassis, self._joints)
+        matrix = calibration.chosen(settings, chassis).matrix(chassis, settings.joints)
         self._kinematics = Kinematics(matrix)
         self._dynamics = chassis.dynamics(self._kinematics)
         self._odometry, self._trail = Odometry(self._kinematics, chassis.wheel_radius), Trail()
         self._guard = Guard(chassis.box, settings.stop_zone) if settings.stop_zone.enabled else None
-        self._governor = Governor(chassis, matrix, settings.limits, self._guard)
+        self._governor = Governor(chassis, self._kinematics, settings.limits, self._guard)
         self._gyro_sign = chassis.mount("imu_link")[1]
         self._is_following = self._is_closing = False
         self._stamp = self._reported_at = self._scanned_at = self._moved_at = -math.inf
 
-        self._command = JointState(name=self._joints)
-        self._report = OdometryMessage(child_frame_id=BASE)
-        self._report.header.frame_id, self._edge = ODOM, Edge(ODOM, BASE)
-        self._commands = self.create_publisher(JointState, "joint_commands", 1)
-        self._reports = self.create_publisher(OdometryMessage, "odom", 10)
+        self._commands = JointPublisher(self, "joint_commands", settings.joints, 1)
+        self._reports = planar_topics.OdometryPublisher(self, ODOM, BASE)
         self._slips = self.create_publisher(Float64, "~/slip", 10)
-        self._transforms = self.create_publisher(TFMessage, "tf", 100)
+        self._edge = planar_topics.EdgePublisher(self, ODOM, BASE)
         self._diagnostics = self.create_publisher(DiagnosticArray, "diagnostics", 10)
         self._twists = VelocityCommands(self, settings.cmd_vel_type, settings.reference_timeout)
         self.create_subscription(DriverStatus, "driver/status", self._on_driver, LATCHED)
-        self.create_subscription(
-            JointState, "joint_states", self._on_state, qos_profile_sensor_data
-        )
+        sensed = qos_profile_sensor_data
+        subscribe_to_joints(self, "joint_states", settings.joints, self._on_state, sensed)
         if settings.use_gyro:
-            self.create_subscription(Imu, "imu", self._on_imu, qos_profile_sensor_data)
+            fields = ("header.stamp", "angular_velocity.z")
+            subscribe_to_numbers(self, Imu, "imu", fields, self._on_imu, sensed)
         if self._guard:
-            self.create_subscription(LaserScan, "scan", self._on_scan, qos_profile_sensor_data)
+            planar_topics.subscribe_to_scans(self, "scan", self._on_scan, sensed)
         self.create_timer(1.0, self._diagnose)
 
     def wind_down(self) -> None:
@@ -90,71 +86,65 @@ class BaseController(RobotNode):
     def _on_driver(self, status: DriverStatus) -> None:
         self._is_following = status.state == DriverStatus.FOLLOWING
 
-    def _on_imu(self, imu: Imu) -> None:
-        if math.isfinite(rate := self._gyro_sign * imu.angular_velocity.z):
-            self._odometry.gyro.hear(seconds(imu.header.stamp), rate, self._odometry.is_at_rest)
+    def _on_imu(self, _: Imu, stamp: float, about_z: Array) -> None:
+        if math.isfinite(rate := self._gyro_sign * about_z.item()):
+            self._odometry.gyro.hear(stamp, rate, self._odometry.is_at_rest)
 
-    def _on_scan(self, message: LaserScan) -> None:
-        if message.header.frame_id != BASE:
+    def _on_scan(self, heard: planar_topics.StampedScan) -> None:
+        if heard.frame != BASE:
             self.get_logger().error(
-                f"Ignoring a scan in '{message.header.frame_id}': it must be in {BASE}. Name its "
+                f"Ignoring a scan in '{heard.frame}': it must be in {BASE}. Name its "
                 "topic in the parameter `links` of the node `lidars`.",
                 throttle_duration_sec=5,
             )
-        elif self._guard and self._trail and len((scan := planar_messages.to_scan(message)).ranges):
-            self._guard.points = self._trail.at(seconds(message.header.stamp)).place(
-                to_points(*scan)
-            )
+        elif self._guard and self._trail and len(heard.scan.ranges):
+            self._guard.points = self._trail.at(heard.stamp).place(to_points(*heard.scan))
             self._scanned_at = self.now()
 
-    def _on_state(self, state: JointState) -> None:
-        if (measured := in_joint_order(state, self._joints)) is None:
-            return
-        stamp, odometry, governor = seconds(state.header.stamp), self._odometry, self._governor
+    def _on_state(self, stamp: float, angles: Array, speeds: Array, efforts: Array) -> None:
+        odometry, governor = self._odometry, self._governor
         elapsed, self._stamp = min(max(stamp - self._stamp, 0.0), _LONGEST_STEP), stamp
-        odometry.update(stamp, *measured)
+        odometry.update(stamp, angles.tolist(), speeds.tolist())
         self._trail.add(stamp, odometry.pose, odometry.twist)
 
-        wanted = self._twists.wanted()
-        if self._is_blind and wanted.any():
-            self.get_logger().warning(_NO_SCAN, throttle_duration_sec=5)
+        wanted = self._allowed_twist()
         if self._is_following:
-            may_move = not (self._is_closing or self._is_blind)
-            governor.step(wanted * may_move, odometry.pose, elapsed)
+            governor.step(wanted, odometry.pose, elapsed)
         else:
             governor.rest()  # a driver only starts to follow from there
-        if governor.twist.any():
+        if governor.twist != STILL:
             self._moved_at = self.now()
-
-        command, speeds = self._command, self._kinematics.wheel_speeds(governor.twist)
-        command.header.stamp, command.velocity = (
-            state.header.stamp,
-            (speeds + self._give(state)).tolist(),
-        )
-        if self.settings.feed_forward:
-            command.effort = self._dynamics.torques(governor.twist, governor.rate).tolist()
-        self._commands.publish(command)
+        self._command(stamp, efforts.tolist())
         if not 0 <= stamp - self._reported_at < 0.9 / self.settings.odom_rate:
             self._reported_at = stamp
-            self._publish_odometry(state)
+            self._publish_odometry(stamp)
 
-    def _give(self, state: JointState) -> Array | float:
-        """Four speed loops hold three freedoms, and would wind up against each other."""
-        if len(state.effort) != len(state.name) or not self._is_following:
-            return 0.0
-        efforts = np.array([state.effort[state.name.index(joint)] for joint in self._joints])
-        return -self.settings.load_sharing * self._kinematics.unexplained @ efforts
+    def _allowed_twist(self) -> Twist:
+        forward, left, turn = self._twists.wanted().tolist()
+        if (forward or left or turn) and self._is_blind:
+            self.get_logger().warning(_NO_SCAN, throttle_duration_sec=5)
+            return STILL
+        return STILL if self._is_closing else (forward, left, turn)
 
-    def _publish_odometry(self, state: JointState) -> None:
-        report, odometry = self._report, self._odometry
-        report.header.stamp = state.header.stamp
-        planar_messages.set_pose(report.pose.pose, odometry.pose)
-        planar_messages.set_covariance(report.pose, odometry.covariance)
-        planar_messages.set_twist(report.twist.twist, odometry.twist)
-        planar_messages.set_covariance(report.twist, np.diag(odometry.twist_variances))
+    def _command(self, stamp: float, efforts: list[float]) -> None:
+        twist, settings = self._governor.twist, self.settings
+        speeds = self._kinematics.wheel_speeds(twist)
+        if self._is_following:
+            # Four speed loops hold three freedoms, and would wind up against each other.
+            strains, give = self._kinematics.unexplained(efforts), settings.load_sharing
+            speeds = [speed - give * strain for speed, strain in zip(speeds, strains, strict=True)]
+        torques = (
+            self._dynamics.torques(twist, self._governor.rate) if settings.feed_forward else ()
+        )
+        self._commands.publish(stamp, (), speeds, torques)
+
+    def _publish_odometry(self, stamp: float) -> None:
+        odometry = self._odometry
         if self.settings.enable_odom_tf:
-            self._transforms.publish(self._edge.at(state.header.stamp, odometry.pose))
-        self._reports.publish(report)
+            self._edge.publish(stamp, planar_topics.pose_numbers(odometry.pose))
+        self._reports.publish(
+            stamp, odometry.pose, odometry.covariance, odometry.twist, odometry.twist_variances
+        )
         if self._slips.get_subscription_count():
             self._slips.publish(Float64(data=odometry.slip))
 

@@ -9,10 +9,7 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
-from sensor_msgs.msg import LaserScan
-from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
 from roboyard_mecanum.localization import PoseFilter
@@ -20,13 +17,11 @@ from roboyard_mecanum.route import read_route
 from roboyard_mecanum.settings import LocalizerSettings
 from roboyard_mecanum.trail import Trail
 from roboyard_motion.occupancy import read_map
-from roboyard_motion.planar import Pose
-from roboyard_motion.scan_matching import Scan
-from roboyard_nodes import planar_messages
+from roboyard_motion.planar import Pose, Scan
+from roboyard_nodes import planar_topics
 from roboyard_nodes.base import LATCHED, RobotNode
 from roboyard_nodes.floor_markers import floor_lines
-from roboyard_nodes.messages import seconds, to_time
-from roboyard_nodes.planar_messages import MAP, ODOM, Edge, to_pose
+from roboyard_nodes.planar_messages import MAP, ODOM, to_pose
 
 _OUTLINE_TOLERANCE = 0.3  # cells
 _LOST_AFTER = 1.0  # s of scans that do not fit
@@ -52,14 +47,12 @@ class Localizer(RobotNode):
         PoseFilter(self._walls, guess, 1.0).see(Scan(np.ones(1), 0.0, 1.0))  # compiles
         self._start_from(guess)
 
-        self._report, self._edge = PoseWithCovarianceStamped(), Edge(MAP, ODOM)
-        self._report.header.frame_id = MAP
-        self._poses = self.create_publisher(PoseWithCovarianceStamped, "pose", 10)
-        self._transforms = self.create_publisher(TFMessage, "tf", 100)
+        self._poses = planar_topics.PosePublisher(self, "pose", MAP)
+        self._edge = planar_topics.EdgePublisher(self, MAP, ODOM)
         outline = floor_lines("map", MAP, self._walls, (0.2, 0.2, 0.25))
         self.create_publisher(MarkerArray, "~/walls", LATCHED).publish(outline)
-        self.create_subscription(Odometry, "odom", self._on_odometry, qos_profile_sensor_data)
-        self.create_subscription(LaserScan, "scan", self._on_scan, qos_profile_sensor_data)
+        planar_topics.subscribe_to_odometry(self, self._on_odometry, qos_profile_sensor_data)
+        planar_topics.subscribe_to_scans(self, "scan", self._on_scan, qos_profile_sensor_data)
         self.create_subscription(PoseWithCovarianceStamped, "initialpose", self._on_guess, 1)
 
     def _start_from(self, guess: Pose) -> None:
@@ -76,18 +69,17 @@ class Localizer(RobotNode):
         else:
             self.get_logger().error(f"Ignoring an initial pose: it must be finite, and in '{MAP}'.")
 
-    def _on_odometry(self, message: Odometry) -> None:
-        twist = planar_messages.to_twist(message.twist.twist)
-        self._trail.add(seconds(message.header.stamp), to_pose(message.pose.pose), twist)
-        self._slip = math.sqrt(max(message.twist.covariance[0], 0.0))
+    def _on_odometry(self, motion: planar_topics.Motion) -> None:
+        self._trail.add(motion.stamp, motion.pose, motion.twist)
+        self._slip = math.sqrt(max(motion.forward_variance, 0.0))
 
-    def _on_scan(self, message: LaserScan) -> None:
+    def _on_scan(self, heard: planar_topics.StampedScan) -> None:
         if not self._trail:
             return
-        stamp, scan = seconds(message.header.stamp), planar_messages.to_scan(message)
+        stamp, scan = heard.stamp, heard.scan
         odometry, estimate = self._trail.at(stamp), self._filter
         estimate.move(
-            (self._odometry or odometry).to(odometry), self._slip * (message.scan_time or 0.05)
+            (self._odometry or odometry).to(odometry), self._slip * (heard.scan_time or 0.05)
         )
         self._odometry = odometry
         is_lost = not 0 <= stamp - self._fitted_at <= _LOST_AFTER
@@ -105,8 +97,5 @@ class Localizer(RobotNode):
             )
             return
         correction = estimate.pose.then(odometry.inverse())
-        self._transforms.publish(self._edge.at(to_time(stamp + _VALID_FOR), correction))
-        self._report.header.stamp = message.header.stamp
-        planar_messages.set_pose(self._report.pose.pose, estimate.pose)
-        planar_messages.set_covariance(self._report.pose, estimate.covariance[:3, :3])
-        self._poses.publish(self._report)
+        self._edge.publish(stamp + _VALID_FOR, planar_topics.pose_numbers(correction))
+        self._poses.publish(stamp, estimate.pose, estimate.covariance[:3, :3].tolist())

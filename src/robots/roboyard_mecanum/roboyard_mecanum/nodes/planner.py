@@ -36,7 +36,9 @@ from roboyard_nodes.actions import GoalServer
 from roboyard_nodes.base import LATCHED, RobotNode
 from roboyard_nodes.floor_markers import floor_lines
 from roboyard_nodes.messages import to_time
+from roboyard_nodes.numeric import NumberPublisher
 from roboyard_nodes.planar_messages import MAP, ODOM
+from roboyard_nodes.planar_topics import twist_numbers
 from roboyard_nodes.silence import SilenceWatch
 
 _READY_TIMEOUT = 10.0  # s that a goal waits for a robot that is still starting
@@ -69,10 +71,11 @@ class Planner(RobotNode):
         )
         warm_up(chassis.box)
         self._task: _Task | None = None
-        self._is_closing, self._reported_at, self._command = False, -math.inf, TwistStamped()
-        self._command.header.frame_id = BASE
+        self._is_closing, self._reported_at = False, -math.inf
 
-        self._commands = self.create_publisher(TwistStamped, "controller/reference", 1)
+        command = TwistStamped()  # without a stamp, for hosts whose clocks differ
+        command.header.frame_id = BASE
+        self._commands = NumberPublisher(self, "controller/reference", command, ["twist"], 1)
         self._plans = self.create_publisher(MarkerArray, "~/plan", LATCHED)
         self._readings = self.create_publisher(SurveyReading, "~/reading", 100)
         folds = self.create_publisher(Bool, "arm/fold", LATCHED)
@@ -143,8 +146,7 @@ class Planner(RobotNode):
         except RoboyardError as error:
             self._stop(error.code or "INVALID_GOAL", str(error))
             twist = STILL
-        planar_messages.set_twist(self._command.twist, STILL if twist is None else twist)
-        self._commands.publish(self._command)  # without a stamp, for hosts whose clocks differ
+        self._commands.publish(twist_numbers(STILL if twist is None else twist))
         if twist is None:
             self._finish(task)
 

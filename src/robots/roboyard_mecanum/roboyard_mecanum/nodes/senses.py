@@ -4,18 +4,16 @@ import functools
 import math
 from collections.abc import Callable
 
-from nav_msgs.msg import Odometry
 from roboyard_interfaces.msg import DriverStatus
-from sensor_msgs.msg import JointState, LaserScan
+from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
-from tf2_msgs.msg import TFMessage
 
 from roboyard_mecanum.behaviours.pilot import Pilot
 from roboyard_mecanum.chassis import ARM
 from roboyard_mecanum.trail import Trail
-from roboyard_nodes import planar_messages
+from roboyard_motion.planar import Pose
+from roboyard_nodes import planar_topics
 from roboyard_nodes.base import LATCHED, LATEST, RobotNode
-from roboyard_nodes.messages import seconds
 from roboyard_nodes.planar_messages import MAP, ODOM
 
 _LONGEST_STEP = 0.1  # s
@@ -33,9 +31,9 @@ class Senses:
         self._readings = dict.fromkeys(pilot.settings.readings, (math.nan, -math.inf))
 
         node.create_subscription(DriverStatus, "driver/status", self._on_driver, LATCHED)
-        node.create_subscription(TFMessage, "tf", self._on_transforms, 10)
-        node.create_subscription(Odometry, "odom", self._on_odometry, LATEST)
-        node.create_subscription(LaserScan, "scan", self._on_scan, LATEST)
+        planar_topics.subscribe_to_edge(node, MAP, ODOM, self._on_correction)
+        planar_topics.subscribe_to_odometry(node, self._on_odometry, LATEST)
+        planar_topics.subscribe_to_scans(node, "scan", self._on_scan, LATEST)
         node.create_subscription(JointState, "arm/joint_states", self._on_arm, LATEST)
         for topic in self._readings:
             node.create_subscription(
@@ -52,25 +50,21 @@ class Senses:
     def _on_driver(self, status: DriverStatus) -> None:
         self.driver = status
 
-    def _on_transforms(self, message: TFMessage) -> None:
-        for edge in message.transforms:
-            if edge.child_frame_id == ODOM and edge.header.frame_id == MAP:
-                self._pilot.correction = planar_messages.transform_to_pose(edge.transform)
-                self._pilot.corrected_at = self._pilot.time
+    def _on_correction(self, correction: Pose) -> None:
+        self._pilot.correction, self._pilot.corrected_at = correction, self._pilot.time
 
-    def _on_odometry(self, message: Odometry) -> None:
-        pilot, stamp = self._pilot, seconds(message.header.stamp)
+    def _on_odometry(self, motion: planar_topics.Motion) -> None:
+        pilot, stamp = self._pilot, motion.stamp
         pilot.elapsed, pilot.time = min(max(stamp - pilot.time, 0.0), _LONGEST_STEP), stamp
-        pilot.pose = planar_messages.to_pose(message.pose.pose)
-        pilot.twist = planar_messages.to_twist(message.twist.twist)
+        pilot.pose, pilot.twist = motion.pose, motion.twist
         self._trail.add(stamp, pilot.pose, pilot.twist)
         self.first_heard_at = min(self.first_heard_at, stamp)
         self._tick()
 
-    def _on_scan(self, message: LaserScan) -> None:
+    def _on_scan(self, heard: planar_topics.StampedScan) -> None:
         pilot = self._pilot
-        if self._trail and len((scan := planar_messages.to_scan(message)).ranges):
-            pilot.scan, pilot.scan_pose = scan, self._trail.at(seconds(message.header.stamp))
+        if self._trail and len(heard.scan.ranges):
+            pilot.scan, pilot.scan_pose = heard.scan, self._trail.at(heard.stamp)
             pilot.scans, self.scanned_at = pilot.scans + 1, pilot.time
 
     def _on_arm(self, state: JointState) -> None:

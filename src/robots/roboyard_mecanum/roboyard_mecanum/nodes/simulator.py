@@ -5,7 +5,7 @@ import math
 from typing import Any
 
 import numpy as np
-from sensor_msgs.msg import Imu, JointState, LaserScan
+from sensor_msgs.msg import Imu, LaserScan
 from std_msgs.msg import Bool, Float64
 from visualization_msgs.msg import MarkerArray
 
@@ -13,14 +13,17 @@ from roboyard_mecanum.chassis import ARM
 from roboyard_mecanum.settings import BaseSimulatorSettings
 from roboyard_mecanum.simulation.rig import BaseRig
 from roboyard_mecanum.simulation.scene import Scene
-from roboyard_motion.scan_matching import Scan
+from roboyard_motion.planar import Scan
 from roboyard_nodes.base import LATCHED
 from roboyard_nodes.floor_markers import standing_walls
-from roboyard_nodes.messages import to_time
-from roboyard_nodes.planar_messages import MAP, ODOM, set_scan
+from roboyard_nodes.joint_states import JointPublisher
+from roboyard_nodes.numeric import NumberPublisher
+from roboyard_nodes.planar_messages import MAP, ODOM
+from roboyard_nodes.planar_topics import pack_scan
 from roboyard_nodes.simulator import SimulatorNode
 
 _GRAVITY = 9.81  # m/s²
+_NEAREST = 0.02  # m, of a valid range
 _WALL_HEIGHT = 0.45  # m, as they are drawn
 
 
@@ -32,19 +35,16 @@ class BaseSimulator(SimulatorNode):
     def __init__(self, name: str = "simulator", **options: Any) -> None:
         super().__init__(name, **options)
         self._sensed_at, self._scans = 0.0, 0
-        self._lidars, lidar = {}, self.settings.scanner
-        for topic, link in sorted(self.settings.links.items()):
-            scan = LaserScan(range_min=0.02, range_max=lidar.range, scan_time=1 / lidar.rate)
-            scan.header.frame_id = link
-            self._lidars[link] = self.create_publisher(LaserScan, topic, 1), scan
-        self._imu = Imu()
-        self._imu.header.frame_id = "imu_link"
-        self._imu.orientation_covariance[0] = -1.0
-        self._imu.angular_velocity_covariance[8] = (
-            self.settings.errors.gyro_noise**2 * self.settings.rate
-        )
-        self._imus = self.create_publisher(Imu, "imu", 10)
-        self._arm = self.create_publisher(JointState, "arm/joint_states", 1)
+        self._lidars = {
+            link: self.create_publisher(LaserScan, topic, 1)
+            for topic, link in sorted(self.settings.links.items())
+        }
+        imu = Imu()
+        imu.header.frame_id, imu.orientation_covariance[0] = "imu_link", -1.0
+        imu.angular_velocity_covariance[8] = self.settings.errors.gyro_noise**2 * self.settings.rate
+        fields = ("header.stamp", "angular_velocity.z", "linear_acceleration")
+        self._imus = NumberPublisher(self, "imu", imu, fields, 10)
+        self._arm = JointPublisher(self, "arm/joint_states", [ARM], 1)
         self._readings = {
             name: self.create_publisher(Float64, f"sensors/{name}", 1)
             for name in self.rig.environment()
@@ -66,24 +66,18 @@ class BaseSimulator(SimulatorNode):
         time = self.rig.world.time
         if time == self._sensed_at:
             return
-        period, self._sensed_at, when = time - self._sensed_at, time, to_time(stamp)
-        imu, push = self._imu, self.rig.acceleration * cmath.rect(1, -self.rig.world.pose.yaw)
-        imu.header.stamp, imu.angular_velocity.z = when, float(self.rig.gyro(period))
-        felt = imu.linear_acceleration
-        felt.x, felt.y, felt.z = push.real, push.imag, _GRAVITY
-        self._imus.publish(imu)
+        period, self._sensed_at = time - self._sensed_at, time
+        push = self.rig.acceleration * cmath.rect(1, -self.rig.world.pose.yaw)
+        self._imus.publish(stamp, self.rig.gyro(period), (push.real, push.imag, _GRAVITY))
         lidar = self.settings.scanner
         if (scans := math.floor(time * lidar.rate + 1e-6)) == self._scans:
             return
         self._scans = scans
-        for link, (publisher, message) in self._lidars.items():
-            message.header.stamp = when
-            set_scan(message, Scan(self.rig.scan(link), lidar.first, lidar.step))
-            publisher.publish(message)
+        for link, publisher in self._lidars.items():
+            scan = Scan(self.rig.scan(link), lidar.first, lidar.step)
+            publisher.publish(pack_scan(stamp, link, scan, 1 / lidar.rate, (_NEAREST, lidar.range)))
         if scans % 2:
-            arm = JointState(name=[ARM], position=[self.rig.world.arm_angle])
-            arm.header.stamp = when
-            self._arm.publish(arm)
+            self._arm.publish(stamp, [self.rig.world.arm_angle])
             for name, value in self.rig.environment().items():
                 self._readings[name].publish(Float64(data=value))
 

@@ -1,5 +1,6 @@
 """The simulated base as its nodes find it: drives on a bus, and sensors with their errors."""
 
+import functools
 import math
 from typing import Any
 
@@ -12,7 +13,7 @@ from roboyard_mecanum.settings import BaseSimulatorSettings
 from roboyard_mecanum.simulation.scene import Scene, build_scene
 from roboyard_mecanum.simulation.world import PANELS, BaseWorld
 from roboyard_motion.description import Description
-from roboyard_motion.planar import Pose
+from roboyard_motion.planar import Pose, wrap
 from roboyard_motion.walls import cast, clearances
 
 _NEAR = 1.0  # m from the body; only such walls are watched for contact
@@ -48,6 +49,7 @@ class BaseRig:
         self.scene = scene or build_scene(settings, place)
         self.world = BaseWorld(description, drives, self.scene.start, settings, build)
         self._chassis = self.world.chassis
+        self._mount = functools.cache(self._chassis.mount)
         self._arm_length = float(description.joint("probe_mount").xyz[0])
         self._gyro_bias = build.normal(0, self._errors.gyro_bias)
         self._gyro_drift = build.choice([-1, 1]) * self._errors.gyro_drift
@@ -65,8 +67,11 @@ class BaseRig:
 
     @property
     def is_docked(self) -> bool:
-        errors = (dock.to(self.world.pose) for dock in self.scene.docks)
-        return any(e.distance < _DOCKED[0] and abs(e.yaw) < _DOCKED[1] for e in errors)
+        x, y, yaw = self.world.pose
+        for dock in self.scene.docks:
+            if math.hypot(x - dock.x, y - dock.y) < _DOCKED[0]:
+                return abs(wrap(yaw - dock.yaw)) < _DOCKED[1]
+        return False
 
     def advance(self, duration: float) -> None:
         world = self.world
@@ -82,7 +87,7 @@ class BaseRig:
         self._draw_power(_ELECTRONICS + (world.motor_energy - spent) / elapsed, elapsed)
 
     def scan(self, link: str) -> Array:
-        mount, turns = self._chassis.mount(link)
+        mount, turns = self._mount(link)
         x, y, yaw = self.world.pose.then(mount)
         lidar = self._scanner
         ranges, _ = cast(
@@ -121,24 +126,20 @@ class BaseRig:
             every[clearances(every, pose.x, pose.y, 0.0, *reach) < _NEAR]
             for every in (self.scene.walls, self.scene.lintels)
         )
-        self._near = np.vstack([walls, lintels])
-        self._bottoms = np.repeat([0.0, self.scene.lintel_height], [len(walls), len(lintels)])
-        self._has_panels = True
+        self._near, self._wall_count = np.vstack([walls, lintels]), len(walls)
+        self._panels = [(*wall, 0.0) for wall in walls.tolist()]
+        self._panels += [(*lintel, self.scene.lintel_height) for lintel in lintels.tolist()]
 
     def _watch_contact(self) -> None:
-        world = self.world
-        if self._surveyed_at.to(world.pose).distance > _NEAR / 2:
+        world, (x, y, _) = self.world, self._surveyed_at
+        if math.hypot(world.pose.x - x, world.pose.y - y) > _NEAR / 2:
             self._survey_surroundings()
-        if not len(self._near):
-            return
-        gaps = clearances(self._near, *world.pose, *self._chassis.box)
+        gaps = clearances(self._near, *world.pose, *self._chassis.box).tolist()
         top = self._chassis.height + self._arm_length * max(math.sin(world.arm_angle), 0)
-        in_the_way = np.where(self._bottoms < top, gaps, _NEAR)
-        self.least_clearance = min(self.least_clearance, float(in_the_way.min()))
-        if self._has_panels or gaps.min() < _SOLID:
-            solid = [i for i in np.argsort(gaps)[:PANELS].tolist() if gaps[i] < _SOLID]
-            world.raise_panels(self._near[solid], self._bottoms[solid])
-            self._has_panels = bool(solid)
+        in_the_way = gaps if self.scene.lintel_height < top else gaps[: self._wall_count]
+        self.least_clearance = min(self.least_clearance, min(in_the_way, default=_NEAR))
+        nearest = sorted([(gap, i) for i, gap in enumerate(gaps) if gap < _SOLID])[:PANELS]
+        world.raise_panels(sorted([self._panels[i] for _, i in nearest]))
 
     def _draw_power(self, power: float, duration: float) -> None:
         self.energy += power * duration

@@ -1,12 +1,11 @@
 """The base in MuJoCo: a free body that stands on its rollers, and is moved by its motors alone."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import mujoco
 import numpy as np
 
-from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError, RoboyardError
 from roboyard_devices.canopen.emulated_drive import EmulatedDrive
 from roboyard_mecanum.chassis import ARM, BASE, Chassis
@@ -19,8 +18,10 @@ from roboyard_sim.settings import ModelErrors
 PANELS = 8  # the walls that the body can bump into at one time
 _PANEL = (0.01, 0.5)  # m, half its thickness and height
 _ROLLERS_SHARE = 0.5  # of a wheel's mass
-_FLOOR_GROUP, _WALL_GROUP = 1, 2  # what collides with what
+_FLOOR = "floor"
 _ARM_STIFFNESS, _ARM_DAMPING = 2000.0, 60.0  # N m/rad, N m s/rad
+
+Panel = tuple[float, ...]  # a wall's x1, y1, x2 and y2, and the height of its bottom
 
 
 class BaseWorld:
@@ -52,6 +53,7 @@ class BaseWorld:
         ]
         self._arm, self._arm_speed = data.joint(ARM).qpos, description.joint(ARM).speed
         self._panels = [model.geom(f"panel_{number}").id for number in range(PANELS)]
+        self._raised: list[tuple[Panel, float]] = []
         self.pose, self.arm_goal = start, 0.0
         self.motor_energy = 0.0  # J, from the supply
 
@@ -86,21 +88,27 @@ class BaseWorld:
         yaw = math.atan2(2 * (w * k + i * j), 1 - 2 * (j * j + k * k))
         self.pose = Pose(x, y, self.pose.yaw + wrap(yaw - self.pose.yaw))
 
-    def raise_panels(self, walls: Array, bottoms: Array) -> None:
-        """Make these walls solid, from these heights up, and no others."""
-        self.data.mocap_pos[:, 2] = -10.0
-        for number, ((ax, ay, bx, by), bottom) in enumerate(zip(walls, bottoms, strict=True)):
+    def raise_panels(self, panels: Sequence[Panel]) -> None:
+        """Make these solid, and no others."""
+        # The near face of each lies on its wall, and its thickness away from the robot.
+        raised = [(panel, _far_side(panel, self.pose)) for panel in panels]
+        if raised == self._raised:
+            return
+        self._raised, self.data.mocap_pos[:, 2] = raised, -10.0
+        for number, ((ax, ay, bx, by, bottom), side) in enumerate(raised):
             half_length, angle = math.hypot(bx - ax, by - ay) / 2, math.atan2(by - ay, bx - ax)
-            # Its near face lies on the wall, and its thickness away from the robot.
-            side = math.copysign(
-                _PANEL[0], (bx - ax) * (ay - self.pose.y) - (by - ay) * (ax - self.pose.x)
-            )
-            centre = Pose((ax + bx) / 2, (ay + by) / 2, angle).then(Pose(0, side))
+            centre = Pose((ax + bx) / 2, (ay + by) / 2, angle).then(Pose(0, side * _PANEL[0]))
             self.data.mocap_pos[number] = centre.x, centre.y, bottom + _PANEL[1]
             self.data.mocap_quat[number] = math.cos(angle / 2), 0, 0, math.sin(angle / 2)
             geom = self._panels[number]
             self.model.geom_size[geom, 0] = half_length
             self.model.geom_rbound[geom] = math.hypot(half_length, *_PANEL)
+
+
+def _far_side(panel: Panel, pose: Pose) -> float:
+    """1 if the left of the wall faces away from `pose`, else -1."""
+    ax, ay, bx, by, _ = panel
+    return math.copysign(1.0, (bx - ax) * (ay - pose.y) - (by - ay) * (ax - pose.x))
 
 
 def _build(
@@ -113,23 +121,20 @@ def _build(
     spec = build_spec(description, ModelErrors(), settings.timestep, random)
     spec.option.cone = mujoco.mjtCone.mjCONE_ELLIPTIC
     spec.option.disableflags |= mujoco.mjtDisableBit.mjDSBL_MIDPHASE  # the panels change size
+    spec.option.disableflags |= mujoco.mjtDisableBit.mjDSBL_ISLAND  # there is only one
     spec.worldbody.add_geom(
-        type=mujoco.mjtGeom.mjGEOM_PLANE,
-        size=[0, 0, 1],
-        contype=0,
-        conaffinity=_FLOOR_GROUP,
-        friction=[settings.floor_friction, 0, 0],
+        name=_FLOOR, type=mujoco.mjtGeom.mjGEOM_PLANE, size=[0, 0, 1], contype=0, conaffinity=0
     )
     for number in range(PANELS):
         panel = spec.worldbody.add_body(mocap=True, pos=[0, 0, -10])
         name, size = f"panel_{number}", [1, *_PANEL]
-        panel.add_geom(name=name, type=box, size=size, contype=0, conaffinity=_WALL_GROUP)
+        panel.add_geom(name=name, type=box, size=size, contype=0, conaffinity=1)
 
     base, scale = spec.body(BASE), 1 + random.uniform(-errors.mass, errors.mass)
     base.add_freejoint()
     added = 1 + (scale - 1) * chassis.mass / base.mass
     base.mass, base.fullinertia = added * base.mass, added * base.fullinertia
-    solid = {"type": box, "contype": _WALL_GROUP, "conaffinity": 0, "mass": 0}
+    solid = {"type": box, "contype": 1, "conaffinity": 0, "mass": 0}
     half = chassis.height / 2
     base.add_geom(size=[*chassis.box, half], pos=[0, 0, half], **solid)
     reach = description.joint("probe_mount").xyz[0] / 2
@@ -147,7 +152,10 @@ def _build(
         joint.frictionloss *= 1 + random.uniform(-errors.rolling, errors.rolling)
         radius = wheel.radius * tread * random.normal(1, errors.radius)
         hub = spec.body(description.joint(name).child)
-        _add_rollers(hub, description, radius, wheel.roller_angle, settings.floor_friction, random)
+        # Named pairs spare each step a search among all the rollers for those that may collide.
+        for roller in _add_rollers(hub, description, radius, wheel.roller_angle, random):
+            pair = spec.add_pair(geomname1=_FLOOR, geomname2=roller)
+            pair.friction[:2] = settings.floor_friction
     return spec
 
 
@@ -156,9 +164,9 @@ def _add_rollers(
     description: Description,
     radius: float,
     angle: float,
-    friction: float,
     random: np.random.Generator,
-) -> None:
+) -> list[str]:
+    """Gives their names."""
     count = round(description.numbers("roboyard/wheels", "rollers")[0])
     (own_radius,) = description.numbers("roboyard/wheels", "roller_radius")
     # Barrels that, seen along the axle, curve as the wheel does. On balls it would hop and drag.
@@ -170,18 +178,21 @@ def _add_rollers(
         (1 - _ROLLERS_SHARE) * hub.mass,
         (1 - _ROLLERS_SHARE) * hub.fullinertia,
     )
-    for turn in (np.arange(count) + random.uniform()) * math.tau / count:
+    names = [f"{hub.name}_roller_{number}" for number in range(count)]
+    turns = (np.arange(count) + random.uniform()) * math.tau / count
+    for name, turn in zip(names, turns, strict=True):
         outwards = np.array([math.sin(turn), 0, -math.cos(turn)])
         tangent = np.array([math.cos(turn), 0, math.sin(turn)])
         roller = hub.add_body(pos=(radius - own_radius) * outwards)
         axis = math.cos(angle) * tangent + [0, math.sin(angle), 0]
         roller.add_joint(axis=axis)
         roller.add_geom(
+            name=name,
             type=mujoco.mjtGeom.mjGEOM_ELLIPSOID,
             size=[own_radius, own_radius, half_length],
             zaxis=axis,
             mass=mass,
-            contype=_FLOOR_GROUP,
+            contype=0,
             conaffinity=0,
-            friction=[friction, 0, 0],
         )
+    return names

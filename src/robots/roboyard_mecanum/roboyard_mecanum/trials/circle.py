@@ -61,12 +61,12 @@ def on_a_plane(seed: int, feed_forward: bool) -> Lap:
     later = reference(0.0)
     for time in np.arange(_STEP, DURATION, _STEP).tolist():
         (_, wanted), later = later, reference(time)
-        error = kinematics.wheel_speeds(wanted - twist)
+        error = kinematics.matrix @ (wanted - twist)
         lag += error * _STEP
         torques = _SPEED_P * error + _SPEED_I * lag
         if feed_forward:
-            torques += model.torques(wanted, (later[1] - wanted) / _STEP)
-        change = plant.twist_rate(twist, torques) * _STEP
+            torques += model.torques(wanted.tolist(), ((later[1] - wanted) / _STEP).tolist())
+        change = plant.twist_rate(twist.tolist(), torques) * _STEP
         pose, twist = pose.along((twist + change / 2).tolist(), _STEP), twist + change
         samples.append((later[0], pose))
     return _score(samples)
