@@ -11,7 +11,9 @@ from collections.abc import Mapping
 
 import mujoco
 import numpy as np
+from numba import float64, int64, njit, void
 
+from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
 from roboyard_devices.joints import Mode, Mount
 from roboyard_motion.description import Description
@@ -21,6 +23,14 @@ POSITION_LOOP_PERIOD = 0.004  # s
 _CURRENT_FILTER = 0.012  # s
 _SPEED_LOOP = 400.0  # rad/s, bandwidth
 _INTEGRAL_CORNER = 100.0  # rad/s
+
+_OFF, _BY_CURRENT, _BY_SPEED, _BY_POSITION = range(4)
+_LOOPS = {Mode.CURRENT: _BY_CURRENT, Mode.VELOCITY: _BY_SPEED, Mode.POSITION: _BY_POSITION}
+# The rows of an array that has a column for each motor. These are in the joint's units:
+_POSITION, _PURSUED, _GOAL, _WINDUP = range(4)
+# and these in the shaft's.
+_SPEED, _EFFORT, _RATIO, _ZERO = range(4, 8)
+_LIST, _TABLE = float64[::1], float64[:, ::1]  # so that the loops are compiled on import
 
 
 class ServoMotors:
@@ -39,16 +49,20 @@ class ServoMotors:
         physics: ServoPhysics,
     ) -> None:
         self._mounts = mounts
-        self._lag = physics.lag - POSITION_LOOP_PERIOD  # the rest is its sampling
-        self._physics = physics
+        self._shafts = [mount.shaft for mount in mounts.values()]
+        lag = physics.lag - POSITION_LOOP_PERIOD  # the rest is its sampling
         self._count = math.tau / 2**physics.encoder_bits
-        self._windups = []
-        for name, mount in mounts.items():
+        self._tuning = np.array(
+            [self._count, lag, physics.frequency, physics.damping, physics.feedforward]
+        )
+        self._motors = motors = np.zeros((_ZERO + 1, len(mounts)))
+        for i, (name, mount) in enumerate(mounts.items()):
             if not 0 < (effort := description.joint(name).effort) < math.inf:
                 raise InputError(f"To be simulated, the joint '{name}' needs an effort limit.")
             inertia = spec.joint(name).armature = physics.inertia * effort * abs(mount.ratio)
             damping = inertia * _SPEED_LOOP
-            self._windups.append(effort / (damping * _INTEGRAL_CORNER))
+            motors[_WINDUP, i] = effort / (damping * _INTEGRAL_CORNER)
+            motors[_RATIO, i], motors[_ZERO, i] = mount.ratio, mount.zero
             common = {
                 "target": name,
                 "trntype": mujoco.mjtTrn.mjTRN_JOINT,
@@ -62,11 +76,10 @@ class ServoMotors:
     def bind(self, model: mujoco.MjModel, data: mujoco.MjData) -> None:
         self._qpos, self._ctrl, self._points = data.qpos, data.ctrl, data.act
         self._efforts, self._gears = data.qfrc_actuator, model.actuator_gear[::2, 0]
-        self._qpos_index = np.array([model.joint(name).qposadr[0] for name in self._mounts])
-        self._dof_index = np.array([model.joint(name).dofadr[0] for name in self._mounts])
-        self._positions = self._qpos[self._qpos_index].tolist()
-        self._pursued, self._goals = list(self._positions), list(self._positions)
-        self._speeds = [0.0] * len(self._positions)
+        joints = [model.joint(name) for name in self._mounts]
+        self._places = np.array([(j.qposadr[0], j.dofadr[0]) for j in joints], int).reshape(-1, 2)
+        self._motors[[_POSITION, _PURSUED, _GOAL]] = self._qpos[self._places[:, 0]]
+        self._sensed = np.zeros((len(joints), 3))
         self.report(POSITION_LOOP_PERIOD)
 
     def control(self, duration: float, part: float) -> None:
@@ -74,52 +87,82 @@ class ServoMotors:
 
         Like a servo's profile, they move their goal smoothly: by this `part` of what is left.
         """
-        count, points, gears = self._count, [], []
-        controls: list[float] = []
-        for i, (shaft, ratio, zero) in enumerate(self._mounts.values()):
-            position, speed = self._positions[i], shaft.goal
-            if not shaft.powered or shaft.mode == Mode.CURRENT:
-                self._pursued[i] = self._goals[i] = position
-                self._speeds[i] = 0.0
-                controls += (0.0, shaft.goal * ratio * shaft.powered)
-                points.append(0.0)
-                gears.append(0.0)
-                continue
-            if shaft.mode == Mode.POSITION:
-                goal = (round(shaft.goal / count) * count - zero) / ratio
-                # It cannot see an error under half a count, so it does not push to remove one.
-                error, unseen = (
-                    ratio * (self._goals[i] - position),
-                    max(count, shaft.resolution) / 2,
-                )
-                error -= max(-unseen, min(error, unseen))
-                step = part * (goal - self._goals[i])
-                self._goals[i] += step
-                speed = error / self._lag
-                if self._physics.frequency:
-                    speed = self._second_order(self._speeds[i], error, ratio * step, duration)
-            self._speeds[i] = max(-shaft.speed_limit, min(speed, shaft.speed_limit))
-            speed = self._speeds[i] / ratio
-            windup = self._windups[i]
-            pursued = max(position - windup, min(self._pursued[i], position + windup))
-            self._pursued[i] = pursued + speed * duration
-            controls += (speed, 0.0)
-            points.append(pursued + speed / _INTEGRAL_CORNER)  # so the damper acts on the error
-            gears.append(1.0)
-        self._ctrl[:], self._points[:], self._gears[:] = controls, points, gears
-
-    def _second_order(self, speed: float, error: float, step: float, duration: float) -> float:
-        """The speed to ask for next, while the goal moves by `step`."""
-        physics = self._physics
-        slip = physics.feedforward * step / duration - speed
-        pull = physics.frequency * error + 2 * physics.damping * slip
-        return speed + physics.frequency * pull * duration
+        orders: list[float] = []
+        for shaft in self._shafts:
+            loop = _LOOPS[shaft.mode] if shaft.powered else _OFF
+            orders += loop, shaft.goal, shaft.speed_limit, shaft.resolution
+        actuators = self._ctrl, self._points, self._gears
+        _control(np.array(orders, float), self._motors, self._tuning, duration, part, *actuators)
 
     def report(self, duration: float) -> None:
         """Give the shafts what their sensors have measured over the last `duration`."""
-        before, self._positions = self._positions, self._qpos[self._qpos_index].tolist()
-        efforts = self._efforts[self._dof_index].tolist()
-        for i, (shaft, ratio, zero) in enumerate(self._mounts.values()):
-            shaft.position = round((ratio * self._positions[i] + zero) / self._count) * self._count
-            shaft.velocity = ratio * (self._positions[i] - before[i]) / duration
-            shaft.effort += (efforts[i] / ratio - shaft.effort) * duration / _CURRENT_FILTER
+        sensed = self._sensed
+        _sense(self._qpos, self._efforts, self._places, self._motors, self._count, duration, sensed)
+        for shaft, row in zip(self._shafts, sensed.tolist(), strict=True):
+            shaft.position, shaft.velocity, shaft.effort = row
+
+
+@njit(void(_LIST, _TABLE, _LIST, float64, float64, _LIST, _LIST, float64[:]), cache=True)
+def _control(
+    orders: Array,
+    motors: Array,
+    tuning: Array,
+    duration: float,
+    part: float,
+    ctrl: Array,
+    points: Array,
+    gears: Array,
+) -> None:
+    """`orders` has each shaft's loop, goal, speed limit and resolution in turn."""
+    count, lag, frequency = tuning[0], tuning[1], tuning[2]
+    damping, feedforward = tuning[3], tuning[4]
+    for i in range(motors.shape[1]):
+        loop, goal, fastest = orders[4 * i], orders[4 * i + 1], orders[4 * i + 2]
+        position, ratio = motors[_POSITION, i], motors[_RATIO, i]
+        ctrl[2 * i] = ctrl[2 * i + 1] = points[i] = gears[i] = 0.0
+        if loop in (_OFF, _BY_CURRENT):
+            motors[_PURSUED, i] = motors[_GOAL, i] = position
+            motors[_SPEED, i] = 0.0
+            ctrl[2 * i + 1] = goal * ratio * (loop == _BY_CURRENT)
+            continue
+        speed = goal
+        if loop == _BY_POSITION:
+            goal = (np.rint(goal / count) * count - motors[_ZERO, i]) / ratio
+            # It cannot see an error under half a count, so it does not push to remove one.
+            error, unseen = ratio * (motors[_GOAL, i] - position), max(count, orders[4 * i + 3]) / 2
+            error -= max(-unseen, min(error, unseen))
+            step = part * (goal - motors[_GOAL, i])
+            motors[_GOAL, i] += step
+            if frequency:
+                slip = feedforward * (ratio * step) / duration - motors[_SPEED, i]
+                pull = frequency * error + 2 * damping * slip
+                speed = motors[_SPEED, i] + frequency * pull * duration
+            else:
+                speed = error / lag
+        motors[_SPEED, i] = max(-fastest, min(speed, fastest))
+        speed, windup = motors[_SPEED, i] / ratio, motors[_WINDUP, i]
+        pursued = max(position - windup, min(motors[_PURSUED, i], position + windup))
+        motors[_PURSUED, i] = pursued + speed * duration
+        ctrl[2 * i], gears[i] = speed, 1.0
+        points[i] = pursued + speed / _INTEGRAL_CORNER  # so the damper acts on the error
+
+
+@njit(void(_LIST, _LIST, int64[:, ::1], _TABLE, float64, float64, _TABLE), cache=True)
+def _sense(
+    qpos: Array,
+    efforts: Array,
+    places: Array,
+    motors: Array,
+    count: float,
+    duration: float,
+    sensed: Array,
+) -> None:
+    """`sensed` gets a row of position, velocity and effort for each shaft."""
+    for i in range(len(places)):
+        position, ratio = qpos[places[i, 0]], motors[_RATIO, i]
+        effort = efforts[places[i, 1]] / ratio
+        motors[_EFFORT, i] += (effort - motors[_EFFORT, i]) * duration / _CURRENT_FILTER
+        sensed[i, 0] = np.rint((ratio * position + motors[_ZERO, i]) / count) * count
+        sensed[i, 1] = ratio * (position - motors[_POSITION, i]) / duration
+        sensed[i, 2] = motors[_EFFORT, i]
+        motors[_POSITION, i] = position

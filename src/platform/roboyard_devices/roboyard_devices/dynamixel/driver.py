@@ -64,7 +64,7 @@ class DynamixelJoints(JointBus):
 
     def request(self) -> None:
         if self._state_reads and not self._halted:  # if halted, `read` must write first
-            self._bus.send(self._state_reads[0].query.request, expects_reply=True)
+            self._check_port().send(self._state_reads[0].query.request, expects_reply=True)
 
     def read(self) -> JointSample | None:
         self._check_port()

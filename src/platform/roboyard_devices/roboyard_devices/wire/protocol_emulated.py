@@ -52,7 +52,7 @@ class Serial(serial.SerialBase):
         self._polled_at = now = clock()
         if now > self._time:
             self._time = now
-        self._in_flight += devices.exchange(bytes(data), self._baudrate, self._time)
+        self._in_flight.extend(devices.exchange(bytes(data), self._baudrate, self._time))
         return len(data)
 
     def read(self, size: int = 1) -> bytes:
@@ -89,8 +89,7 @@ class Serial(serial.SerialBase):
         return len(self._received)
 
     def reset_input_buffer(self) -> None:
-        self._catch_up()
-        if self._in_flight or self._received:
+        if self._in_flight or self._received or self._line()[0].speaks_unasked:
             self.read(self.in_waiting)
 
     def _catch_up(self) -> None:
