@@ -31,7 +31,12 @@ _SET_POINTS = {
     objects.TORQUE_OFFSET,
     objects.CONTROLWORD,
 }
-_ELECTRICAL = {objects.CURRENT, objects.MEAN_CURRENT, objects.SUPPLY_VOLTAGE}
+_SELDOM_READ = {
+    objects.CURRENT,
+    objects.MEAN_CURRENT,
+    objects.SUPPLY_VOLTAGE,
+    objects.FOLLOWING_ERROR,
+}
 _FOLLOWING = State.ENABLED.bits | cia402.VOLTAGE | cia402.DONE
 # For what runs in every cycle: Python 3.11 is slow to find a member of an enum.
 _CSP, _CSV = OperatingMode.CYCLIC_POSITION, OperatingMode.CYCLIC_VELOCITY
@@ -116,10 +121,11 @@ class EmulatedDrive(EmulatedNode):
             | cia402.REMOTE * self.is_operational
             | cia402.REFERENCED * self._is_referenced
         )
-        if not _ELECTRICAL.isdisjoint(wanted):
+        if not _SELDOM_READ.isdisjoint(wanted):
             current = cia402.wrapped(round(1e3 * torque / (self.motor.torque_constant or math.inf)))
             values[objects.CURRENT] = values[objects.MEAN_CURRENT] = current
             values[objects.SUPPLY_VOLTAGE] = round(10 * self.motor.supply)
+            values[objects.FOLLOWING_ERROR] = cia402.wrapped(round(self._following_error))
 
     def advance(self, now: float) -> None:
         if (elapsed := now - self.now) > 0:
@@ -129,7 +135,7 @@ class EmulatedDrive(EmulatedNode):
                 if self.state == State.ENABLED:
                     self._watch(now)
                 self._command(min(elapsed, _LONGEST_STEP))
-        super().advance(now)
+        EmulatedNode.advance(self, now)  # `super` is slow in Python 3.11
 
     def torque(self, duration: float) -> float:
         """Run the drive's loops and its motor for one step. Gives the torque at the shaft."""
@@ -151,7 +157,7 @@ class EmulatedDrive(EmulatedNode):
 
     def _start_up(self) -> None:
         self.state, self._is_referenced = State.SWITCH_ON_DISABLED, False
-        self.counts_at_zero = None
+        self.counts_at_zero, self._following_error = None, 0.0
         self._load_motor()
         self._stand_by()
         self._command(0.0)
@@ -216,9 +222,8 @@ class EmulatedDrive(EmulatedNode):
         if self._is_cyclic and period and now - self.ordered_at > _RPDO_PATIENCE * period:
             self.fail(objects.RPDO_TIMEOUT)
         elif shaft.mode is _POSITION:
-            error = cia402.wrapped(round((shaft.goal - shaft.position) / shaft.resolution))
-            values[objects.FOLLOWING_ERROR] = error
-            if abs(error) > values[objects.FOLLOWING_WINDOW]:
+            self._following_error = (shaft.goal - shaft.position) / shaft.resolution
+            if abs(self._following_error) > values[objects.FOLLOWING_WINDOW] + 0.5:  # in counts
                 self.fail(objects.FOLLOWING_FAULT)
 
     def _command(self, elapsed: float) -> None:

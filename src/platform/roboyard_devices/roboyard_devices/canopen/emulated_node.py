@@ -42,7 +42,8 @@ class _Channel:
         self.layout = struct.Struct("<" + "".join(entry.format for entry in self.entries))
         self.identifier = values[pdo.identifier] & 0x7FF
         self.on_sync = values[pdo.transmission] <= 240
-        self.data: bytes | None = None  # received and waiting for the SYNC, or last sent
+        self.orders: tuple[int, ...] = ()  # received, and waiting for the SYNC
+        self.data: bytes | None = None  # last sent
         self.sent_at = -math.inf
         self.pick = _picker(self.entries)
 
@@ -196,20 +197,19 @@ class EmulatedNode(ABC):
             data = channel.layout.pack(*channel.pick(self.values))
             self.outbox.append((channel.identifier, data))
         for channel in self._inputs:
-            self._apply(channel)
+            if orders := channel.orders:
+                channel.orders = ()
+                self.take_all(channel.entries, orders)
 
     def _on_pdo(self, channel: _Channel, data: bytes) -> None:
         if len(data) < channel.layout.size:
             self.fail(objects.PDO_LENGTH_ERROR)
             return
-        channel.data, self.ordered_at = data, self.now
-        if not channel.on_sync:
-            self._apply(channel)
-
-    def _apply(self, channel: _Channel) -> None:
-        data, channel.data = channel.data, None
-        if data is not None:
-            self.take_all(channel.entries, channel.layout.unpack_from(data))
+        orders, self.ordered_at = channel.layout.unpack_from(data), self.now
+        if channel.on_sync:
+            channel.orders = orders
+        else:
+            self.take_all(channel.entries, orders)
 
     def _on_sdo(self, request: bytes) -> None:
         if len(request) != 8 or self.nmt == NmtState.STOPPED:

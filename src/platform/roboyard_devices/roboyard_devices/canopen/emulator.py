@@ -67,9 +67,9 @@ class EmulatedCanBus:
 
     def _take(self, data: bytes) -> int:
         """Act on the host's lines. Gives the bits that they put on the bus."""
-        bits = 0
-        for line in self._lines.feed(data):
-            if frame := frames.decode(line):
+        bits, lines = 0, self._lines.feed(data)
+        for line, frame in zip(lines, frames.decode_all(lines), strict=True):
+            if frame:
                 identifier, payload = frame
                 self._is_open = True
                 bits += _BITS[len(payload)]

@@ -1,8 +1,9 @@
 """CAN frames, what their identifiers mean in CANopen, and their form on an slcan line."""
 
-import binascii
 import functools
+import math
 import re
+from binascii import unhexlify
 from collections.abc import Iterable
 from enum import IntEnum
 
@@ -20,6 +21,7 @@ _LONGEST_LINE = 160  # of any slcan dialect
 _LINE_ENDS = bytes.maketrans(b"\n\a", b"\r\r")  # an adapter reports an error with a bell
 _HEAD = re.compile(rb"t([0-7][0-9A-Fa-f]{2})([0-8])")
 _HEAD_LENGTH = 5
+_HEX, _SIZES = [f"{identifier:03X}" for identifier in range(0x800)], "012345678"
 _CAPITALS = bytes.maketrans(b"abcdef", b"ABCDEF")
 _STAMP = 4  # digits that an adapter may add to a frame
 
@@ -47,34 +49,37 @@ def bits(size: int) -> int:
 
 
 def encode(frames: Iterable[Frame]) -> bytes:
-    lines = [f"{_head(identifier, len(data))}{data.hex()}\r" for identifier, data in frames]
+    lines = [f"t{_HEX[identifier]}{_SIZES[len(data)]}{data.hex()}\r" for identifier, data in frames]
     return "".join(lines).encode().translate(_CAPITALS)
 
 
 def decode(line: bytes) -> Frame | None:
     """None for any other line: a command, an acknowledgement, a 29-bit frame, or damage."""
-    identifier, size, lengths = _parse_head(line[:_HEAD_LENGTH])
-    if len(line) not in lengths:
-        return None
-    try:
-        return identifier, binascii.unhexlify(line[_HEAD_LENGTH:])[:size]
-    except binascii.Error:
-        return None
+    return decode_all([line])[0]
 
 
-# The same few heads come in every cycle.
-@functools.cache
-def _head(identifier: int, size: int) -> str:
-    return f"t{identifier:03X}{size}"
+def decode_all(lines: Iterable[bytes]) -> list[Frame | None]:
+    decoded: list[Frame | None] = []
+    for line in lines:
+        identifier, end = _parse_head(line[:_HEAD_LENGTH])
+        try:
+            if len(line) == end:
+                decoded.append((identifier, unhexlify(line[_HEAD_LENGTH:])))
+            elif len(line) == end + _STAMP:
+                decoded.append((identifier, unhexlify(line[_HEAD_LENGTH:])[: -_STAMP // 2]))
+            else:
+                decoded.append(None)
+        except ValueError:
+            decoded.append(None)
+    return decoded
 
 
-@functools.lru_cache(maxsize=4096)
-def _parse_head(head: bytes) -> tuple[int, int, tuple[int, ...]]:
-    """The identifier, the size, and the lengths that a line with this head may have."""
+@functools.lru_cache(maxsize=4096)  # the same few come in every cycle
+def _parse_head(head: bytes) -> tuple[int, float]:
+    """The identifier, and where in its line the data ends: never, if this is no frame's head."""
     if (match := _HEAD.fullmatch(head)) is None:
-        return 0, 0, ()
-    length = _HEAD_LENGTH + 2 * (size := int(match[2]))
-    return int(match[1], 16), size, (length, length + _STAMP)
+        return 0, math.inf
+    return int(match[1], 16), _HEAD_LENGTH + 2 * int(match[2])
 
 
 class LineReader:

@@ -96,7 +96,7 @@ class SlcanLink:
             raise DeviceError(f"Lost the port {self._name}: {error}") from None
         if not data:
             return None
-        return list(filter(None, map(frames.decode, self._lines.feed(data))))
+        return list(filter(None, frames.decode_all(self._lines.feed(data))))
 
     def now(self) -> float:
         return getattr(self._port, "now", time.monotonic)()  # an emulated port has its own
