@@ -80,7 +80,7 @@ class Chain:
     def frames(self, q: Array) -> Array:
         """The pose of each of `links`, as if no joint gave way."""
         values = np.asarray(q, float)[..., None, None]
-        fixed, with_sine, with_cosine, with_value = self._terms
+        fixed, with_sine, with_cosine, with_value = self.terms
         frames = fixed + np.sin(values) * with_sine + np.cos(values) * with_cosine
         frames += values * with_value
         for i in range(1, len(self.names)):
@@ -113,7 +113,7 @@ class Chain:
         return np.swapaxes(np.concatenate(twists, axis=-1), -1, -2)
 
     @functools.cached_property
-    def _terms(self) -> Array:
+    def terms(self) -> Array:
         """Rodrigues's formula after each origin: its parts in 1, sin q, cos q and q."""
         cross = np.cross(np.eye(3), (self.axes * ~self.slides[:, None])[:, None])
         terms = np.zeros((4, len(self.names), 4, 4))

@@ -26,6 +26,7 @@ from roboyard_motion import rigid
 
 if TYPE_CHECKING:
     from roboyard_arm.jobs.running_cell import Cell
+    from roboyard_arm.learning.listening import Rows
 
 _CIRCLE = "circle"
 _FASTEST = 5.0  # m/s
@@ -117,7 +118,7 @@ def run_trials(
     from roboyard_arm.learning.listening import Listener  # which needs ROS
 
     session, learner, reference = cell.session, run.learner, run.learner.reference
-    simulator, truth = session.nodes.get(SIMULATOR), list[Array]()
+    simulator, truth = session.nodes.get(SIMULATOR), list[tuple[float, Array]]()
     if postures is not None:
         cell.move_to(reference.joints[0])
         run.tracker_frame = cell.register("tracker", postures)
@@ -129,9 +130,7 @@ def run_trials(
     tracks = run.tracker_frame is not None
     listener = Listener(session.node, list(cell.chain.names), tracks)
     if simulator:
-        session.watchers.append(
-            lambda: truth.append(np.append(session.now(), cell.true_pose()[:3, 3]))
-        )
+        session.watchers.append(lambda: truth.append((session.now(), simulator.rig.tool_point())))
 
     for done in range(count):
         on_trial(done)
@@ -153,7 +152,7 @@ def run_trials(
         learner.take(listener.on_path(listener.encoders, len(cell.chain.names)), tracked)
 
 
-def _await_last_samples(cell: "Cell", streams: list[list[Array]]) -> None:
+def _await_last_samples(cell: "Cell", streams: list["Rows"]) -> None:
     end = cell.session.now() - LONGEST_GAP / 2
     cell.session.wait(lambda: all(rows and rows[-1][0] >= end for rows in streams), _LATEST_SAMPLE)
 

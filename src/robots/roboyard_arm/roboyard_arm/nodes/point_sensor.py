@@ -7,12 +7,12 @@ import numpy as np
 from geometry_msgs.msg import PointStamped, Pose
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from rclpy.serialization import deserialize_message
 
 from roboyard_core.arrays import Array
 from roboyard_motion import rigid
-from roboyard_nodes.messages import seconds
+from roboyard_nodes.numeric import NumberReader
 
+POINT_FIELDS = ("header.stamp", "point")
 _ANY_PUBLISHER = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 _FEWEST_POINTS = 3
 _STRAY = 5.0  # times the median distance from the median
@@ -23,7 +23,8 @@ class PointSensor:
 
     def __init__(self, node: Node, name: str) -> None:
         self.topic = f"{name}/point"
-        self._points: list[tuple[float, float, float]] = []
+        self._points: list[Array] = []
+        self._reader = NumberReader(PointStamped, POINT_FIELDS)
         self._start = self._end = math.inf
         self.mean: Array | None = None  # once a measurement is complete
         self._node = node
@@ -45,10 +46,9 @@ class PointSensor:
     def _take(self, packed: bytes) -> None:
         if self._start == math.inf:
             return
-        message = deserialize_message(packed, PointStamped)
-        stamp, point = seconds(message.header.stamp), message.point
-        if stamp >= self._start and math.isfinite(point.x + point.y + point.z):
-            self._points.append((point.x, point.y, point.z))
+        _, (stamp, point) = self._reader.read(packed)
+        if stamp >= self._start and math.isfinite(sum(point.tolist())):
+            self._points.append(point)
         if stamp >= self._end and len(self._points) >= _FEWEST_POINTS:
             points = np.array(self._points)
             distances = np.linalg.norm(points - np.median(points, axis=0), axis=1)

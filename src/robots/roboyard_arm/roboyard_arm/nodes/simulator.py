@@ -9,17 +9,20 @@ from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
 from roboyard_arm.arm_models import IMU
+from roboyard_arm.nodes.point_sensor import POINT_FIELDS
 from roboyard_arm.settings import ArmSimulatorSettings
 from roboyard_arm.simulation.imu import Imu
 from roboyard_arm.simulation.rig import ArmRig
 from roboyard_arm.simulation.tracker import Tracker
 from roboyard_motion import rigid
 from roboyard_nodes.messages import to_time
+from roboyard_nodes.numeric import NumberPublisher
 from roboyard_nodes.simulator import SimulatorNode
 from roboyard_vision.nodes.images import TRUE_POSES
 from roboyard_vision.nodes.true_poses import FRAME_RATE
 
 _IMU_PERIOD = 0.005  # s
+_IMU_FIELDS = ("header.stamp", "angular_velocity", "linear_acceleration")
 _QUEUE = 50
 
 
@@ -36,15 +39,15 @@ class ArmSimulator(SimulatorNode):
         self._imu_due = 2 * _IMU_PERIOD
         self._frame_due = 0.0
 
-        self._point = PointStamped(header=Header(frame_id="tracker"))
-        self._reading = ImuMessage(header=Header(frame_id=IMU))
-        self._reading.orientation_covariance[0] = -1
+        point = PointStamped(header=Header(frame_id="tracker"))
+        reading = ImuMessage(header=Header(frame_id=IMU))
+        reading.orientation_covariance[0] = -1
         self._edges = [
             TransformStamped(header=Header(frame_id=self.description.root), child_frame_id=link)
             for link in self.rig.links
         ]
-        self._points = self.create_publisher(PointStamped, "tracker/point", _QUEUE)
-        self._readings = self.create_publisher(ImuMessage, "imu/data_raw", _QUEUE)
+        self._points = NumberPublisher(self, "tracker/point", point, POINT_FIELDS, _QUEUE)
+        self._readings = NumberPublisher(self, "imu/data_raw", reading, _IMU_FIELDS, _QUEUE)
         self._poses = self.create_publisher(TFMessage, TRUE_POSES, 1)
 
     def make_rig(self) -> ArmRig:
@@ -52,10 +55,11 @@ class ArmSimulator(SimulatorNode):
 
     def sense(self, stamp: float) -> None:
         time = self.rig.world.time
-        if self._points.get_subscription_count():
-            self._track(stamp)
-        while self._imu_due + _IMU_PERIOD <= self.rig.smooth_until:
-            if self._readings.get_subscription_count():
+        if self._points.publisher.get_subscription_count():
+            self._points.publish(stamp, self.tracker.measure(self.rig.tool_point()))
+        smooth_until = self.rig.smooth_until
+        while self._imu_due + _IMU_PERIOD <= smooth_until:
+            if self._readings.publisher.get_subscription_count():
                 self._feel(self._imu_due, stamp - time + self._imu_due)
             self._imu_due += _IMU_PERIOD
         if time >= self._frame_due:
@@ -63,19 +67,9 @@ class ArmSimulator(SimulatorNode):
             if self._poses.get_subscription_count():
                 self._show(stamp)
 
-    def _track(self, stamp: float) -> None:
-        point = self._point.point
-        point.x, point.y, point.z = self.tracker.measure(self.rig.pose()[:3, 3]).tolist()
-        self._point.header.stamp = to_time(stamp)
-        self._points.publish(self._point)
-
     def _feel(self, time: float, stamp: float) -> None:
         poses = self.rig.past_poses(IMU, time + _IMU_PERIOD * np.arange(-1, 2))
-        vectors = self._reading.angular_velocity, self._reading.linear_acceleration
-        for vector, values in zip(vectors, self._imu.read(poses), strict=True):
-            vector.x, vector.y, vector.z = values.tolist()
-        self._reading.header.stamp = to_time(stamp)
-        self._readings.publish(self._reading)
+        self._readings.publish(stamp, *self._imu.read(poses))
 
     def _show(self, stamp: float) -> None:
         """To the simulated cameras."""

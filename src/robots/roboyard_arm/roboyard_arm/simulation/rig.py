@@ -1,7 +1,9 @@
 """The simulated arm: MuJoCo moves the drives' side of the gears, and a `TrueArm` hangs on that."""
 
+import bisect
 import math
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -21,6 +23,12 @@ _REST_SPEED, _REST_TIME = 2e-3, 0.1  # rad/s and s
 _SHIFT_LAG = 0.05  # s, twice over: a sudden shift would be a blow to the IMU
 
 
+class _Step(NamedTuple):
+    time: float
+    q: Array
+    shift: Array  # of the whole arm, since it never comes back to quite the same place
+
+
 class ArmRig(Rig):
     """`links` names all of the description's, in the order of `link_poses`."""
 
@@ -30,7 +38,8 @@ class ArmRig(Rig):
         self.arm = TrueArm(nominal, errors, settings.seed)
         self._random = np.random.default_rng([settings.seed, 4])
         self._repeatability = errors.repeatability
-        self._addresses = [self.world.model.joint(name).qposadr[0] for name in nominal.names]
+        self._addresses = np.array([self.world.model.joint(n).qposadr[0] for n in nominal.names])
+        self._qpos, self._qvel = self.world.data.qpos, self.world.data.qvel
 
         tree = Tree(description)
         self.links, poses = tree.links, tree.poses(np.zeros(len(tree.names)))
@@ -49,54 +58,62 @@ class ArmRig(Rig):
             if link in self.links:
                 self._mounts[self.links.index(link)] @= error
 
-        self._shifts = np.zeros((3, 3))  # the one drawn last, and after each lag
+        self._frames = frames[:-1].copy()
+        self._last_link, self._tool = self._frames[-1, :3], self.arm.chain.tool[:, 3].copy()
+        # Along each axis: the shift that was drawn last, and what it is after each lag.
+        self._shifts = [(0.0, 0.0, 0.0)] * 3
         self._moved_at = 0.0
-        self._history: deque[tuple[float, Array]] = deque(maxlen=_REMEMBERED)
-        self._remember()
+        self._history = deque([_Step(0.0, self._qpos[self._addresses], np.zeros(3))], _REMEMBERED)
 
     def advance(self, duration: float) -> None:
-        before = self.world.time
         super().advance(duration)
-        if not (elapsed := self.world.time - before):
+        time, shifts = self.world.time, self._shifts
+        if not (elapsed := time - self._history[-1].time):
             return
-        if np.abs(self.world.data.qvel).max() > _REST_SPEED:
-            if self.world.time - self._moved_at > _REST_TIME:
-                self._shifts[0] = self._random.normal(0, self._repeatability, 3)
-            self._moved_at = self.world.time
-        self._shifts[1:] += min(elapsed / _SHIFT_LAG, 1) * (self._shifts[:-1] - self._shifts[1:])
-        self._remember()
+        if max(map(abs, self._qvel.tolist())) > _REST_SPEED:
+            if time - self._moved_at > _REST_TIME:
+                drawn = self._random.normal(0, self._repeatability, 3).tolist()
+                shifts = [(new, *old[1:]) for new, old in zip(drawn, shifts, strict=True)]
+            self._moved_at = time
+        part = min(elapsed / _SHIFT_LAG, 1)
+        self._shifts = x, y, z = [(a, b + part * (a - b), c + part * (b - c)) for a, b, c in shifts]
+        self._history.append(_Step(time, self._qpos[self._addresses], np.array((x[2], y[2], z[2]))))
 
     def link_poses(self) -> Array:
-        state = self._history[-1][1]
-        frames = np.array([*self.arm.frames(state[:-3]), np.eye(4)])
-        frames[:-1, :3, 3] += state[-3:]
+        _, q, shift = self._history[-1]
+        frames = np.array([*self.arm.frames(q), np.eye(4)])
+        frames[:-1, :3, 3] += shift
         return frames[self._carriers] @ self._mounts
 
     def pose(self, link: str = TOOL) -> Array:
         """Of a link that the last joint carries."""
-        return self._pose(link, self._history[-1][1])
+        _, q, shift = self._history[-1]
+        return self._pose(link, q, shift)
+
+    def tool_point(self) -> Array:
+        """The position in `pose()`, at a cost that suits every step."""
+        _, q, shift = self._history[-1]
+        self.arm.place_links(q, self._frames)
+        return self._last_link.dot(self._tool) + shift
 
     @property
     def smooth_until(self) -> float:
         """The last time for which `past_poses` has steps on both sides."""
-        return self._history[-2][0] if len(self._history) >= 4 else -np.inf
+        return self._history[-2].time if len(self._history) >= 4 else -np.inf
 
     def past_poses(self, link: str, times: Array) -> Array:
         """As `pose`, at moments between the last steps: by the cubic through the nearest four."""
-        knots = np.array([time for time, _ in self._history])
-        states = []
-        for time in times:
-            first = min(max(int(np.searchsorted(knots, time)) - 2, 0), len(knots) - 4)
-            near = knots[first : first + 4].tolist()
+        knots, postures, shifts = zip(*self._history, strict=True)
+        q, shift = [], []
+        for time in times.tolist():
+            first = min(max(bisect.bisect_left(knots, time) - 2, 0), len(knots) - 4)
+            near = knots[four := slice(first, first + 4)]
             weights = [math.prod((time - b) / (a - b) for b in near if b != a) for a in near]
-            states.append(np.dot(weights, [self._history[first + i][1] for i in range(4)]))
-        return self._pose(link, np.array(states))
+            q.append(np.dot(weights, postures[four]))
+            shift.append(np.dot(weights, shifts[four]))
+        return self._pose(link, np.array(q), np.array(shift))
 
-    def _pose(self, link: str, state: Array) -> Array:
-        pose = self.arm.last_link(state[..., :-3]) @ self._mounts[self.links.index(link)]
-        pose[..., :3, 3] += state[..., -3:]
+    def _pose(self, link: str, q: Array, shift: Array) -> Array:
+        pose = self.arm.last_link(q) @ self._mounts[self.links.index(link)]
+        pose[..., :3, 3] += shift
         return pose
-
-    def _remember(self) -> None:
-        state = np.concatenate([self.world.data.qpos[self._addresses], self._shifts[-1]])
-        self._history.append((self.world.time, state))

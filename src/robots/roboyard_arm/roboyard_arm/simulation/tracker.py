@@ -23,7 +23,8 @@ class Tracker:
         place = np.array([_RANGE * np.cos(bearing), _RANGE * np.sin(bearing), 1.0])
         angles = [*random.normal(0, 0.02, 2), random.uniform(-np.pi, np.pi)]
         self.frame = pose_of(place, Rotation.from_euler("xyz", angles))
-        self._inverse, self._noise = rigid.invert(self.frame), _NOISE[settings.kind]
+        inverse, self._noise = rigid.invert(self.frame), _NOISE[settings.kind]
+        self._turn, self._shift = inverse[:3, :3].T.copy(), inverse[:3, 3].copy()
         distorts = settings.kind == "mocap" and settings.distorted
         self._scale = 1 + distorts * _SCALE_ERROR * random.choice([-1, 1])
         # Each coordinate is off by a wave of its own, and all three by `_WARP` RMS together.
@@ -34,6 +35,7 @@ class Tracker:
 
     def measure(self, points: Array) -> Array:
         """From the base's frame to its own."""
-        seen = rigid.apply(self._inverse, points)
-        warp = self._warp * np.sin(seen @ self._waves + self._phases)
-        return self._scale * seen + warp + self._random.normal(0, self._noise, seen.shape)
+        seen = points.dot(self._turn) + self._shift
+        if self._warp:
+            seen = self._scale * seen + self._warp * np.sin(seen.dot(self._waves) + self._phases)
+        return seen + self._noise * self._random.standard_normal(seen.shape)

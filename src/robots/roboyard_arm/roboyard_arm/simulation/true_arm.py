@@ -1,8 +1,10 @@
 """An arm as it was built: from the angles at its encoders to where its links really are."""
 
 import dataclasses
+import math
 
 import numpy as np
+from numba import njit
 from scipy.spatial.transform import Rotation
 
 from roboyard_arm.settings import ArmErrors
@@ -35,12 +37,22 @@ class TrueArm:
         tool[:3, 3] += random.normal(0, errors.length, 3)
         sag = errors.sag * _sag_of(chain)
         self.chain = dataclasses.replace(chain, origins=origins, tool=tool, sag=sag)
-        self._ripple = errors.ripple * ~chain.slides
-        self._phases = random.uniform(0, 2 * np.pi, len(chain.names))
+        phases = random.uniform(0, 2 * np.pi, len(chain.names))
+        ripples = np.column_stack([errors.ripple * ~chain.slides, phases])
+        tables = self.chain.terms, chain.axes, sag, ripples
+        self._tables = [np.ascontiguousarray(table, float) for table in tables]
+        self.frames(np.zeros(len(chain.names)))  # compiles it, before anything moves
+
+    def place_links(self, q: Array, frames: Array) -> None:
+        """Write into `frames` the pose of each link, for one posture."""
+        _place_true_links(*self._tables, q, frames)
 
     def frames(self, q: Array) -> Array:
-        ripple = self._ripple * np.sin(_RIPPLES_PER_TURN * q + self._phases)
-        return self.chain.frames(q + self.chain.deflection(q) + ripple)
+        q, count = np.array(q, float, order="C"), len(self.chain.names)
+        frames = np.empty((*q.shape[:-1], count, 4, 4))
+        for posture, own in zip(q.reshape(-1, count), frames.reshape(-1, count, 4, 4), strict=True):
+            self.place_links(posture, own)
+        return frames
 
     def last_link(self, q: Array) -> Array:
         return self.frames(q)[..., -1, :, :]
@@ -50,6 +62,40 @@ class TrueArm:
 
     def position(self, q: Array) -> Array:
         return self.pose(q)[..., :3, 3]
+
+
+@njit(cache=True)
+def _place_true_links(
+    terms: Array, axes: Array, sag: Array, ripples: Array, q: Array, frames: Array
+) -> None:
+    """`Chain.frames` at `q`, `Chain.deflection` and the ripple. It runs at every step."""
+    _place_links(terms, q, frames)
+    true = np.empty(len(q))
+    for j in range(len(q)):
+        axis_x = axis_y = moment_x = moment_y = 0.0
+        for b in range(3):
+            axis_x += frames[j, 0, b] * axes[j, b]
+            axis_y += frames[j, 1, b] * axes[j, b]
+            for k in range(len(q)):
+                moment_x += frames[k, 0, b] * sag[j, k, b]
+                moment_y += frames[k, 1, b] * sag[j, k, b]
+        ripple = ripples[j, 0] * math.sin(_RIPPLES_PER_TURN * q[j] + ripples[j, 1])
+        true[j] = q[j] + (axis_y * moment_x - axis_x * moment_y) + ripple
+    _place_links(terms, true, frames)
+
+
+@njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+def _place_links(terms: Array, q: Array, frames: Array) -> None:
+    for j in range(len(q)):
+        sine, cosine = math.sin(q[j]), math.cos(q[j])
+        for b in range(4):
+            for a in range(4):
+                frames[j, a, b] = 0.0
+            for k in range(4):
+                own = terms[0, j, k, b] + sine * terms[1, j, k, b] + cosine * terms[2, j, k, b]
+                own += q[j] * terms[3, j, k, b]
+                for a in range(4):
+                    frames[j, a, b] += own * (frames[j - 1, a, k] if j else a == k)
 
 
 def _motion(shift: Array | float = 0.0, turn: Array | float = 0.0) -> Array:
