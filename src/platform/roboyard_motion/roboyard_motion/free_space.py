@@ -9,8 +9,16 @@ from numba import njit
 from roboyard_core.arrays import Array
 from roboyard_motion.walls import segment_to_box
 
+HAIR = 0.01  # cells that even a point keeps from a wall, so that no rounding puts it inside
 _BISECTIONS = 14
 _WORTHWHILE = 0.01  # cells that a further corner must save
+
+
+def with_border(blocked: Array) -> Array:
+    """Inside a wall one cell thick."""
+    padded = np.ones((blocked.shape[0] + 2, blocked.shape[1] + 2), bool)
+    padded[1:-1, 1:-1] = blocked
+    return padded
 
 
 def distance_field(blocked: Array) -> Array:

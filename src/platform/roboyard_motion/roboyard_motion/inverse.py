@@ -6,13 +6,13 @@ Levenberg-Marquardt Method" by T. Sugihara. A search that stalls starts again el
 
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from roboyard_core.arrays import Array
 from roboyard_motion.chain import Chain
+from roboyard_motion.compiling import called, entry
 
 TOLERANCE = 1e-6  # m and rad: the most by which a solution misses its pose
 
@@ -25,11 +25,6 @@ _PATIENCE, _PATIENCE_WHEN_CLOSE, _CLOSE = 4, 40, 1e-2
 _STARTS, _STARTS_WHEN_CLOSE, _NEARLY_REACHED = 150, 2000, 0.05
 _NEARBY, _STARTS_FOR_NEAREST = 0.5, 30  # further from `near` than this, a nearer one is sought
 _TURN = 2 * math.pi
-
-# Wrappers that nothing calls would only lengthen the compilation.
-_LEAN: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER: dict[str, Any] = _LEAN | {"no_cpython_wrapper": True}
-_helper = njit(**_INNER)
 
 
 class _Arm(NamedTuple):
@@ -101,7 +96,7 @@ def _starts(chain: Chain, seed: int) -> Array:
     return np.random.default_rng(seed).uniform(low, high, (_STARTS_WHEN_CLOSE, len(low)))
 
 
-@njit(cache=True, **_LEAN)
+@entry
 def _solve_all(
     fields: tuple,
     goals: Array,
@@ -155,7 +150,7 @@ def _solve_all(
                 break
 
 
-@_helper
+@called
 def _turned_towards(near: float, angle: float, lower: float, upper: float) -> float:
     """By whole turns, within the limits."""
     fewest, most = np.ceil((lower - angle) / _TURN), np.floor((upper - angle) / _TURN)
@@ -163,7 +158,7 @@ def _turned_towards(near: float, angle: float, lower: float, upper: float) -> fl
     return min(max(angle + _TURN * turns, lower), upper) if math.isfinite(turns) else angle
 
 
-@_helper
+@called
 def _descend(
     arm: _Arm,
     goal: Array,
@@ -229,7 +224,7 @@ def _descend(
             q[j] = min(max(value, lower), upper)
 
 
-@_helper
+@called
 def _place(arm: _Arm, q: Array, frames: Array) -> None:
     """The upper three rows of each link's pose, and of the tool's."""
     for j in range(len(frames)):
@@ -251,7 +246,7 @@ def _place(arm: _Arm, q: Array, frames: Array) -> None:
             frames[j, a, 2], frames[j, a, 3] = z, at + slide * z
 
 
-@_helper
+@called
 def _give_way(arm: _Arm, q: Array, frames: Array, sagged: Array) -> None:
     """As `Chain.deflection`."""
     for j in range(len(q)):
@@ -262,7 +257,7 @@ def _give_way(arm: _Arm, q: Array, frames: Array, sagged: Array) -> None:
                 sagged[j] += lever * arm.sag[j, k, b]
 
 
-@_helper
+@called
 def _compare(goal: Array, pose: Array, attitude: float, error: Array) -> tuple[float, float]:
     """Sets `error` to the shift and the rotation vector that lack, and gives their sizes."""
     shift = sine = trace = 0.0
@@ -285,7 +280,7 @@ def _compare(goal: Array, pose: Array, attitude: float, error: Array) -> tuple[f
     return math.sqrt(shift), angle
 
 
-@_helper
+@called
 def _differentiate(arm: _Arm, frames: Array, attitude: float, slopes: Array) -> None:
     """The Jacobian's transpose, with lengths in levers."""
     count = len(slopes)
@@ -300,7 +295,7 @@ def _differentiate(arm: _Arm, frames: Array, attitude: float, slopes: Array) -> 
                 slopes[j, a], slopes[j, 3 + a] = swing / arm.lever, attitude * frames[j, a, 2]
 
 
-@_helper
+@called
 def _least_squares(slopes: Array, damping: float, system: Array, step: Array) -> None:
     """step = Jᵀ (J Jᵀ + damping)⁻¹ error, by L D Lᵀ. `system` holds L, the error, D and scratch."""
     error, pivots, force = system[6], system[7], system[8]

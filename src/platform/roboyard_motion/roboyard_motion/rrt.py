@@ -10,22 +10,19 @@ import numpy as np
 from numba import njit
 
 from roboyard_core.arrays import Array
-from roboyard_motion.free_space import distance_field, is_clear
+from roboyard_motion.free_space import HAIR, distance_field, is_clear, with_border
 from roboyard_motion.occupancy import OccupancyMap
 
 STEP, SAMPLES, GOAL_BIAS = 0.5, 5000, 0.05  # assumed; the step is in m
 _BORDER = 1  # cell
-_HAIR = 0.01  # cells that even a point keeps from a wall
 
 
 class Space:
     """Where a disc fits on a map. Points are x and y in m, and paths rows of them."""
 
     def __init__(self, grid: OccupancyMap, radius: float, allow_unknown: bool = False) -> None:
-        self._grid, self._radius = grid, max(radius / grid.resolution, _HAIR)
-        self._field = distance_field(
-            np.pad(grid.blocked(allow_unknown), _BORDER, constant_values=True)
-        )
+        self._grid, self._radius = grid, max(radius / grid.resolution, HAIR)
+        self._field = distance_field(with_border(grid.blocked(allow_unknown)))
 
     def roomy_cells(self) -> Array:
         """Those at whose centre the disc surely fits, and from which it can step to another."""

@@ -1,24 +1,31 @@
 """A short path for a disc through an occupancy map, whenever there is one.
 
-A* finds the best path on a lattice, which is then pulled taut. A passage that is barely wide enough
-may hold no lattice point; its middle is then found in the Voronoi diagram of the cells' corners.
+A point takes the exactly shortest path. A disc takes the shortest among the places where it fits,
+which is then pulled taut. If it is wider than a cell, those are the points of a half-cell lattice.
+A passage that is barely wide enough may hold none of them; its middle is then found in the Voronoi
+diagram of the cells' corners.
 """
 
+import cmath
+import itertools
 import math
+from functools import cached_property
 
 import cv2
 import numpy as np
 
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError, RoboyardError
-from roboyard_motion.free_space import distance_field, is_clear, tighten
-from roboyard_motion.grid_search import search
-from roboyard_motion.occupancy import UNKNOWN, OccupancyMap
+from roboyard_motion.any_angle import Rooms
+from roboyard_motion.free_space import HAIR, distance_field, is_clear, tighten, with_border
+from roboyard_motion.occupancy import OCCUPIED, UNKNOWN, OccupancyMap
+from roboyard_motion.polyline import resample
 
 NO_PATH, GAP_TOO_NARROW = "NO_PATH", "GAP_TOO_NARROW"
-_HAIR = 0.01  # cells that even a point keeps from a wall, so that no rounding puts it inside
-_BORDER = 1 + 1j
+_BORDER, _CENTRE = 1 + 1j, 0.5 + 0.5j
+_WIDEST_MARGIN = 0.5 - 5e-10  # leaves some room in a passage of one cell
 _LATTICE_ERROR = 0.36  # cells, from any point to the nearest on the half-cell lattice
+_NUDGES = 2 * HAIR * np.array([(0, 0), (1, 1), (1, -1), (-1, 1), (-1, -1)])
 
 
 def locate(grid: OccupancyMap, point: Array, name: str, allow_unknown: bool = False) -> Array:
@@ -34,9 +41,9 @@ def locate(grid: OccupancyMap, point: Array, name: str, allow_unknown: bool = Fa
             f"{high:g} m.",
             f"{code}_OUTSIDE_MAP",
         )
-    if grid.blocked(allow_unknown)[int(y), int(x)]:
-        is_unknown = grid.cells[int(y), int(x)] == UNKNOWN
-        where = "in unknown space, as inside a wall" if is_unknown else "inside a wall"
+    cell = grid.cells[int(y), int(x)]
+    if cell == OCCUPIED or (cell == UNKNOWN and not allow_unknown):
+        where = "inside a wall" if cell == OCCUPIED else "in unknown space, as inside a wall"
         raise InputError(f"{what} is {where}.", f"{code}_OCCUPIED")
     return place
 
@@ -55,84 +62,126 @@ def no_path(blocked: Array, start: Array, goal: Array, width: float) -> Roboyard
 def shortest_path(
     grid: OccupancyMap, start: Array, goal: Array, radius: float, allow_unknown: bool = False
 ) -> Array:
-    """Rows of x and y, that keep `radius` from every blocked cell and from the map's edge."""
-    places = [locate(grid, p, n, allow_unknown) for p, n in ((start, "start"), (goal, "goal"))]
-    blocked = grid.blocked(allow_unknown)
-    if (verdict := no_path(blocked, places[0], places[1], 2 * radius)).code == NO_PATH:
-        raise verdict
-    blocked, clearance = np.pad(blocked, 1, constant_values=True), radius / grid.resolution
-    if clearance < _HAIR:  # a point may lie on the very edge of its cell
-        places = [np.clip(p, np.floor(p) + 2 * _HAIR, np.floor(p) + 1 - 2 * _HAIR) for p in places]
-    field, clearance = distance_field(blocked), max(clearance, _HAIR)
-    a, b = ends = [complex(*place) + _BORDER for place in places]
-    for end, point, name in zip(ends, (start, goal), ("start", "goal"), strict=True):
-        if not is_clear(field, end, end, clearance):
-            raise InputError(
-                f"The {name} ({point[0]:g}, {point[1]:g}) is within {radius:.3g} m of a wall.",
-                f"{name.upper()}_OCCUPIED",
-            )
-
-    inner = (
-        np.empty(0) if is_clear(field, a, b, clearance) else _way(blocked, field, a, b, clearance)
-    )
-    if inner is None:
-        raise verdict
-    corners = tighten(field, np.array([a, *inner, b]), clearance)[1:-1] - _BORDER
-    return np.vstack([start, grid.to_metres(np.column_stack([corners.real, corners.imag])), goal])
+    """As `Planner.path`, for one query."""
+    return Planner(grid, radius, allow_unknown).path(start, goal)
 
 
-def _way(blocked: Array, field: Array, a: complex, b: complex, radius: float) -> Array | None:
-    """The points between a and b."""
-    if radius <= 0.5:  # it fits wherever a cell is free
-        return _on_lattice(~blocked, 1.0, field, a, b, radius)
-    # Corners, edges' middles and centres. On these, distances to the cells' faces are exact.
-    centres = np.zeros((2 * blocked.shape[0] + 1, 2 * blocked.shape[1] + 1), np.uint8)
-    centres[1::2, 1::2] = blocked
-    solid = cv2.dilate(centres, np.ones((3, 3), np.uint8)).view(bool)
-    room = distance_field(solid) / 2
-    # With this much at both ends, the whole of a step is clear.
-    way = _on_lattice(room >= math.sqrt(radius**2 + 1 / 8), 0.5, field, a, b, radius)
-    if way is not None:
-        return way
-    maybe = room >= radius - _LATTICE_ERROR
-    _, labels = cv2.connectedComponents(maybe.view(np.uint8))
-    first, last = (labels[round(2 * end.imag), round(2 * end.real)] for end in (a, b))
-    return _between_corners(blocked, field, a, b, radius) if first == last else None
+class Planner:
+    """For a disc of `radius` on one map. What it works out about the map serves later queries."""
+
+    def __init__(self, grid: OccupancyMap, radius: float, allow_unknown: bool = False) -> None:
+        self._grid, self._radius, self._allow_unknown = grid, radius, allow_unknown
+        self._blocked = with_border(grid.blocked(allow_unknown))
+        self._clearance = max(radius / grid.resolution, HAIR)  # in cells, as all below
+        self._cell = cmath.rect(grid.resolution, grid.origin.yaw)
+        self._zero = complex(grid.origin.x, grid.origin.y) - _BORDER * self._cell
+
+    def path(self, start: Array, goal: Array) -> Array:
+        """Rows of x and y, that keep the radius from every blocked cell and from the map's edge."""
+        a, b = self._locate(start, "start"), self._locate(goal, "goal")
+        way = self._for_disc(a, b) if self._clearance > HAIR else self._rooms.path(a, b)
+        if not len(way):
+            raise self._no_path(a, b)
+        path = (way * self._cell + self._zero).view(float).reshape(-1, 2)
+        path[0], path[-1] = start, goal
+        return path
+
+    @cached_property
+    def _field(self) -> Array:
+        return distance_field(self._blocked)
+
+    @cached_property
+    def _rooms(self) -> Rooms:
+        return Rooms(~self._blocked, min(self._clearance, _WIDEST_MARGIN))
+
+    @cached_property
+    def _lattice(self) -> "_Lattice":
+        return _Lattice(self._blocked, self._field, self._clearance)
+
+    def _locate(self, point: Array, name: str) -> complex:
+        place = (complex(point[0], point[1]) - self._zero) / self._cell
+        rows, columns = self._blocked.shape
+        is_inside = 0 <= place.real < columns and 0 <= place.imag < rows
+        if is_inside and not self._blocked[int(place.imag), int(place.real)]:
+            return place
+        # It is refused, unless it lies on a wall's very face.
+        cells = locate(self._grid, point, name, self._allow_unknown)
+        return complex(*np.minimum(cells, np.floor(cells) + 1 - 1e-9)) + _BORDER
+
+    def _for_disc(self, a: complex, b: complex) -> Array:
+        """Empty if there is no path."""
+        field, radius = self._field, self._clearance
+        for end, name in ((a, "start"), (b, "goal")):
+            if not is_clear(field, end, end, radius):
+                if (verdict := self._no_path(a, b)).code == NO_PATH:
+                    raise verdict
+                point = end * self._cell + self._zero
+                x, y = round(point.real, 9) + 0.0, round(point.imag, 9) + 0.0
+                raise InputError(
+                    f"The {name} ({x:g}, {y:g}) is within {self._radius:.3g} m of a wall.",
+                    f"{name.upper()}_OCCUPIED",
+                )
+        if is_clear(field, a, b, radius):
+            return np.array([a, b])
+        # One that is no wider than a cell fits wherever a cell is free.
+        way = self._lattice.way(a, b) if radius > 0.5 else self._rooms.path(a, b)
+        return tighten(field, np.hstack([a, way, b]), radius) if len(way) else way
+
+    def _no_path(self, a: complex, b: complex) -> RoboyardError:
+        start, goal = np.array([(a.real, a.imag), (b.real, b.imag)])
+        return no_path(self._blocked, start, goal, 2 * self._radius)
 
 
-def _on_lattice(
-    free: Array, pitch: float, field: Array, a: complex, b: complex, radius: float
-) -> Array | None:
-    is_fine = pitch < 1
-    first = 0j if is_fine else 0.5 + 0.5j
-    _, labels = cv2.connectedComponents(free.view(np.uint8), connectivity=8 if is_fine else 4)
+class _Lattice:
+    """The cells' corners, edges' middles and centres, where distances to their faces are exact."""
 
-    def entries(end: complex) -> dict[int, tuple[int, int]]:
-        """The nearest point of each region that can be reached from there."""
-        centre = (end - first) / pitch
+    def __init__(self, blocked: Array, field: Array, radius: float) -> None:
+        self._blocked, self._field, self._radius = blocked, field, radius
+        centres = np.zeros((2 * blocked.shape[0] + 1, 2 * blocked.shape[1] + 1), np.uint8)
+        centres[1::2, 1::2] = blocked
+        room = distance_field(cv2.dilate(centres, np.ones((3, 3), np.uint8)).view(bool))
+        # With this much at both ends, the whole of a step to any of eight neighbours is clear.
+        self._free = room >= 2 * math.sqrt(radius**2 + 1 / 8)
+        self._nearly_free = room >= 2 * (radius - _LATTICE_ERROR)
+        self._rooms = Rooms(self._free, -HAIR)  # each point is the centre of a cell of these
+
+    def way(self, a: complex, b: complex) -> Array:
+        """Points between a and b, each in sight of the next. Empty if there is no way."""
+        for first, last in itertools.product(self._entries(a), self._entries(b)):
+            if len(path := self._rooms.path(first, last)):
+                return self._steps(path)
+        _, labels = cv2.connectedComponents(self._nearly_free.view(np.uint8))
+        one, other = (labels[round(2 * end.imag), round(2 * end.real)] for end in (a, b))
+        if one != other:
+            return np.empty(0)
+        return _between_corners(self._blocked, self._field, a, b, self._radius)
+
+    def _entries(self, end: complex) -> list[complex]:
+        """The nearest point in sight, of each patch of free ones round there."""
+        left, low = (max(round(2 * part) - 2, 0) for part in (end.real, end.imag))
+        _, patches = cv2.connectedComponents(
+            self._free[low : low + 5, left : left + 5].astype(np.uint8)
+        )
         near = [
-            (row, column)
-            for row in range(max(round(centre.imag) - 2, 0), round(centre.imag) + 3)
-            for column in range(max(round(centre.real) - 2, 0), round(centre.real) + 3)
-            if row < free.shape[0] and column < free.shape[1] and free[row, column]
+            (complex(left + x, low + y), patch)
+            for (y, x), patch in np.ndenumerate(patches)
+            if patch
         ]
-        near.sort(key=lambda node: -abs(complex(*node[::-1]) - centre))
-        return {
-            labels[node]: node
-            for node in near
-            if is_clear(field, end, complex(*node[::-1]) * pitch + first, radius)
-        }
+        nearest: dict[int, complex] = {}
+        for point, patch in sorted(near, key=lambda each: abs(each[0] / 2 - end)):
+            if patch not in nearest and is_clear(self._field, end, point / 2, self._radius):
+                nearest[patch] = point + _CENTRE
+        return list(nearest.values())
 
-    starts, goals = entries(a), entries(b)
-    for region in sorted(starts.keys() & goals.keys()):
-        nodes, _ = search(free.astype(np.float32), starts[region], goals[region], is_fine)
-        return (nodes[:, 1] + 1j * nodes[:, 0]) * pitch + first
-    return None
+    def _steps(self, path: Array) -> Array:
+        """The free points along a path through the rooms."""
+        samples = resample(np.column_stack([path.imag, path.real]), 0.9)
+        touched = (samples[:, None] + _NUDGES).astype(int)
+        chosen = self._free[touched[..., 0], touched[..., 1]].argmax(axis=1)
+        return touched[np.arange(len(touched)), chosen] @ (0.5j, 0.5)
 
 
-def _between_corners(
-    blocked: Array, field: Array, a: complex, b: complex, radius: float
-) -> Array | None:
+def _between_corners(blocked: Array, field: Array, a: complex, b: complex, radius: float) -> Array:
     from scipy import sparse, spatial
 
     around = blocked[:-1, :-1].astype(int) + blocked[1:, :-1] + blocked[:-1, 1:] + blocked[1:, 1:]
@@ -157,4 +206,4 @@ def _between_corners(
     nodes = [towards[-2]]
     while 0 <= nodes[-1] < len(points) - 1:
         nodes.append(towards[nodes[-1]])
-    return points[nodes[:-1]] if nodes[-1] >= 0 else None
+    return points[nodes[:-1]] if nodes[-1] >= 0 else np.empty(0)
