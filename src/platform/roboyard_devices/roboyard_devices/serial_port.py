@@ -28,27 +28,34 @@ class _DevicePort(serial.Serial):
 
     def write(self, data: bytes) -> int:
         """pyserial's own times out even after it has succeeded, if the host stalled meanwhile."""
-        self._sent_at = max(self._sent_at, time.monotonic())
-        self._sent_at += len(data) * BITS_PER_BYTE / self.baudrate
-        unsent = data
+        line, unsent = self.fileno(), data
+        wire_time = len(data) * BITS_PER_BYTE / self._baudrate
+        self._sent_at = max(self._sent_at, time.monotonic()) + wire_time
         while True:
-            try:  # noqa: SIM105
-                unsent = unsent[os.write(self.fileno(), unsent) :]
+            try:
+                if not (unsent := unsent[os.write(line, unsent) :]):
+                    return len(data)
             except BlockingIOError:
-                pass
-            if not unsent:
-                return len(data)
-            if not select.select([], [self.fileno()], [], self.write_timeout)[1]:
-                raise serial.SerialTimeoutException("Write timeout")
+                if not select.select([], [line], [], self.write_timeout)[1]:
+                    raise serial.SerialTimeoutException("Write timeout") from None
 
     def read_due(self, size: int, due: float) -> bytes:
-        """Read bytes of which the last cannot come sooner than `due` s after what was written.
+        """A read whose last byte cannot come sooner than `due` s after what was written has left.
 
-        To sleep until then costs one wake-up, where a blocking read has one for every reply.
+        To sleep until then costs one wake-up, where a blocking read has one for every reply. The
+        timeout starts after that.
         """
-        if (wait := self._sent_at + due - _OVERSLEEP - time.monotonic()) > 0:
+        line, now = self.fileno(), time.monotonic()
+        if (wait := self._sent_at + due - _OVERSLEEP - now) > 0:
             time.sleep(wait)
-        return self.read(size)
+        data, deadline = b"", time.monotonic() + self._timeout
+        while select.select([line], [], [], max(deadline - time.monotonic(), 0.0))[0]:
+            if not (more := os.read(line, size - len(data))):
+                raise serial.SerialException("the device is gone")
+            if len(data := data + more) == size:
+                self._sent_at = 0.0  # it has been answered, so it has left
+                break
+        return data
 
 
 def check_port(name: str) -> None:
