@@ -1,14 +1,19 @@
 """What the groups share: their inputs, and ways to measure that a busy host disturbs little."""
 
+import ctypes
+import gc
 import importlib
 import json
+import multiprocessing
 import os
+import re
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -96,3 +101,27 @@ def growth(
     """
     for unit, larger, smaller in zip(("CPU s", "MB"), tenfold, usual, strict=True):
         yield Row.within(f"{name}, {unit}", larger, smaller, round(needs * GROWTH_MARGIN, 1))
+
+
+def growth_of(name: str, job: Callable[[Any], object], inputs: Sequence[Any]) -> Iterator[Row]:
+    """`inputs` are a small one to warm up with, the usual and the tenfold. All must pickle."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        usual, tenfold = pool.submit(_costs, job, inputs).result()
+    return growth(name, usual, tenfold)
+
+
+def _costs(job: Callable[[Any], object], inputs: Sequence[Any]) -> list[tuple[float, float]]:
+    job(inputs[0])
+    costs = []
+    for each in inputs[1:]:
+        gc.collect()
+        ctypes.CDLL(None).malloc_trim(0)  # or the job would get earlier ones' memory for nothing
+        Path("/proc/self/clear_refs").write_text("5")  # forgets the peak
+        before, started = _megabytes("VmRSS"), time.process_time()
+        job(each)
+        costs.append((time.process_time() - started, _megabytes("VmHWM") - before))
+    return costs
+
+
+def _megabytes(key: str) -> float:
+    return int(re.findall(rf"{key}:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024e-6
