@@ -1,4 +1,4 @@
-"""The built-in arm, the links that every arm here has, and the model that a node plans with."""
+"""The built-in arm, and the model that a node plans with."""
 
 import dataclasses
 import functools
@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from roboyard_arm.links import TOOL
 from roboyard_bringup.share import share_folder
 from roboyard_bringup.urdf import expand
 from roboyard_core.errors import InputError
@@ -13,7 +14,6 @@ from roboyard_motion.chain import Chain
 from roboyard_motion.description import Description
 from roboyard_motion.rigid import invert
 
-TOOL, MARKER, CAMERA, IMU = "tool", "marker", "hand_optical", "imu_link"
 HOME = np.radians([0.0, 10, 10, 0, 40, 0])
 CALIBRATION_VERSION = 1
 _SAME_ARM = 0.05  # m, and about rad: a calibration that moves a joint further is another arm's

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from roboyard_arm.arm_models import CAMERA, HOME, IMU, MARKER, TOOL, builtin
+from roboyard_arm.arm_models import HOME, builtin
+from roboyard_arm.links import CAMERA, IMU, MARKER, TOOL
 from roboyard_arm.model_files import Model
 from roboyard_bringup import robot_folder
 from roboyard_bringup.share import share_folder

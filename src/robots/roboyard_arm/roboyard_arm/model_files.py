@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from roboyard_arm import model_tables
+from roboyard_arm.links import TOOL
 from roboyard_bringup import urdf
 from roboyard_bringup.share import share_folder
 from roboyard_core.errors import InputError
@@ -16,7 +17,7 @@ from roboyard_core.files import read_bytes
 from roboyard_motion.chain import Chain
 from roboyard_motion.description import Description, Joint
 
-BUILT_IN, TOOL = "arm", "tool"
+BUILT_IN = "arm"
 _LONGEST_ARM, _SHORTEST_ARM = 30.0, 0.01  # m
 # A limit between these is likely in degrees. Beyond them it stands for none.
 _DEGREE_LIMITS = (4 * math.pi + 0.01, 800.0)

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import approx_fprime
 from scipy.spatial.transform import Rotation
 
-from roboyard_arm.arm_models import HOME, TOOL, builtin
+from roboyard_arm.arm_models import HOME, builtin
 from roboyard_arm.calibration import checking, choosing
 from roboyard_arm.calibration.assessing import assess
 from roboyard_arm.calibration.fitting import calibrate
@@ -15,6 +15,7 @@ from roboyard_arm.calibration.identifying import identifiability
 from roboyard_arm.calibration.pose_files import read_measurements
 from roboyard_arm.calibration.unknowns import Unknowns
 from roboyard_arm.calibration.validation import cross_validate, rms
+from roboyard_arm.links import TOOL
 from roboyard_arm.model_files import read_model
 from roboyard_arm.settings import ArmErrors
 from roboyard_arm.simulation.true_arm import TrueArm

@@ -11,10 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from roboyard_arm.arm_models import HOME, TOOL, builtin
+from roboyard_arm.arm_models import HOME, builtin
 from roboyard_arm.calibration import pose_files
 from roboyard_arm.calibration.corrected_urdf import corrected_urdf, roll_pitch_yaw, tip_shift
 from roboyard_arm.calibration.unknowns import with_point
+from roboyard_arm.links import TOOL
 from roboyard_arm.settings import ArmErrors
 from roboyard_arm.simulation.true_arm import TrueArm
 from roboyard_core.errors import InputError

@@ -6,10 +6,10 @@ from roboyard_arm.learning import paths
 from roboyard_arm.learning.commands import Loop
 from roboyard_arm.learning.iteration import Learner, Samples, Size, errors_of
 from roboyard_arm.learning.reference import plan, registration_postures
-from roboyard_arm.pose_files import Poses
 from roboyard_arm.settings import ArmErrors, TrackerSettings
 from roboyard_arm.simulation.tracker import Tracker
 from roboyard_arm.simulation.true_arm import TrueArm
+from roboyard_arm.tool_tables import Poses
 from roboyard_arm.trials import learning as trial
 from roboyard_cli import recordings
 from roboyard_core.errors import InputError, RoboyardError

@@ -7,9 +7,10 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from roboyard_arm.arm_models import HOME, TOOL, builtin
+from roboyard_arm.arm_models import HOME, builtin
 from roboyard_arm.calibration import commands, pose_files
 from roboyard_arm.jobs.running_cell import Cell
+from roboyard_arm.links import TOOL
 from roboyard_arm.settings import ArmErrors, TrackerSettings
 from roboyard_arm.simulation.tracker import Tracker
 from roboyard_arm.simulation.true_arm import TrueArm

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from roboyard_arm.arm_models import HOME, builtin
 from roboyard_arm.model_files import read_model
-from roboyard_arm.pose_files import read_path, read_poses
+from roboyard_arm.tool_tables import read_path, read_poses
 from roboyard_core.errors import InputError
 from roboyard_motion import rigid
 from roboyard_motion.chain import Chain

@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from roboyard_arm.arm_models import HOME, MARKER, builtin
+from roboyard_arm.arm_models import HOME, builtin
+from roboyard_arm.links import MARKER
 from roboyard_arm.servoing import scenario
 from roboyard_arm.servoing.cameras import Camera, corners_at, marker_pose, moved, triangulate
 from roboyard_arm.servoing.joint_speeds import Resolver

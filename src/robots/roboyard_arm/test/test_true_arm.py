@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from roboyard_arm.arm_models import TOOL, builtin
+from roboyard_arm.arm_models import builtin
+from roboyard_arm.links import TOOL
 from roboyard_arm.settings import ArmErrors, TrackerSettings
 from roboyard_arm.simulation.tracker import Tracker
 from roboyard_arm.simulation.true_arm import TrueArm

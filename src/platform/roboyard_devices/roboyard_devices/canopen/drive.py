@@ -83,7 +83,7 @@ class Drive:
         self.controlword: int | None = None  # until there is one, it is sent nothing
         self.target = self._offset = 0
         self._accepted: int | None = None  # in PPM, the target that it was last handed
-        self.statusword = self.error = self.mode_in_force = self._velocity = self._torque = 0
+        self.statusword = self.error = self._velocity = self._torque = 0
         self._raw: int | None = None
         self._counts: int | None = None  # without the 32 bits' wrap
         self.awaited = 0  # a bit for each TPDO that this cycle has not brought yet
@@ -230,7 +230,7 @@ class Drive:
 
     def _on_more(self, data: bytes) -> None:
         if len(data) == _MORE_LAYOUT.size:
-            self._velocity, self.error, self.mode_in_force = _MORE_LAYOUT.unpack(data)
+            self._velocity, self.error, _ = _MORE_LAYOUT.unpack(data)
             self.awaited &= ~2
 
     def _on_emergency(self, data: bytes) -> None:

@@ -65,9 +65,9 @@ STORE = _rw(0x1010, 1, "I", "save all parameters", 1)
 HEARTBEAT_CONSUMERS = [_rw(0x1016, sub, "I", f"consumer {sub} heartbeat time") for sub in (1, 2)]
 HEARTBEAT_PERIOD = _rw(0x1017, 0, "H", "producer heartbeat time")  # ms
 VENDOR = _ro(0x1018, 1, "I", "vendor", MAXON)
-PRODUCT = _ro(0x1018, 2, "I", "product code", 0x61500000)
+_ro(0x1018, 2, "I", "product code", 0x61500000)
 REVISION = _ro(0x1018, 3, "I", "revision", 0x01700000)
-SERIAL_NUMBER = _ro(0x1018, 4, "I", "serial number")
+_ro(0x1018, 4, "I", "serial number")
 _rw(0x1029, 1, "B", "communication error behaviour")
 
 SUPPLY_VOLTAGE = _ro(0x2200, 1, "H", "supply voltage", 240)  # 0.1 V
@@ -110,7 +110,7 @@ TORQUE = _ro(0x6077, 0, "h", "torque")
 TARGET_POSITION = _rw(0x607A, 0, "i", "target position")
 _rw(0x607D, 1, "i", "lowest position")
 _rw(0x607D, 2, "i", "highest position")
-MAX_PROFILE_VELOCITY = _rw(0x607F, 0, "I", "highest profile velocity", 50_000)
+_rw(0x607F, 0, "I", "highest profile velocity", 50_000)
 MAX_SPEED = _rw(0x6080, 0, "I", "highest motor speed", 50_000)
 PROFILE_VELOCITY = _rw(0x6081, 0, "I", "profile velocity", 1000)
 PROFILE_ACCELERATION = _rw(0x6083, 0, "I", "profile acceleration", 10_000)  # rpm/s

@@ -9,8 +9,9 @@ from roboyard_arm.calibration import checking
 from roboyard_arm.calibration.estimating import Estimate, estimate
 from roboyard_arm.calibration.fitting import Fit, calibrate
 from roboyard_arm.calibration.identifying import Identifiability, identifiability
-from roboyard_arm.calibration.validation import HeldOut, Progress, cross_validate, rms
+from roboyard_arm.calibration.validation import HeldOut, Progress, cross_validate
 from roboyard_core.arrays import Array
+from roboyard_core.averages import rms
 from roboyard_motion.chain import Chain
 
 _MANY_OUTLIERS = 0.2

@@ -12,6 +12,7 @@ from scipy.linalg.lapack import dtrtri
 
 from roboyard_arm.calibration.unknowns import SAG, SHIFT, TILT, TYPICAL, WARP, ZERO, Unknowns
 from roboyard_core.arrays import Array
+from roboyard_core.averages import rms
 from roboyard_motion.chain import Chain
 
 LEAST_NOISE = 1e-6  # m
@@ -71,7 +72,7 @@ def estimate(
     for count in range(_STEPS):
         errors, slopes = unknowns.linearised(values, q, points)
         errors, slopes = errors.ravel(), slopes.reshape(-1, size)
-        noise = noise or max(float(np.sqrt(np.mean(errors**2))), LEAST_NOISE)
+        noise = noise or max(rms(errors), LEAST_NOISE)
         normal, pull = slopes.T @ slopes, slopes.T @ errors
         for _ in range(_PRIOR_STEPS):
             stiffness = (noise / priors) ** 2
@@ -93,7 +94,7 @@ def estimate(
             if after @ after + stiffness @ moved**2 < cost or count < 2:
                 break
         values = moved
-        if count and np.sqrt(np.mean((after - errors) ** 2)) < _SETTLED * noise:
+        if count and rms(after - errors) < _SETTLED * noise:
             break
 
     sigmas = np.linalg.norm(root, axis=1) * noise

@@ -12,6 +12,7 @@ from roboyard_arm.calibration.fitting import fit_models
 from roboyard_arm.calibration.registering import register_nominal
 from roboyard_arm.calibration.unknowns import Unknowns
 from roboyard_core.arrays import Array
+from roboyard_core.averages import rms
 from roboyard_motion.chain import Chain
 
 SAME_POSE = 0.005  # rad or m, on every joint
@@ -81,7 +82,3 @@ def number_poses(q: Array) -> Array:
             numbers[near[numbers[near] < 0]] = count
             count += 1
     return numbers
-
-
-def rms(distances: Array) -> float:
-    return float(np.sqrt(np.mean(np.square(distances))))

@@ -9,12 +9,12 @@ from scipy.spatial.transform import Rotation
 from roboyard_arm.calibration import corrected_urdf, pose_files
 from roboyard_arm.calibration.assessing import Assessment, assess
 from roboyard_arm.calibration.estimating import Estimate
-from roboyard_arm.calibration.validation import rms
 from roboyard_arm.jobs.calibrating_report import write_report
 from roboyard_arm.model_files import Model, read_model
 from roboyard_cli import console
 from roboyard_cli.job import Job, Outcome
 from roboyard_core.arrays import Array
+from roboyard_core.averages import rms
 from roboyard_core.errors import InputError
 from roboyard_core.files import write_text
 from roboyard_motion.chain import Chain

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from roboyard_arm.arm_models import HOME, TOOL, planning_chain
+from roboyard_arm.arm_models import HOME, planning_chain
+from roboyard_arm.links import TOOL
 from roboyard_arm.options import ArmChoice
 from roboyard_bringup.parameters import sort_parameters
 from roboyard_bringup.stack import CONTROLLER, DRIVER, HARDWARE, SIM, SIMULATOR, Stack, load_stack

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from roboyard_arm.arm_models import MARKER
 from roboyard_arm.jobs.cell import Setup, open_cell
 from roboyard_arm.jobs.servoing_scene import Sight, look, prepare_scene, require_marker
+from roboyard_arm.links import MARKER
 from roboyard_arm.options import ArmChoice
 from roboyard_arm.servoing import files, hand_eye
 from roboyard_arm.servoing.cameras import is_seen
@@ -18,6 +18,7 @@ from roboyard_cli import console
 from roboyard_cli.job import Job, Outcome
 from roboyard_cli.report import Report
 from roboyard_core.arrays import Array
+from roboyard_core.averages import rms
 from roboyard_core.errors import InputError, RoboyardError
 from roboyard_motion.rigid import difference, to_row
 
@@ -169,7 +170,7 @@ def from_pairs(job: Job, path: Path) -> Outcome:
 
 
 def _spread(errors: Array) -> dict[str, float]:
-    return {"rms": float(np.sqrt(np.mean(errors**2))), "max": float(errors.max())}
+    return {"rms": rms(errors), "max": float(errors.max())}
 
 
 def _in_words(misses: Array) -> str:

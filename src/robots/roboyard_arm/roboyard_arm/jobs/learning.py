@@ -14,7 +14,7 @@ from roboyard_arm.learning.commands import Loop
 from roboyard_arm.learning.iteration import LONGEST_GAP, Learner, Size, errors_of
 from roboyard_arm.learning.reference import Reference, plan, registration_postures, to_waypoints
 from roboyard_arm.options import ArmChoice, Sensor
-from roboyard_arm.pose_files import read_path
+from roboyard_arm.tool_tables import read_path
 from roboyard_bringup.stack import SIMULATOR
 from roboyard_cli import console, recordings
 from roboyard_cli.bags import JointLog

@@ -27,6 +27,7 @@ from roboyard_cli import console
 from roboyard_cli.job import Job, Outcome
 from roboyard_cli.report import Report
 from roboyard_core.arrays import Array
+from roboyard_core.averages import rms
 from roboyard_core.errors import InputError, RoboyardError
 from roboyard_core.files import write_text
 from roboyard_vision.camera_file import read_camera_file
@@ -89,10 +90,6 @@ def step_errors(steps: Array, reference: Array) -> dict[str, float]:
         "rms": rms(errors),
         "max": float(np.abs(errors).max()),
     }
-
-
-def rms(values: Array) -> float:
-    return float(np.sqrt(np.mean(np.square(values))))
 
 
 def _with_camera(setup: Setup, file: Path | None) -> Setup:

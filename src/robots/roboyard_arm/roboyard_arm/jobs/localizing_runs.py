@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from roboyard_arm.arm_models import CAMERA
 from roboyard_arm.jobs.cell import Setup
 from roboyard_arm.lines import plan_line
+from roboyard_arm.links import CAMERA
 from roboyard_arm.localization import staging
 from roboyard_arm.localization.settings import LocalizerSettings
 from roboyard_arm.localization.survey import load_survey

@@ -7,9 +7,9 @@ from geometry_msgs.msg import PoseStamped
 from roboyard_interfaces.action import MoveTool
 from std_msgs.msg import Header
 
-from roboyard_arm.arm_models import TOOL
 from roboyard_arm.calibration.choosing import Floor
 from roboyard_arm.jobs.cell import Setup
+from roboyard_arm.links import TOOL
 from roboyard_arm.nodes.point_sensor import PointSensor, to_pose
 from roboyard_arm.settings import PlannerSettings
 from roboyard_bringup.stack import SIMULATOR

@@ -9,9 +9,9 @@ import numpy as np
 from control_msgs.msg import JointTrajectoryControllerState
 from roboyard_interfaces.action import ServoMarker
 
-from roboyard_arm.arm_models import MARKER
 from roboyard_arm.jobs.cell import Setup
 from roboyard_arm.jobs.running_cell import Cell
+from roboyard_arm.links import MARKER
 from roboyard_arm.nodes.point_sensor import to_pose
 from roboyard_arm.servoing.scenario import FRAME_RATE, Course
 from roboyard_core.arrays import Array

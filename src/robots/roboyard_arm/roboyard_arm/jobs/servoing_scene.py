@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from roboyard_arm.arm_models import MARKER
 from roboyard_arm.jobs.cell import Setup, prepare
+from roboyard_arm.links import MARKER
 from roboyard_arm.options import ArmChoice
 from roboyard_arm.servoing.cameras import Camera, is_seen
 from roboyard_arm.servoing.joint_speeds import check_freedom

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from roboyard_arm.model_files import read_model
-from roboyard_arm.pose_files import read_poses
+from roboyard_arm.tool_tables import read_poses
 from roboyard_cli import console
 from roboyard_cli.job import Job, Outcome
 from roboyard_core.arrays import Array

@@ -16,6 +16,7 @@ from roboyard_arm.learning.commands import Loop
 from roboyard_arm.learning.paths import PERIOD
 from roboyard_arm.learning.reference import Reference, overload
 from roboyard_core.arrays import Array
+from roboyard_core.averages import rms
 from roboyard_core.errors import RoboyardError
 from roboyard_motion.polyline import interpolate
 
@@ -43,7 +44,7 @@ class Size(NamedTuple):
     @classmethod
     def of(cls, errors: Array) -> "Size":
         distances = np.linalg.norm(errors, axis=1)
-        return cls(float(np.sqrt(np.mean(distances**2))), float(distances.max()))
+        return cls(rms(distances), float(distances.max()))
 
 
 @dataclass(frozen=True)

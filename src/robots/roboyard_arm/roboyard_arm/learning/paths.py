@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline, CubicSpline, PchipInterpolator
 
-from roboyard_arm.pose_files import Poses
+from roboyard_arm.tool_tables import Poses
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
 from roboyard_motion import rigid

@@ -4,6 +4,7 @@ from typing import Self
 
 from pydantic import model_validator
 
+from roboyard_arm.links import CAMERA, IMU, TOOL
 from roboyard_core.settings import PATH, Settings, setting
 
 FRAME = "tags"  # in which the survey is given, and so the poses
@@ -63,9 +64,9 @@ class EstimatorSettings(Settings):
 
 class LocalizerSettings(EstimatorSettings):
     camera: str = setting("hand", "", "Its topics are NAME/image_raw and NAME/camera_info.")
-    camera_link: str = setting("hand_optical", "", "The camera's optical frame in the URDF.")
-    imu_link: str = setting("imu_link", "", "The IMU's frame in the URDF.")
-    tool_link: str = setting("tool", "", "The link whose pose is given.")
+    camera_link: str = setting(CAMERA, "", "The camera's optical frame in the URDF.")
+    imu_link: str = setting(IMU, "", "The IMU's frame in the URDF.")
+    tool_link: str = setting(TOOL, "", "The link whose pose is given.")
     tags: TagSettings = TagSettings()
 
     def check_files(self) -> None:

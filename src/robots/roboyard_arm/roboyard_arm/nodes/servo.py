@@ -15,7 +15,8 @@ from roboyard_interfaces.msg import DriverStatus
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Header, String
 
-from roboyard_arm.arm_models import MARKER, planning_chain
+from roboyard_arm.arm_models import planning_chain
+from roboyard_arm.links import MARKER
 from roboyard_arm.nodes.marker_watch import MarkerWatch
 from roboyard_arm.nodes.point_sensor import to_pose
 from roboyard_arm.servoing.files import HandEye, parse_pose, read_hand_eye

@@ -8,7 +8,7 @@ from sensor_msgs.msg import Imu as ImuMessage
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
-from roboyard_arm.arm_models import IMU
+from roboyard_arm.links import IMU
 from roboyard_arm.nodes.point_sensor import POINT_FIELDS
 from roboyard_arm.settings import ArmSimulatorSettings
 from roboyard_arm.simulation.imu import Imu

@@ -9,6 +9,7 @@ from scipy.optimize import least_squares
 from roboyard_arm.servoing.cameras import Camera, corners_at, marker_pose, moved, triangulate
 from roboyard_arm.servoing.files import FARTHEST
 from roboyard_core.arrays import Array
+from roboyard_core.averages import rms
 from roboyard_core.errors import InputError
 from roboyard_motion.rigid import apply, invert, register
 from roboyard_vision.tags import corners_of
@@ -44,7 +45,7 @@ def register_pairs(seen: Array, known: Array) -> Registration:
     """The camera in the base, by the paper's eqs (7) to (12), from a user's points."""
     _check_units(seen, known)
     pose = register(seen, known)
-    misfit = _rms(np.linalg.norm(apply(pose, seen) - known, axis=1))
+    misfit = rms(np.linalg.norm(apply(pose, seen) - known, axis=1))
     spreads = np.linalg.svd(known - known.mean(axis=0), compute_uv=False) / np.sqrt(len(known))
     if misfit > _WORST_MISFIT * spreads[0]:
         raise InputError(
@@ -83,7 +84,7 @@ def calibrate(cameras: Sequence[Camera], pixels: Array, links: Array, size: floa
     placed = [camera.at(paper.pose @ camera.pose) for camera in rig]
     on_link = corners_at(invert(links) @ paper.pose @ poses[0], size).mean(axis=0)
     placed, marker = _refine(placed, register(corners_of(size), on_link), pixels, links, size)
-    if (misfit := _rms(_errors(placed, marker, pixels, links, size))) > _WORST_PIXELS:
+    if (misfit := rms(_errors(placed, marker, pixels, links, size))) > _WORST_PIXELS:
         raise InputError(
             f"The pictures and the arm's model disagree by {misfit:.1f} px RMS. Is `marker.size` "
             f"really {size:g} m, the marker firm on the tool, and the model this arm's?"
@@ -163,7 +164,3 @@ def _errors(
 ) -> Array:
     points = corners_at(links @ marker, size)
     return np.linalg.norm(np.stack([c.project(points) for c in cameras], axis=1) - pixels, axis=-1)
-
-
-def _rms(values: Array) -> float:
-    return float(np.sqrt(np.mean(values**2)))

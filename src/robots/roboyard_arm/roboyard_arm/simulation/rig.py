@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from roboyard_arm.arm_models import CAMERA, MARKER, TOOL
+from roboyard_arm.links import CAMERA, MARKER, TOOL
 from roboyard_arm.settings import ArmSimulatorSettings
 from roboyard_arm.simulation.true_arm import TrueArm
 from roboyard_core.arrays import Array

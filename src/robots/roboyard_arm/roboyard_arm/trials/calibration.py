@@ -13,16 +13,16 @@ from matplotlib.figure import Figure
 from scipy.optimize import approx_fprime
 from scipy.spatial.transform import Rotation
 
-from roboyard_arm.arm_models import HOME, TOOL, builtin
+from roboyard_arm.arm_models import HOME, builtin
 from roboyard_arm.calibration import choosing
 from roboyard_arm.calibration.assessing import assess
 from roboyard_arm.calibration.estimating import Estimate
 from roboyard_arm.calibration.fitting import calibrate
 from roboyard_arm.calibration.identifying import identifiability
 from roboyard_arm.calibration.pose_files import read_measurements
-from roboyard_arm.calibration.validation import rms
 from roboyard_arm.jobs.cell import open_cell, prepare
 from roboyard_arm.jobs.measuring import visit
+from roboyard_arm.links import TOOL
 from roboyard_arm.model_files import read_model
 from roboyard_arm.options import ArmChoice
 from roboyard_arm.settings import ArmErrors, TrackerSettings
@@ -31,6 +31,7 @@ from roboyard_arm.simulation.true_arm import TrueArm
 from roboyard_cli.job import Job
 from roboyard_cli.reproduce import Conditions, Plot, Row
 from roboyard_core.arrays import Array
+from roboyard_core.averages import rms
 from roboyard_motion import rigid
 from roboyard_motion.chain import Chain
 from roboyard_motion.tree import pose_of

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.signal import bilinear, lfilter
 
-from roboyard_arm.arm_models import HOME, TOOL, builtin
+from roboyard_arm.arm_models import HOME, builtin
 from roboyard_arm.calibration.fitting import calibrate
 from roboyard_arm.jobs.cell import open_cell, prepare
 from roboyard_arm.jobs.learning import Run, run_trials
@@ -17,6 +17,7 @@ from roboyard_arm.learning import paths
 from roboyard_arm.learning.commands import MOCAP_SPREAD, SPREAD, TRIALS, Loop
 from roboyard_arm.learning.iteration import Learner, Samples, Size
 from roboyard_arm.learning.reference import Reference, plan, registration_postures
+from roboyard_arm.links import TOOL
 from roboyard_arm.options import ArmChoice
 from roboyard_arm.settings import ArmErrors, PlannerSettings, TrackerSettings
 from roboyard_arm.simulation.tracker import Tracker

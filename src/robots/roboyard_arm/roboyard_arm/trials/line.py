@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from roboyard_arm.jobs.cell import open_cell, prepare
-from roboyard_arm.jobs.localizing import rms, step_errors
+from roboyard_arm.jobs.localizing import step_errors
 from roboyard_arm.jobs.localizing_runs import (
     LOCALIZER,
     NODES,
@@ -22,6 +22,7 @@ from roboyard_arm.trials import line_studies
 from roboyard_cli.job import Job
 from roboyard_cli.reproduce import Conditions, Plot, Row, run_each
 from roboyard_core.arrays import Array
+from roboyard_core.averages import rms
 
 TABLE_II = np.array([18.33, 19.96, 18.40, 20.10, 20.26, 19.41, 19.88, 19.15, 19.74])  # mm
 _MEAN, _WORST, _RATE = 0.53, 1.67, 100  # mm, mm and Hz

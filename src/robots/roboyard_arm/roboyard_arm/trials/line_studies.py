@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from roboyard_arm.arm_models import CAMERA, HOME, IMU, TOOL, builtin
+from roboyard_arm.arm_models import HOME, builtin
+from roboyard_arm.links import CAMERA, IMU, TOOL
 from roboyard_arm.localization import staging
 from roboyard_arm.localization.estimator import Estimator, Mounts
 from roboyard_arm.localization.resection import resect
