@@ -1,20 +1,18 @@
-"""A* on a grid with eight neighbours."""
+"""A* on a grid of costs, with eight neighbours. A diagonal step may cut a corner."""
 
 import heapq
 import math
 
 import numpy as np
-from numba import njit
 
 from roboyard_core.arrays import Array
+from roboyard_motion.compiling import entry
 
 _DIAGONAL = math.sqrt(2)
 
 
-@njit(cache=True)
-def search(
-    costs: Array, start: tuple[int, int], goal: tuple[int, int], cuts_corners: bool
-) -> tuple[Array, float]:
+@entry
+def search(costs: Array, start: tuple[int, int], goal: tuple[int, int]) -> tuple[Array, float]:
     """The cheapest path, as rows of row and column, and its cost; no rows if there is none.
 
     `costs` is per unit of length: at least 1, or 0 where a cell is blocked, as the border must be.
@@ -30,20 +28,19 @@ def search(
         if came_by[node] < 0:
             continue
         came_by[node] = -came_by[node]
-        for move in range(9):
-            down, right = move // 3 - 1, move % 3 - 1
-            other = node + down * width + right
-            if not flat[other] or came_by[other] < 0:
-                continue
-            if not (cuts_corners or (flat[node + right] and flat[node + down * width])):
-                continue
-            total = spent[node] + flat[other] * (_DIAGONAL if down and right else 1.0)
-            if not came_by[other] or total < spent[other] - 1e-9:
-                spent[other], came_by[other] = total, move + 1
-                rows, columns = abs(other // width - goal[0]), abs(other % width - goal[1])
-                left = max(rows, columns) + (_DIAGONAL - 1) * min(rows, columns)
-                # Rounded, so that among equals the one nearest to the goal comes first.
-                heapq.heappush(queue, (np.rint(1e6 * (total + left)), left, other))
+        below, beside, so_far = node // width - goal[0], node % width - goal[1], spent[node]
+        for down in range(-1, 2):
+            for right in range(-1, 2):
+                other = node + down * width + right
+                if not flat[other] or came_by[other] < 0:
+                    continue
+                total = so_far + flat[other] * (_DIAGONAL if down and right else 1.0)
+                if not came_by[other] or total < spent[other] - 1e-9:
+                    spent[other], came_by[other] = total, 3 * down + right + 5
+                    rows, columns = abs(below + down), abs(beside + right)
+                    left = max(rows, columns) + (_DIAGONAL - 1) * min(rows, columns)
+                    # Rounded, so that among equals the one nearest to the goal comes first.
+                    heapq.heappush(queue, (np.rint(1e6 * (total + left)), left, other))
     if came_by[last] >= 0:
         return np.empty((0, 2), np.int64), math.inf
 

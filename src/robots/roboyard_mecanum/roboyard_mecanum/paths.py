@@ -75,7 +75,7 @@ class PathPlanner:
             _, regions = cv2.connectedComponents((costs > 0).view(np.uint8))
             if not regions[first] or regions[first] != regions[last]:
                 break
-            nodes, _ = search(costs, first, last, True)
+            nodes, _ = search(costs, first, last)
             inner = costmap.grid.to_metres(nodes[1:-1, ::-1] * stride + 0.5)
             line = self._smooth(costmap, np.vstack([ends[0], inner, ends[1]]))
             poses, tightest = self._add_headings(costmap, line, start.yaw, goal.yaw)
@@ -153,7 +153,7 @@ class PathPlanner:
         middle = 2 * _HEADINGS + 1
         nodes, cost = min(
             (
-                search(costs, (1, middle), (len(line), middle + final + laps * _HEADINGS), True)
+                search(costs, (1, middle), (len(line), middle + final + laps * _HEADINGS))
                 for laps in (0, -1, 1)
             ),
             key=lambda found: found[1],
