@@ -38,13 +38,10 @@ class Bench(EmulatedBus):
         super().advance(now)
         elapsed, self._time = now - (now if self._time is None else self._time), now
         for shaft in (servo.shaft for servo in self.servos if elapsed > 0):
-            wanted = {
-                Mode.POSITION: (shaft.goal - shaft.position)
-                * -math.expm1(-elapsed / _LAG)
-                / elapsed,
-                Mode.VELOCITY: shaft.goal,
-                Mode.CURRENT: shaft.goal / _DRAG,
-            }[shaft.mode]
+            if shaft.mode == Mode.POSITION:
+                wanted = (shaft.goal - shaft.position) * -math.expm1(-elapsed / _LAG) / elapsed
+            else:
+                wanted = shaft.goal / _DRAG if shaft.mode == Mode.CURRENT else shaft.goal
             shaft.effort = shaft.goal if shaft.powered and shaft.mode == Mode.CURRENT else 0.0
             shaft.velocity = shaft.powered * max(-shaft.speed_limit, min(wanted, shaft.speed_limit))
             shaft.position += shaft.velocity * elapsed

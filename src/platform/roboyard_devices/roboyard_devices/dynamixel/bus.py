@@ -32,7 +32,7 @@ class Query(NamedTuple):
     wanted: int  # bytes in all
     due: float  # s after the request's end, before which they cannot all be there
     slices: int  # to wait for after that
-    last_header: bytes
+    last_header: bytes  # once it has come, a reply that is still missing is lost
 
 
 class Bus:
@@ -105,15 +105,18 @@ class Bus:
         self._awaited = b""
         try:
             data = self._read_due(wanted, due) if self._read_due else self.port.read(wanted)
-            while len(data) < wanted and (slices := slices - 1) and last_header not in data:
-                data += self.port.read(wanted - len(data))
-            if take and take(data):
-                return None
-            replies = self._collect(query, data, slices)
+            asked = wanted
+            while not (take and take(data)):
+                is_late, asked = len(data) < asked, wanted + self.codec.stuffing_in(data)
+                slices -= is_late
+                if len(data) >= asked or not slices or (is_late and last_header in data):
+                    replies = self._collect(query, data, slices)
+                    self.lost_replies += len(ids) - len(replies)
+                    return replies
+                data += self.port.read(asked - len(data))
         except OSError as error:
             raise DeviceError(f"Lost the port {self.port.port}: {error}") from None
-        self.lost_replies += len(ids) - len(replies)
-        return replies
+        return None
 
     def cycle_time(
         self, servos: Sequence[tuple[int, Model]], return_delay: float, latency: float

@@ -107,6 +107,8 @@ class DynamixelJoints(JointBus):
 
     def write(self, goals: Array) -> None:
         goals = np.array(goals, float)
+        if goals.shape != (len(self.joints),):
+            raise ValueError(f"{len(self.joints)} goals are needed, not {goals.size}.")
         for group in self._goal_writes:
             self._check_port()
             group.write(goals)

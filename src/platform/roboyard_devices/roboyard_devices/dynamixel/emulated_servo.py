@@ -68,6 +68,9 @@ class _Values(UserDict[str, int]):
     def __init__(self, data: dict[str, int], tell: Callable[[], None]) -> None:
         self.data, self._tell = data, tell
 
+    def __getitem__(self, name: str) -> int:
+        return self.data[name]
+
     def __setitem__(self, name: str, value: int) -> None:
         self.data[name] = value
         self._tell()
@@ -145,7 +148,7 @@ class EmulatedServo:
 
     def is_steady(self, address: int, size: int) -> bool:
         """Whether these bytes stay as they are until `on_change`."""
-        return _UNSTEADY.isdisjoint(self._plan(address, size)[1])
+        return self._can_read(address, size) and _UNSTEADY.isdisjoint(self._plan(address, size)[1])
 
     def check_watchdog(self, now: float) -> None:
         patience = self._values["bus_watchdog"] * tables.WATCHDOG_UNIT
@@ -157,7 +160,7 @@ class EmulatedServo:
             self._drive()
 
     def read(self, address: int, size: int) -> tuple[ErrorCode, bytes]:
-        if not 0 < size <= min(self._size - address, _MOST_READ[self.model.protocol]):
+        if not self._can_read(address, size):
             return ErrorCode.ACCESS_DENIED, b""
         values, shaft = self._values, self.shaft
         span, names, padding, wanted = self._plan(address, size)
@@ -215,6 +218,9 @@ class EmulatedServo:
         if self._shut_down():
             self.values["torque_enable" if self.model.protocol == 2 else "torque_limit"] = 0
             self._drive()
+
+    def _can_read(self, address: int, size: int) -> bool:
+        return 0 < size <= min(self._size - address, _MOST_READ[self.model.protocol])
 
     def _plan(self, address: int, size: int) -> tuple[Span, list[str], bytes, slice]:
         """How to serve a read, which may cut through registers and cover gaps."""

@@ -1,5 +1,6 @@
 """Emulated servos on one half-duplex bus: who answers what, and when."""
 
+import functools
 import math
 import struct
 import threading
@@ -37,14 +38,15 @@ class EmulatedBus:
         }
         self._readers: dict[int, Any] = {}
         self._lock = threading.Lock()
-        # A read's is found by the request, and a write's by what comes before its first goal.
+        # A read's is found by the request, and a write's by its instruction, span and first ID.
         self._shortcuts: dict[bytes, shortcuts.Shortcut] = {}
-        self._write_head = 8 if 1 in self._codecs else 13
-        self._baud_rate = 0  # at which those were learnt; 0 once a servo has changed
+        self._write_head = slice(4, 8) if 1 in self._codecs else slice(7, 13)
+        self._baud_rate: int | None = None  # at which those hold; None once a servo has changed
         self._listening: list[EmulatedServo] = []
+        self._by_line: dict[tuple[int, int], _Servos] = {}  # by protocol and baud rate
         self._all_heard_at = -math.inf
         for servo in self.servos:
-            servo.on_change = self._forget_shortcuts
+            servo.on_change = self._forget
 
     def advance(self, now: float) -> None:
         """Let time pass, so that watchdogs expire on a silent bus."""
@@ -57,7 +59,7 @@ class EmulatedBus:
             if now - self._all_heard_at > tables.WATCHDOG_UNIT:
                 self._check_watchdogs(now)
             known = self._shortcuts
-            shortcut = known.get(data) or known.get(data[: self._write_head])
+            shortcut = known.get(data) or known.get(data[self._write_head])
             if shortcut is None or baud_rate != self._baud_rate:
                 return self._exchange_by_the_rules(data, baud_rate, now)
             if (answer := shortcut.serve(data)) is None:
@@ -66,15 +68,15 @@ class EmulatedBus:
                 servo.heard_at = now
             if len(self._listening) == len(self.servos):
                 self._all_heard_at = now
-            byte_time, parts = BITS_PER_BYTE / baud_rate, shortcut.replies
-            replying = len(answer) * byte_time + parts * shortcut.return_delay
-            self.idle_at = max(now, self.idle_at) + len(data) * byte_time + replying
-            if not parts:
+            byte_time = BITS_PER_BYTE / baud_rate
+            self.idle_at = start = max(now, self.idle_at) + len(data) * byte_time
+            if not answer:
                 return []
-            reply = Reply(self.idle_at, answer, parts, replying / parts)
+            self.idle_at += len(answer) * byte_time + shortcut.replies * shortcut.return_delay
+            parts = functools.partial(shortcut.split, answer, start, byte_time)
             if self.disturb:
-                return [Reply(part.time, self.disturb(part.data)) for part in reply.split()]
-            return [reply]
+                return [Reply(part.time, self.disturb(part.data)) for part in parts()]
+            return [Reply(self.idle_at, answer, parts)]
 
     def _exchange_by_the_rules(self, data: bytes, baud_rate: int, now: float) -> list[Reply]:
         if not self._readers or now - self.idle_at > _PACKET_GAP:
@@ -82,59 +84,50 @@ class EmulatedBus:
         self._all_heard_at = -math.inf
         byte_time = BITS_PER_BYTE / max(baud_rate, 1)
         time = max(now, self.idle_at) + len(data) * byte_time
-        replies, frames = [], []
+        replies, answering = [], []
         is_whole = all(reader.is_empty for reader in self._readers.values())
         for servo, frame in self._answers(data, baud_rate, now):
             time += servo.values["return_delay_time"] * tables.RETURN_DELAY_UNIT
             time += len(frame) * byte_time
-            frames.append(frame)
+            answering.append(servo)
             replies.append(Reply(time, self.disturb(frame) if self.disturb else frame))
         self.idle_at = time
         if is_whole and all(reader.is_empty for reader in self._readers.values()):
-            self._learn(data, baud_rate, frames)
+            self._learn(data, baud_rate, answering)
         else:  # what comes next continues a packet
-            self._forget_shortcuts()
+            self._forget()
         return replies
 
-    def _forget_shortcuts(self) -> None:
-        self._baud_rate = 0
+    def _forget(self) -> None:
+        self._baud_rate, self._by_line = None, {}
 
-    def _learn(self, request: bytes, baud_rate: int, replies: list[bytes]) -> None:
+    def _learn(self, request: bytes, baud_rate: int, answering: list[EmulatedServo]) -> None:
         """Find a shortcut for the next request like this one, if it is a group read or write."""
         if baud_rate != self._baud_rate or len(self._shortcuts) > _MOST_SHORTCUTS:
             self._baud_rate, self._shortcuts = baud_rate, {}
-        if len(self._codecs) != 1 or request in self._shortcuts:
+        if len(self._codecs) != 1:
             return
         ((protocol, codec),) = self._codecs.items()
         if not request.startswith(b"%b%c" % (codec.HEADER, BROADCAST_ID)):
             return
-        packets, listening = (
-            codec.PacketReader().feed(request),
-            self._listeners(protocol, baud_rate),
-        )
-        if len(packets) != 1 or not packets[0].intact:
+        if len(packets := codec.PacketReader().feed(request)) != 1 or not packets[0].intact:
             return
-        self._listening, (_, instruction, parameters, _) = list(listening.values()), packets[0]
-        if instruction == Instruction.SYNC_WRITE and len(parameters) > codec.SPAN.size:
-            address, size = codec.SPAN.unpack_from(parameters)
-            ids = parameters[codec.SPAN.size :: size + 1]
-            if listening.keys() >= set(ids) and (
-                shortcut := shortcuts.for_write(
-                    codec, [listening[i] for i in ids], address, request
-                )
-            ):
-                self._shortcuts[request[: self._write_head]] = shortcut
-        elif replies and len(spans := {r[1:] for r in _reads_in(codec, packets[0])}) == 1:
-            servos = [listening[read[0]] for read in _reads_in(codec, packets[0])[: len(replies)]]
-            if shortcut := shortcuts.for_read(codec, servos, *spans.pop(), replies):
-                self._shortcuts[request] = shortcut
+        packet, listening = packets[0], self._listeners(protocol, baud_rate)
+        self._listening = list(listening.values())
+        if packet.instruction == Instruction.SYNC_WRITE:
+            if shortcut := shortcuts.for_write(codec, listening, packet.parameters, request):
+                self._shortcuts[request[self._write_head]] = shortcut
+        elif len(spans := {read[1:] for read in _reads_in(codec, packet)}) == 1 and (
+            shortcut := shortcuts.for_read(codec, answering, *spans.pop())
+        ):
+            self._shortcuts[request] = shortcut
 
     def _listeners(self, protocol: int, baud_rate: int) -> _Servos:
-        return {
-            servo.values["id"]: servo
-            for servo in self.servos
-            if servo.connected and servo.model.protocol == protocol and servo.baud_rate == baud_rate
-        }
+        known, line = self._by_line, (protocol, baud_rate)
+        if line not in known:
+            on_it = (s for s in self.servos if (s.model.protocol, s.baud_rate) == line)
+            known[line] = {servo.values["id"]: servo for servo in on_it if servo.connected}
+        return known[line]
 
     def _answers(self, data: bytes, baud_rate: int, now: float) -> Iterator[_Answer]:
         for protocol, codec in self._codecs.items():

@@ -1,7 +1,7 @@
 """The packets of a control cycle, which differ from the last cycle's in their numbers alone.
 
-Compiled loops fill them in and take them apart. They refuse whatever else comes, such as stuffing,
-damage or an error, and leave that to the codecs. All are compiled on import, never in a cycle.
+Compiled loops fill them in and take them apart. They refuse whatever else comes, such as damage or
+an error, and leave that to the codecs. All are compiled on import, never in a cycle.
 """
 
 from collections.abc import Sequence
@@ -17,20 +17,31 @@ from roboyard_devices.dynamixel.packets import ErrorCode
 from roboyard_devices.dynamixel.tables import Register, Span
 
 _CRC_OF_BYTE = np.array(protocol2.CRC_OF_BYTE)
-_UNSIGNED, _SIGNED, _SIGN_BIT = range(3)
+_UNSIGNED, _SIGNED, _SIGN_BIT = range(3)  # registers of the types u, s and m
 _CLOCKWISE = 0x400  # the sign bit of an m16
+_BODY = 7  # where it starts in a packet of Protocol 2.0
+_BYTES, _COUNTS, _FIELDS = uint8[::1], int64[::1], int64[:, ::1]
 
 
 class Frames:
-    """Packets of one length, back to back. `fields` says where each of `counts` is in them."""
+    """Packets of one length, back to back.
+
+    `fields` says where each of `counts` is in them. The bytes at `gaps` may hold anything.
+    """
 
     def __init__(
-        self, codec: Any, packets: Sequence[bytes], fields: Sequence[tuple[int, Register]]
+        self,
+        codec: Any,
+        packets: Sequence[bytes],
+        fields: Sequence[tuple[int, Register]],
+        gaps: Sequence[int] = (),
     ) -> None:
         self.counts = np.zeros(len(fields), np.int64)
-        self._wire = np.frombuffer(b"".join(packets), np.uint8).copy()
-        self._fields = np.array([(at, r.size, "usm".index(r.type[0])) for at, r in fields])
-        self._length, self._has_crc = len(packets[0]), codec is protocol2
+        plain = np.frombuffer(b"".join(packets), np.uint8).copy()  # without stuffing
+        rows = [(at, r.size, "usm".index(r.type[0])) for at, r in fields]
+        places = np.array(rows + [(at, 1, _UNSIGNED) for at in gaps])
+        self._wire = np.zeros(2 * len(plain), np.uint8)
+        self._layout = places, plain, len(packets[0]), codec is protocol2, self._wire
 
     @classmethod
     def of_replies(
@@ -41,7 +52,9 @@ class Frames:
         length = len(packets[0])
         starts = range(length - codec.CHECK_SIZE - span.size, length * len(ids), length)
         fields = [(at + r.address - span.address, r) for at in starts for r in registers]
-        return cls(codec, packets, fields)
+        known = {r.address + byte for r in registers for byte in range(r.size)}
+        gaps = [byte for byte in range(span.size) if span.address + byte not in known]
+        return cls(codec, packets, fields, [at + byte for at in starts for byte in gaps])
 
     @classmethod
     def of_group_write(cls, codec: Any, ids: Sequence[int], register: Register) -> "Frames":
@@ -50,64 +63,89 @@ class Frames:
         starts = range(end - stride * len(ids) + 1, end, stride)
         return cls(codec, [packet], [(at, register) for at in starts])
 
-    def pack(self) -> bytes | None:
-        """With `counts` in them; None if that needs stuffing."""
-        if _pack(self.counts, self._fields, self._wire, self._length, self._has_crc):
-            return self._wire.tobytes()
-        return None
+    def pack(self) -> bytes:
+        """With `counts` in them."""
+        return self._wire[: _pack(self.counts, *self._layout)].tobytes()
 
     def unpack(self, data: bytes) -> bool:
         """Whether `data` is these packets, whole and intact. If so, `counts` has their numbers."""
-        return _unpack(data, self._fields, self._wire, self._length, self._has_crc, self.counts)
+        return _unpack(data, self.counts, *self._layout)
 
 
-@njit(boolean(uint8[::1], int64, boolean), cache=True)
-def _seal(wire: Array, length: int, has_crc: bool) -> bool:
-    """End each packet with its CRC or checksum. False if one needs stuffing."""
-    for start in range(0, len(wire), length):
-        last, check = start + length - 1, 0
-        if has_crc:
-            for i in range(start, last - 1):
-                if i > start + 8 and wire[i] == 0xFD and wire[i - 1] & wire[i - 2] == 0xFF:
-                    return False
-                check = (check & 0xFF) << 8 ^ _CRC_OF_BYTE[check >> 8 ^ wire[i]]
-            wire[last - 1], wire[last] = check & 0xFF, check >> 8
-        else:
-            for i in range(start + 2, last):
-                check += wire[i]
-            wire[last] = ~check & 0xFF
-    return True
+@njit(int64(_BYTES, int64, _BYTES), cache=True)
+def _seal_1(plain: Array, length: int, wire: Array) -> int:
+    """Put the packets on the `wire`, each with its checksum. Gives their size."""
+    for start in range(0, len(plain), length):
+        total, last = 0, start + length - 1
+        for i in range(start, last):
+            wire[i] = plain[i]
+            total += plain[i] if i >= start + 2 else 0
+        wire[last] = ~total & 0xFF
+    return len(plain)
 
 
-@njit(boolean(int64[::1], int64[:, ::1], uint8[::1], int64, boolean), cache=True)
-def _pack(counts: Array, fields: Array, wire: Array, length: int, has_crc: bool) -> bool:
+@njit(int64(_BYTES, int64, _BYTES), cache=True)
+def _seal_2(plain: Array, length: int, wire: Array) -> int:
+    """Put the packets on the `wire`, each stuffed and with its length and CRC. Gives their size."""
+    end = 0
+    for start in range(0, len(plain), length):
+        first = end
+        for i in range(start, start + length - 2):
+            wire[end], end = plain[i], end + 1
+            if plain[i] == 0xFD and i - 2 >= start + _BODY and plain[i - 1] & plain[i - 2] == 0xFF:
+                wire[end], end = 0xFD, end + 1
+        size, crc = end + 2 - first - _BODY, 0
+        wire[first + _BODY - 2], wire[first + _BODY - 1] = size & 0xFF, size >> 8
+        for i in range(first, end):
+            crc = (crc & 0xFF) << 8 ^ _CRC_OF_BYTE[crc >> 8 ^ wire[i]]
+        wire[end], wire[end + 1], end = crc & 0xFF, crc >> 8, end + 2
+    return end
+
+
+@njit(int64(_COUNTS, _FIELDS, _BYTES, int64, boolean, _BYTES), cache=True)
+def _pack(
+    counts: Array, fields: Array, plain: Array, length: int, is_modern: bool, wire: Array
+) -> int:
     for i in range(len(counts)):
         at, size, kind, count = fields[i, 0], fields[i, 1], fields[i, 2], counts[i]
         if kind == _SIGN_BIT and count < 0:
             count = _CLOCKWISE - count
         for byte in range(size):
-            wire[at + byte] = count >> 8 * byte & 0xFF
-    return _seal(wire, length, has_crc)
+            plain[at + byte] = count >> 8 * byte & 0xFF
+    return _seal_2(plain, length, wire) if is_modern else _seal_1(plain, length, wire)
 
 
-@njit(boolean(typeof(b""), int64[:, ::1], uint8[::1], int64, boolean, int64[::1]), cache=True)
+@njit(boolean(typeof(b""), _COUNTS, _FIELDS, _BYTES, int64, boolean, _BYTES), cache=True)
 def _unpack(
-    data: bytes, fields: Array, wire: Array, length: int, has_crc: bool, counts: Array
+    data: bytes,
+    counts: Array,
+    fields: Array,
+    plain: Array,
+    length: int,
+    is_modern: bool,
+    wire: Array,
 ) -> bool:
     """Builds the packets that hold the same numbers as `data`, which must then equal them."""
-    if len(data) != len(wire):
+    if not len(plain) <= len(data) <= len(wire):
         return False
-    for i in range(len(counts)):
+    end = last_four = 0
+    for i in range(len(data)):
+        last_four = (last_four & 0xFFFFFF) << 8 | data[i]
+        if not is_modern or last_four != 0xFFFFFDFD:
+            wire[end], end = data[i], end + 1
+    for i in range(len(fields)):
         at, size, kind, count = fields[i, 0], fields[i, 1], fields[i, 2], 0
         for byte in range(size):
-            wire[at + byte] = data[at + byte]
-            count |= int64(data[at + byte]) << 8 * byte
+            plain[at + byte] = wire[at + byte]
+            count |= int64(wire[at + byte]) << 8 * byte
         if kind == _SIGNED and count >> 8 * size - 1:
             count -= 1 << 8 * size
         elif kind == _SIGN_BIT and count >= _CLOCKWISE:
             count = _CLOCKWISE - count
-        counts[i] = count
-    is_same = _seal(wire, length, has_crc)
-    for i in range(len(wire)):
+        if i < len(counts):
+            counts[i] = count
+    end = _seal_2(plain, length, wire) if is_modern else _seal_1(plain, length, wire)
+    is_same = end == len(data)
+    for i in range(len(data)):
         is_same &= wire[i] == data[i]
     return is_same

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numba import boolean, float64, int64, njit, void
+from numba import float64, int64, njit, void
 
 from roboyard_core.arrays import Array
 from roboyard_devices.dynamixel import tables
@@ -72,17 +72,14 @@ class GoalWrite:
 
     def __init__(self, bus: Bus, servos: Sequence[Servo], places: Sequence[int]) -> None:
         self._bus, self._servos, self._places = bus, servos, np.array(places)
-        self._register = servos[0].goal_register
-        self._packet = Frames.of_group_write(bus.codec, [s.id for s in servos], self._register)
+        ids = [servo.id for servo in servos]
+        self._packet = Frames.of_group_write(bus.codec, ids, servos[0].goal_register)
         self._scales = np.array([servo.goal_scale for servo in servos], float)
 
     def write(self, goals: Array) -> None:
-        is_valid = _to_counts(goals, self._places, self._scales, self._packet.counts)
-        if is_valid and (packet := self._packet.pack()):
-            self._bus.send(packet)
-            return
-        wanted = zip(self._servos, goals[self._places].tolist(), strict=True)
-        self._bus.write_group(self._register, {s.id: s.goal_count(goal) for s, goal in wanted})
+        if (beyond := _to_counts(goals, self._places, self._scales, self._packet.counts)) >= 0:
+            raise self._servos[beyond].refusal(goals[self._places[beyond]])
+        self._bus.send(self._packet.pack())
 
 
 @njit(void(int64[::1], float64[:, ::1], int64[::1], int64[::1], float64[:, ::1]), cache=True)
@@ -101,16 +98,14 @@ def _to_state(counts: Array, scales: Array, places: Array, last: Array, state: A
         state[2, place] = counts[3 * i + 2] * scales[i, 5]
 
 
-@njit(boolean(float64[::1], int64[::1], float64[:, ::1], int64[::1]), cache=True)
-def _to_counts(goals: Array, places: Array, scales: Array, counts: Array) -> bool:
-    """`Servo.goal_count` by rows of `GoalScale`. False where that would raise an error."""
+@njit(int64(float64[::1], int64[::1], float64[:, ::1], int64[::1]), cache=True)
+def _to_counts(goals: Array, places: Array, scales: Array, counts: Array) -> int:
+    """`Servo.goal_count`, by rows of `GoalScale`. Gives the first that it refuses, or -1."""
     for i in range(len(places)):
         unit, zero, largest, is_position = scales[i, 0], scales[i, 1], scales[i, 2], scales[i, 3]
-        count = goals[places[i]] / unit
-        if not np.isfinite(count):
-            return False
-        count = np.rint(count + zero) if is_position else max(-largest, min(count, largest))
-        if abs(count) > largest:
-            return False
+        exact = goals[places[i]] / unit
+        count = np.rint(exact + zero) if is_position else max(-largest, min(exact, largest))
+        if not np.isfinite(exact) or abs(count) > largest:
+            return i
         counts[i] = int(count)
-    return True
+    return -1

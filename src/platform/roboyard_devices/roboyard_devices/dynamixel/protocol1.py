@@ -50,6 +50,15 @@ def to_status(packet: Packet) -> Status | None:
     return Status(error, bits & _FAULTS, data)
 
 
+def stuffing_in(data: bytes) -> int:
+    return 0
+
+
+def size_at(data: bytes, start: int) -> int:
+    """Of the packet that starts there."""
+    return _PREFIX + data[start + 3]
+
+
 class PacketReader:
     """Cuts packets out of a byte stream that may be split anywhere, or damaged."""
 

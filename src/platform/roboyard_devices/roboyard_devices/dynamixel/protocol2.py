@@ -63,6 +63,15 @@ def to_status(packet: Packet) -> Status | None:
     return Status(parameters[0] & ~_ALERT, parameters[0] & _ALERT, parameters[1:])
 
 
+def stuffing_in(data: bytes) -> int:
+    return data.count(_STUFFED)
+
+
+def size_at(data: bytes, start: int) -> int:
+    """Of the packet that starts there."""
+    return _PREFIX + (data[start + 5] | data[start + 6] << 8)
+
+
 class PacketReader:
     """Cuts packets out of a byte stream that may be split anywhere, or damaged."""
 

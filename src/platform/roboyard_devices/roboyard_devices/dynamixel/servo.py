@@ -107,8 +107,14 @@ class Servo:
         if not is_position:  # towards zero, to stay within the joint's limit
             return max(-largest, min(int(goal / unit), largest))
         if abs(count := round(goal / unit + zero)) > largest:
-            raise DeviceError(f"The turn counter of {self.name} is full. Use velocity mode.")
+            raise self.refusal(goal)
         return count
+
+    def refusal(self, goal: float) -> DeviceError:
+        """Why there is no count for this goal."""
+        if math.isfinite(goal):
+            return DeviceError(f"The turn counter of {self.name} is full. Use velocity mode.")
+        return DeviceError(f"The goal of {self.name} is {goal}.")
 
     def check_hardware(self) -> None:
         if fault := describe_fault(self._bus, self.id, self.model):

@@ -3,7 +3,8 @@
 A shortcut does what the general rules would, or gives None and leaves the request to them.
 """
 
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,22 +12,37 @@ from numba import float64, int64, njit, void
 
 from roboyard_core.arrays import Array
 from roboyard_devices.dynamixel import tables
-from roboyard_devices.dynamixel.emulated_servo import EmulatedServo
+from roboyard_devices.dynamixel.emulated_servo import EmulatedServo, GoalRule
 from roboyard_devices.dynamixel.frames import Frames
+from roboyard_devices.wire import Reply
 
 
-class Shortcut:
-    """Its replies are of equal length, and each comes after the same `return_delay`."""
+class Shortcut(ABC):
+    """`answering` are the servos that reply. They share a return delay."""
 
-    replies, return_delay = 0, 0.0
+    def __init__(self, codec: Any, answering: Sequence[EmulatedServo] = ()) -> None:
+        self._codec, self.replies = codec, len(answering)
+        delay = answering[0].values["return_delay_time"] if answering else 0
+        self.return_delay = delay * tables.RETURN_DELAY_UNIT
 
+    @abstractmethod
     def serve(self, request: bytes) -> bytes | None:
         """All replies, back to back."""
-        raise NotImplementedError
+
+    def split(self, answer: bytes, time: float, byte_time: float) -> list[Reply]:
+        """Each reply in `answer`, to a request that ended at `time`."""
+        replies, start = [], 0
+        while start < len(answer):
+            size = self._codec.size_at(answer, start)
+            time += self.return_delay + size * byte_time
+            replies.append(Reply(time, answer[start : start + size]))
+            start += size
+        return replies
 
 
 class _StateRead(Shortcut):
     def __init__(self, codec: Any, servos: Sequence[EmulatedServo]) -> None:
+        super().__init__(codec, servos)
         model, ids = servos[0].model, [servo.values["id"] for servo in servos]
         registers = [model.registers[name] for name in tables.STATE]
         self._frames = Frames.of_replies(codec, ids, model.state_span, registers)
@@ -41,23 +57,29 @@ class _StateRead(Shortcut):
         return self._frames.pack()
 
 
-class _SettingRead(Shortcut):
-    def __init__(self, replies: bytes) -> None:
-        self._replies = replies
+class _SteadyRead(Shortcut):
+    def __init__(
+        self, codec: Any, servos: Sequence[EmulatedServo], address: int, size: int
+    ) -> None:
+        super().__init__(codec, servos)
+        readings = [(servo.values["id"], *servo.read(address, size)) for servo in servos]
+        self._answer = b"".join(codec.encode_status(i, e, 0, data) for i, e, data in readings)
 
     def serve(self, request: bytes) -> bytes | None:
-        return self._replies
+        return self._answer
 
 
 class _GoalWrite(Shortcut):
-    def __init__(self, frames: Frames, name: str, rules: Sequence[Any]) -> None:
-        self._frames, self._name, self._rules = frames, name, rules
+    def __init__(self, codec: Any, frames: Frames, name: str, rules: Sequence[GoalRule]) -> None:
+        super().__init__(codec)
+        self._frames, self._name = frames, name
+        self._rules: list[Any] = [tuple(rule) for rule in rules]  # which unpack faster
 
     def serve(self, request: bytes) -> bytes | None:
         if not self._frames.unpack(request):
             return None
         name, counts = self._name, self._frames.counts.tolist()
-        for (values, shaft, low, high, zero, unit), count in zip(self._rules, counts):  # noqa: B905
+        for (values, shaft, low, high, zero, unit), count in zip(self._rules, counts, strict=True):
             if not low <= count <= high:
                 return None
             values[name], shaft.goal = count, (count - zero) * unit
@@ -65,36 +87,33 @@ class _GoalWrite(Shortcut):
 
 
 def for_read(
-    codec: Any, servos: Sequence[EmulatedServo], address: int, size: int, replies: Sequence[bytes]
+    codec: Any, servos: Sequence[EmulatedServo], address: int, size: int
 ) -> Shortcut | None:
-    """For a group read, to which `servos` have just given these `replies`."""
+    """For a group read that `servos` have just answered."""
     manners = {(s.model.table, s.values["return_delay_time"]) for s in servos}
     if len(manners) != 1 or any(servo.values["hardware_error_status"] for servo in servos):
         return None
-    shortcut: Shortcut
     if (address, size) == servos[0].model.state_span[:2]:
-        shortcut = _StateRead(codec, servos)
-    elif all(s.is_steady(address, size) for s in servos) and len(set(map(len, replies))) == 1:
-        shortcut = _SettingRead(b"".join(replies))
-    else:
-        return None
-    shortcut.replies = len(servos)
-    shortcut.return_delay = servos[0].values["return_delay_time"] * tables.RETURN_DELAY_UNIT
-    return shortcut
+        return _StateRead(codec, servos)
+    if all(servo.is_steady(address, size) for servo in servos):
+        return _SteadyRead(codec, servos, address, size)
+    return None
 
 
 def for_write(
-    codec: Any, servos: Sequence[EmulatedServo], address: int, request: bytes
+    codec: Any, listening: Mapping[int, EmulatedServo], parameters: bytes, request: bytes
 ) -> Shortcut | None:
-    """For group writes like `request`, which `servos` have just taken, of the goals they follow."""
-    rules = [servo.goal_rule() for servo in servos]
-    register = servos[0].goal_register
-    if not all(rules) or any(servo.goal_register != register for servo in servos):
+    """For Sync Writes like the one just obeyed, if it gave the goals that its servos follow."""
+    if len(parameters) <= codec.SPAN.size:
         return None
-    if register is None or register.address != address:
+    ids = parameters[codec.SPAN.size :: codec.SPAN.unpack_from(parameters)[1] + 1]
+    servos = [listening[i] for i in ids if i in listening]
+    rules = [rule for servo in servos if (rule := servo.goal_rule())]
+    if len(rules) < len(ids) or (register := servos[0].goal_register) is None:
         return None
-    frames = Frames.of_group_write(codec, [servo.values["id"] for servo in servos], register)
-    shortcut = _GoalWrite(frames, register.name, [tuple(rule) for rule in rules if rule])
+    if any(servo.goal_register != register for servo in servos):
+        return None
+    shortcut = _GoalWrite(codec, Frames.of_group_write(codec, ids, register), register.name, rules)
     return None if shortcut.serve(request) is None else shortcut
 
 

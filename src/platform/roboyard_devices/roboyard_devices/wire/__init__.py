@@ -1,27 +1,19 @@
 """The wire between a driver and emulated serial devices: a pty, or a port in simulated time."""
 
 import random
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 
 class Reply(NamedTuple):
     """Bytes from a device, and the time at which the last of them has crossed the wire.
 
-    Replies of equal length that come `spacing` apart may stand together, as so many `parts`.
+    Several devices' replies may stand together. `parts` then gives each, with its own time.
     """
 
     time: float
     data: bytes
-    parts: int = 1
-    spacing: float = 0.0
-
-    def split(self) -> list["Reply"]:
-        time, data, parts, spacing = self
-        size = len(data) // parts
-        return [
-            Reply(time - (parts - 1 - i) * spacing, data[i * size : (i + 1) * size])
-            for i in range(parts)
-        ]
+    parts: Callable[[], list["Reply"]] | None = None
 
 
 class SerialDevices(Protocol):

@@ -64,16 +64,16 @@ class Serial(serial.SerialBase):
         in_flight, received = self._in_flight, self._received
         deadline = math.inf if self._timeout is None else self._time + due + self._timeout
         while in_flight and len(received) < size:
-            time, data, parts, _ = reply = in_flight.popleft()
-            if parts > 1 and (time > deadline or len(received) + len(data) > size):
-                in_flight.extendleft(reversed(reply.split()))
-            elif time > deadline:
-                in_flight.appendleft(reply)
-                break
-            else:
+            time, data, parts = reply = in_flight.popleft()
+            if time <= deadline:
                 received += data
                 if time > self._time:
                     self._time = time
+            elif parts:
+                in_flight.extendleft(reversed(parts()))
+            else:
+                in_flight.appendleft(reply)
+                break
         self._received = received[size:]
         return received[:size]
 
@@ -81,11 +81,15 @@ class Serial(serial.SerialBase):
     def in_waiting(self) -> int:
         self._catch_up()
         in_flight = self._in_flight
-        while in_flight and (in_flight[0].time <= self._time or in_flight[0].parts > 1):
-            if (reply := in_flight.popleft()).time <= self._time:
-                self._received += reply.data
+        while in_flight:
+            time, data, parts = in_flight[0]
+            if time > self._time and not parts:
+                break
+            in_flight.popleft()
+            if parts:
+                in_flight.extendleft(reversed(parts()))
             else:
-                in_flight.extendleft(reversed(reply.split()))
+                self._received += data
         return len(self._received)
 
     def reset_input_buffer(self) -> None:

@@ -58,7 +58,7 @@ def _serve(devices: SerialDevices, line: int, stop: int, clock: Callable[[], flo
         fcntl.ioctl(line, _TCGETS2, settings)
         now, started = clock(), time.monotonic()
         replies = devices.exchange(data, settings[_OUTPUT_SPEED], now)
-        for reply in [part for whole in replies for part in whole.split()]:
+        for reply in [part for r in replies for part in (r.parts() if r.parts else [r])]:
             # A pty has no baud rate, so the time on the wire is spent here.
             if (wait := reply.time - now - (time.monotonic() - started)) > 0:
                 time.sleep(wait)
