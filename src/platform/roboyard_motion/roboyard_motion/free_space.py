@@ -46,6 +46,14 @@ def is_clear(field: Array, a: complex, b: complex, radius: float) -> bool:
 
 
 @njit(cache=True)
+def are_clear(field: Array, starts: Array, ends: Array, radius: float) -> Array:
+    clear = np.empty(len(starts), np.bool_)
+    for i in range(len(starts)):
+        clear[i] = is_clear(field, starts[i], ends[i], radius)
+    return clear
+
+
+@njit(cache=True)
 def _is_piece_clear(field: Array, a: complex, b: complex, radius: float) -> bool:
     left, right = min(a.real, b.real) - radius, max(a.real, b.real) + radius
     low, high = min(a.imag, b.imag) - radius, max(a.imag, b.imag) + radius

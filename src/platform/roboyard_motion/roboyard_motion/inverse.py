@@ -2,6 +2,8 @@
 
 The damping is the squared error, as in "Solvability-Unconcerned Inverse Kinematics by the
 Levenberg-Marquardt Method" by T. Sugihara. A search that stalls starts again elsewhere.
+
+An arm with joints that mimic others is no `Chain`; `Tree.solve_coupled_ik` serves it.
 """
 
 import functools

@@ -90,18 +90,11 @@ def read_map(path: Path) -> OccupancyMap:
     except InputError as error:
         raise InputError(str(error), INVALID_MAP) from None
 
-    shade, is_opaque = _read_image(path.parent / header.image.replace("\\", "/"), path)
-    if header.mode == "raw":
-        value = np.round(255 * shade)
-        cells = np.where(value <= OCCUPIED, value, UNKNOWN)
-    else:
-        darkness = shade if header.negate else 1 - shade
-        low, high = header.free_thresh, header.occupied_thresh
-        graded = np.round(OCCUPIED * (darkness - low) / (high - low or 1))
-        cells = np.where(darkness <= low, FREE, graded if header.mode == "scale" else UNKNOWN)
-        cells[darkness >= high] = OCCUPIED
-    cells = np.where(is_opaque, cells, UNKNOWN).astype(np.int8)
-    return OccupancyMap(cells[::-1].copy(), header.resolution, Pose(*header.origin))
+    levels, white, is_opaque = _read_image(path.parent / header.image.replace("\\", "/"), path)
+    cells = _occupancy(np.arange(white + 1) / white, header)[levels[::-1]]
+    if is_opaque is not None:
+        cells[~is_opaque[::-1]] = UNKNOWN
+    return OccupancyMap(cells, header.resolution, Pose(*header.origin))
 
 
 def write_map(path: Path, grid: OccupancyMap) -> None:
@@ -118,8 +111,20 @@ def write_map(path: Path, grid: OccupancyMap) -> None:
     )
 
 
-def _read_image(path: Path, named_by: Path) -> tuple[Array, Array]:
-    """Brightness from 0 to 1, and where the image is opaque."""
+def _occupancy(shade: Array, header: _MapFile) -> Array:
+    """What Nav2 makes of each brightness from 0 to 1."""
+    if header.mode == "raw":
+        value = np.round(255 * shade)
+        return np.where(value <= OCCUPIED, value, UNKNOWN).astype(np.int8)
+    darkness = shade if header.negate else 1 - shade
+    low, high = header.free_thresh, header.occupied_thresh
+    graded = np.round(OCCUPIED * (darkness - low) / (high - low or 1))
+    between = graded if header.mode == "scale" else UNKNOWN
+    return np.select([darkness >= high, darkness <= low], [OCCUPIED, FREE], between).astype(np.int8)
+
+
+def _read_image(path: Path, named_by: Path) -> tuple[Array, int, Array | None]:
+    """Each pixel's level of brightness, that of white, and which are opaque if not all need be."""
     try:
         data = read_bytes(path, MAX_IMAGE_BYTES)
     except (InputError, ValueError) as error:
@@ -129,7 +134,9 @@ def _read_image(path: Path, named_by: Path) -> tuple[Array, Array]:
             image = Image.open(io.BytesIO(data))
         _check_size(*image.size, path)
         if image.mode.startswith("I"):
-            return np.asarray(image) / 65535, np.array(True)
+            return np.asarray(image).clip(0, 65535), 65535, None
+        if image.mode == "L" and not image.has_transparency_data:
+            return np.asarray(image), 255, None
         pixels = np.asarray(image.convert("RGBA" if image.has_transparency_data else "RGB"))
     except Image.DecompressionBombError:
         raise InputError(f"{path} has over {MAX_CELLS:,} cells.", INVALID_MAP) from None
@@ -138,8 +145,8 @@ def _read_image(path: Path, named_by: Path) -> tuple[Array, Array]:
         raise InputError(
             f"The map image {path} is truncated or damaged: {cause}.", IMAGE_DAMAGED
         ) from None
-    is_opaque = pixels[..., 3] == 255 if pixels.shape[2] == 4 else np.array(True)
-    return pixels[..., :3].sum(axis=2, dtype=np.uint16) / 765, is_opaque
+    is_opaque = pixels[..., 3] == 255 if pixels.shape[2] == 4 else None
+    return pixels[..., :3].sum(axis=2, dtype=np.uint16), 765, is_opaque
 
 
 def _read_movingai(path: Path) -> OccupancyMap:

@@ -17,7 +17,14 @@ import numpy as np
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError, RoboyardError
 from roboyard_motion.any_angle import Rooms
-from roboyard_motion.free_space import HAIR, distance_field, is_clear, tighten, with_border
+from roboyard_motion.free_space import (
+    HAIR,
+    are_clear,
+    distance_field,
+    is_clear,
+    tighten,
+    with_border,
+)
 from roboyard_motion.occupancy import OCCUPIED, UNKNOWN, OccupancyMap
 from roboyard_motion.polyline import resample
 
@@ -184,7 +191,9 @@ class _Lattice:
 def _between_corners(blocked: Array, field: Array, a: complex, b: complex, radius: float) -> Array:
     from scipy import sparse, spatial
 
-    around = blocked[:-1, :-1].astype(int) + blocked[1:, :-1] + blocked[:-1, 1:] + blocked[1:, 1:]
+    around = (
+        blocked[:-1, :-1].astype(np.int8) + blocked[1:, :-1] + blocked[:-1, 1:] + blocked[1:, 1:]
+    )
     corners = np.argwhere((around > 0) & (around < 4))[:, ::-1] + 1
     diagram = spatial.Voronoi(corners)
     # A pocket under a cell's size may hold both ends and no vertex. These lead round its corners.
@@ -192,13 +201,10 @@ def _between_corners(blocked: Array, field: Array, a: complex, b: complex, radiu
     between = (a + b) / 2 + np.add.outer(steps, 1j * steps).ravel()
     points = np.concatenate([diagram.vertices @ (1, 1j), between, [a, b]])
     ridges = np.array(diagram.ridge_vertices)
-    edges = [*ridges[(ridges >= 0).all(axis=1)]]
-    for end in (len(points) - 2, len(points) - 1):
-        edges += [(end, other) for other in range(len(points) - 2)]
-    clear = np.reshape(
-        [(i, j) for i, j in edges if is_clear(field, points[i], points[j], radius)], (-1, 2)
-    )
-    one, other = clear.astype(int).T
+    others = np.arange(len(points) - 2)
+    spokes = [np.column_stack([np.full_like(others, len(others) + end), others]) for end in (0, 1)]
+    edges = np.vstack([ridges[(ridges >= 0).all(axis=1)], *spokes])
+    one, other = edges[are_clear(field, points[edges[:, 0]], points[edges[:, 1]], radius)].T
     graph = sparse.coo_matrix(
         (np.abs(points[one] - points[other]) + 1e-9, (one, other)), [len(points)] * 2
     )

@@ -85,10 +85,15 @@ class Tree:
             q[passive] += _shortened(step)
         return None
 
-    def solve_ik(self, link: str, position: Array, turn: Rotation | None, q: Array) -> Array | None:
+    def solve_coupled_ik(
+        self, link: str, position: Array, turn: Rotation | None, q: Array
+    ) -> Array | None:
         """Joints within their limits that put `link` there, near `q` if possible; or None.
 
         Without `turn` any orientation will do. Loops are not heeded, nor are collisions.
+
+        This is for a pose or two on any URDF: it takes joints that mimic others, which a `Chain`
+        cannot hold, and has nothing to compile. For a serial arm, `inverse.solve` is far faster.
         """
         index, rows = self.links.index(link), 3 if turn is None else 6
         moves = (self._carries[index] @ np.abs(self._coupling)) > 0

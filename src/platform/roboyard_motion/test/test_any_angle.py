@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import shapely
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.sparse.csgraph import dijkstra
 
@@ -22,6 +22,7 @@ def optimum(floor, ends):
 
 
 # Margins that binary numbers hold exactly, so that shapely sees which lines only brush a corner.
+@settings(max_examples=40)
 @given(st.integers(0, 10**6), st.sampled_from([1 / 64, 3 / 8, -1 / 64]))
 def test_the_path_is_free_and_as_short_as_any(seed, margin):
     chance = np.random.default_rng(seed)

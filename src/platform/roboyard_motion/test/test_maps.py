@@ -16,7 +16,7 @@ from roboyard_core.errors import InputError, RoboyardError
 from roboyard_motion import walls
 from roboyard_motion.occupancy import OCCUPIED, UNKNOWN, OccupancyMap, read_map, write_map
 from roboyard_motion.planar import Pose
-from roboyard_motion.shortest_path import shortest_path
+from roboyard_motion.shortest_path import Planner, shortest_path
 
 HEADER = (
     "image: m.png\nresolution: 0.5\norigin: [1, 2, 0]\noccupied_thresh: 0.65\nfree_thresh: 0.2\n"
@@ -71,6 +71,11 @@ def test_a_map_is_read_however_it_was_saved(tmp_path):
     text = HEADER.replace("image: ", "Image: .\\").replace("\n", "\r\n").encode("utf-16")
     colours = [[(0, 0, 0, 255), (255, 255, 255, 0)], [(250, 255, 245, 255), (0, 90, 0, 255)]]
     assert read_map(saved(tmp_path, text, png(colours))).cells.tolist() == [[0, 100], [100, -1]]
+
+
+def test_an_image_of_16_bits_means_what_one_of_8_does(tmp_path):
+    image = b"P5\n2 2\n65535\n" + (257 * np.array([0, 128, 255, 50])).astype(">u2").tobytes()
+    assert read_map(saved(tmp_path, image=image)).cells.tolist() == [[0, 100], [100, -1]]
 
 
 def test_grey_205_is_free_in_one_of_nav2s_maps_and_unknown_in_another(data):
@@ -137,12 +142,13 @@ def test_a_maps_outline_lies_on_its_cells_faces():
 def test_paths_are_free_and_no_longer_than_the_published_optimum(data, name):
     grid = read_map(data("movingai") / f"{name}.map")
     tree, lines = solid(grid), (data("movingai") / f"{name}.map.scen").read_text().splitlines()[1:]
+    planner = Planner(grid, radius=0.0)
     for line in lines[:: len(lines) // 12]:
         *_, x1, y1, x2, y2, optimum = map(float, line.split()[2:])
         ends = np.array(
             [(x1 + 0.5, len(grid.cells) - y1 - 0.5), (x2 + 0.5, len(grid.cells) - y2 - 0.5)]
         )
-        path = shortest_path(grid, *ends, 0.0)
+        path = planner.path(*ends)
         assert (path[[0, -1]] == ends).all()
         assert clearance(tree, grid, path) > 0
         assert np.linalg.norm(np.diff(path, axis=0), axis=1).sum() <= optimum + 1e-4
@@ -178,6 +184,23 @@ def test_a_gap_at_any_angle_is_passed_if_it_is_barely_wide_enough(across, up):
     with pytest.raises(RoboyardError, match="too narrow") as refusal:
         shortest_path(grid, *ends, half + 1e-4)
     assert (refusal.value.code, refusal.value.exit_status) == ("GAP_TOO_NARROW", 1)
+
+
+def test_a_tight_diagonal_gap_is_preferred_to_a_wide_detour():
+    cells = np.zeros((60, 60), np.int8)
+    cells[:15, 29], cells[19:45, 34] = OCCUPIED, OCCUPIED
+    grid, ends = OccupancyMap(cells, 1.0), np.array([(20.0, 25.0), (45.0, 8.0)])
+    path = shortest_path(grid, *ends, 2.8)  # of the gap's 2.83
+    assert path[:, 1].max() == 25
+    assert clearance(solid(grid), grid, path) >= 2.8 - 1e-9
+
+
+@pytest.mark.parametrize("radius", [0.0, 0.3, 0.5])
+def test_a_disc_up_to_a_cell_wide_takes_a_winding_passage_of_one_cell(radius):
+    grid = OccupancyMap(OCCUPIED * np.int8([[0, 1, 0, 0], [0, 1, 0, 1], [0, 0, 0, 1]]), 1.0)
+    path = shortest_path(grid, (0.5, 0.5), (3.5, 0.5), radius)
+    assert clearance(solid(grid), grid, path) >= max(radius, 0.01) - 1e-9
+    assert np.linalg.norm(np.diff(path, axis=0), axis=1).sum() < 7  # from centre to centre
 
 
 def test_cells_that_touch_at_a_corner_close_the_way():

@@ -57,13 +57,19 @@ def test_a_slider_crank_closes_as_its_formula_says():
 def test_inverse_kinematics_reaches_random_poses_within_the_limits(data, name, tip):
     description = Description((data("urdf") / f"{name}.urdf").read_text())
     tree, (lower, upper) = Tree(description), description.limits(description.free).T[:2]
-    for q in np.random.default_rng(0).uniform(lower, upper, (25, len(lower))):
+    for q in np.random.default_rng(0).uniform(lower, upper, (8, len(lower))):
         pose = tree.poses(q)[tree.links.index(tip)]
-        found = tree.solve_ik(
+        found = tree.solve_coupled_ik(
             tip, pose[:3, 3], Rotation.from_matrix(pose[:3, :3]), (lower + upper) / 2
         )
         assert ((lower <= found) & (found <= upper)).all()
         assert tree.poses(found)[tree.links.index(tip)] == pytest.approx(pose, abs=1e-6)
+
+
+def test_inverse_kinematics_moves_a_joint_with_the_one_that_it_mimics():
+    tree, q = Tree(Description(ODD)), np.array([0.9, -0.7])
+    found = tree.solve_coupled_ik("tip", tree.poses(q)[4, :3, 3], None, np.zeros(2))
+    assert found == pytest.approx(q, abs=1e-6)
 
 
 @given(

@@ -54,7 +54,7 @@ class Arm:
         position, turn = _parse_pose(text)
 
         def solve(start: Array) -> Array | None:
-            q = self._tree.solve_ik(self.tip, position, turn, start)
+            q = self._tree.solve_coupled_ik(self.tip, position, turn, start)
             return q if q is None else q[[self._tree.names.index(joint) for joint in self.joints]]
 
         anywhere = solve(self._all_joints({})) if np.abs(position).max() < _FARTHEST else None
