@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+import cv2
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from roboyard_core.arrays import Array
 
@@ -14,6 +14,7 @@ _MISSED = 1e-4  # the chance, when RANSAC stops, that no sample was free of wron
 _STEPS, _SETTLED = 10, 1e-4
 # What no number of matches averages away, such as an error of calibration: in rad and m.
 _FLOOR = np.diag([0.0005] * 3 + [0.001] * 3) ** 2
+_CROSS = np.cross(np.eye(3), np.eye(3)[:, None]).reshape(3, 9)
 
 
 class Pairs(NamedTuple):
@@ -56,7 +57,7 @@ def as_points(sights: Array) -> Array:
 def as_transform(change: Array) -> Array:
     """From a turn, as a rotation vector, and a shift."""
     transform = np.eye(4)
-    transform[:3, :3], transform[:3, 3] = Rotation.from_rotvec(change[:3]).as_matrix(), change[3:]
+    transform[:3, :3], transform[:3, 3] = cv2.Rodrigues(change[:3])[0], change[3:]
     return transform
 
 
@@ -94,7 +95,7 @@ def _refine(pairs: Pairs, transform: Array, inliers: Array, fewest: int) -> Fit 
     for step in range(_STEPS):
         rotation = transform[:3, :3]
         errors = (old - transform[:3, 3]) @ rotation - new
-        weights = np.linalg.inv(rotation.T @ old_noise @ rotation + new_noise)
+        weights = _inverses(rotation.T @ old_noise @ rotation + new_noise)
         pulls = _times(weights, errors)
         squares = np.einsum("ni,ni->n", errors, pulls)
         if step:
@@ -126,9 +127,17 @@ def _covariances(points: Array, noise: Array) -> Array:
     return jacobians @ jacobians.swapaxes(1, 2)
 
 
+def _inverses(matrices: Array) -> Array:
+    """Of symmetric 3 x 3 matrices, by cofactors. LAPACK would be called once for each."""
+    (a, b, c), (_, d, e), (_, _, f) = matrices.transpose(1, 2, 0)
+    xx, xy, xz = d * f - e * e, c * e - b * f, b * e - c * d
+    yy, yz, zz = a * f - c * c, b * c - a * e, a * d - b * b
+    return (np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]]) / (a * xx + b * xy + c * xz)).T
+
+
 def _cross(vectors: Array) -> Array:
     """The matrices that take the cross product with `vectors`."""
-    return np.cross(np.eye(3), vectors[..., None, :])
+    return (vectors @ _CROSS).reshape(-1, 3, 3)
 
 
 def _times(matrices: Array, vectors: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import cv2
 import numpy as np
+from numba import njit
 
 from roboyard_core.arrays import Array
 from roboyard_slam import depth
@@ -12,7 +13,9 @@ _BLOCK = 4  # px along each side of a piece
 _BENT = 1.5  # times the noise of a pixel, that a piece may lie off its neighbours' plane
 _APART = 5.0  # deviations, beyond which two pieces are of different things
 _WEAK = 0.005  # of the firmest direction's information; noise in the planes alone gives as much
+_TREMOR = 0.005  # rad that a hand may turn between a colour picture and its depth
 _STEPS, _SETTLED = 8, 2e-4
+_TURNS = np.diag([1.0, 1, 1, 0, 0, 0])
 
 
 class Relief:
@@ -35,35 +38,63 @@ class Relief:
     def refine(self, new: "Relief", fit: Fit) -> Fit:
         """The surfaces settle what they can, and the features of `fit` the rest.
 
-        The covariance is left as it is, since a real camera's errors of depth do not average out.
+        Colour and depth are seldom of one instant, so the depth may be turned against the colour.
+        It is allowed as much of that as it shows, which in a camera that takes both at once is
+        none. The covariance is left as it is, since real errors of depth do not average out.
         """
-        prior = np.linalg.inv(fit.covariance)
-        change = np.zeros(6)
+        of_depth, tremor = np.zeros(6), _TREMOR**2
         for _ in range(_STEPS):
-            information, gradient = self._equations(new, fit.transform @ as_transform(change))
-            step = np.linalg.solve(information + prior, gradient - prior @ change)
-            change += step
+            prior = np.linalg.inv(fit.covariance + tremor * _TURNS)
+            information, gradient = self._equations(new, fit.transform @ as_transform(of_depth))
+            step = np.linalg.solve(information + prior, gradient - prior @ of_depth)
+            of_depth += step
+            of_colour = fit.covariance @ prior @ of_depth
+            tremor = np.mean(np.square(of_depth - of_colour)[:3])
             if np.abs(step).max() < _SETTLED:
                 break
-        return fit._replace(transform=fit.transform @ as_transform(change))
+        return fit._replace(transform=fit.transform @ as_transform(of_colour))
 
     def _equations(self, new: "Relief", transform: Array) -> tuple[Array, Array]:
         """Point-to-plane ICP's normal equations, for a turn and a shift in the new frame."""
-        rotation = transform[:3, :3]
+        rotation = transform[:3, :3].copy()
         moved = new._points @ rotation.T + transform[:3, 3]
         with np.errstate(all="ignore"):
-            x, y = np.rint(self._lens.project(moved)).T
-        rows, columns = self._grid.shape[:2]
-        seen = (moved[:, 2] > 0) & (x > 0) & (x < columns - 1) & (y > 0) & (y < rows - 1)
-        planes = self._planes[y[seen].astype(int), x[seen].astype(int)].astype(float)
-        moved, points = moved[seen], new._points[seen]
-        scale = 1 / (moved[:, 2] * self._noise)
-        errors = (1 - np.einsum("ni,ni->n", planes, moved)) * scale
-        near = np.abs(errors) < _APART
-        pushes = planes[near] @ rotation * scale[near, None]
-        jacobians = np.hstack([np.cross(points[near], pushes), pushes])
-        weighted = jacobians.T / (1 + errors[near] ** 2 / 4)  # Cauchy's loss
-        return _without_weak_directions(weighted @ jacobians, weighted @ errors[near])
+            pixels = np.rint(self._lens.project(moved))
+        sums = _point_to_plane(self._planes, pixels, moved, new._points, rotation, self._noise)
+        return _without_weak_directions(sums[:, :6], sums[:, 6])
+
+
+def compile_kernel() -> None:
+    """Now, so that no frame has to wait for it."""
+    none = np.empty((0, 3))
+    _point_to_plane(np.empty((1, 1, 3), np.float32), none, none, none, np.eye(3), 1.0)
+
+
+@njit(cache=True)
+def _point_to_plane(
+    planes: Array, pixels: Array, moved: Array, points: Array, rotation: Array, noise: float
+) -> Array:
+    """JᵀJ beside Jᵀr, of `points` which, once `moved`, meet the planes at these `pixels`."""
+    sums, row = np.zeros((6, 7)), np.empty(7)
+    for i in range(len(points)):
+        x, y = pixels[i, 0], pixels[i, 1]
+        if not (moved[i, 2] > 0 and 0 < x < planes.shape[1] - 1 and 0 < y < planes.shape[0] - 1):
+            continue
+        plane, scale = planes[int(y), int(x)], 1 / (moved[i, 2] * noise)
+        a, b, c = plane[0], plane[1], plane[2]
+        row[6] = (1 - a * moved[i, 0] - b * moved[i, 1] - c * moved[i, 2]) * scale
+        if not abs(row[6]) < _APART:
+            continue
+        for k in range(3):
+            row[3 + k] = (a * rotation[0, k] + b * rotation[1, k] + c * rotation[2, k]) * scale
+        row[0] = points[i, 1] * row[5] - points[i, 2] * row[4]
+        row[1] = points[i, 2] * row[3] - points[i, 0] * row[5]
+        row[2] = points[i, 0] * row[4] - points[i, 1] * row[3]
+        trust = 1 / (1 + row[6] ** 2 / 4)  # Cauchy's loss
+        for j in range(6):
+            for k in range(7):
+                sums[j, k] += trust * row[j] * row[k]
+    return sums
 
 
 def _without_weak_directions(information: Array, gradient: Array) -> tuple[Array, Array]:

@@ -142,6 +142,13 @@ class TestOdometry:
             pose = pose @ odometry.track(see(true, lens=lens, seed=seed)).transform
             assert np.abs(error(pose, true)).max() < 0.008
 
+    def test_depth_of_another_instant_does_not_turn_the_pose(self):
+        odometry, true = VisualOdometry(VisualOdometrySettings()), at(0.03)
+        odometry.track(see(at()))
+        later = see(true @ at(yaw=0.004, pitch=0.006), seed=1).depth
+        motion = odometry.track(see(true, seed=1)._replace(depth=later))
+        assert np.abs(error(motion.transform, true)[:3]).max() < 0.001
+
     def test_standing_still_does_not_drift(self):
         odometry, pose = VisualOdometry(VisualOdometrySettings()), np.eye(4)
         for seed in [*range(6), 0]:
