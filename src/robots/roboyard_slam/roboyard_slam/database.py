@@ -10,7 +10,7 @@ import sqlite3
 import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -150,6 +150,16 @@ class Database:
     def is_empty(self) -> bool:
         """Call it within `reading`."""
         return not self.connection.execute("SELECT 1 FROM keyframes").fetchone()
+
+    def claim(self, table: Literal["world", "recording"], fingerprint: str) -> bool:
+        """Whether its run is of the one with this fingerprint. An empty one is marked as such."""
+        run = self.connection.execute
+        with self.transaction(), self.reading():
+            run(f"CREATE TABLE IF NOT EXISTS {table} (fingerprint TEXT NOT NULL)")
+            if self.is_empty():
+                run(f"DELETE FROM {table}")
+                run(f"INSERT INTO {table} VALUES (?)", (fingerprint,))
+            return (run(f"SELECT fingerprint FROM {table}").fetchone() or ("",)) == (fingerprint,)
 
     def finished(self) -> int:
         """How many keyframes there were at the latest `add_finish`."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from roboyard_core.arrays import Array
 from roboyard_motion.planar import Pose
+from roboyard_motion.rigid import invert
 
 _PLANAR = np.ix_([3, 4, 2], [3, 4, 2])  # x, y and yaw, in gtsam's order of turns before shifts
 _OFF_FLOOR = 1e-3  # σ in m and rad
@@ -53,20 +54,14 @@ def lift(pose: Pose) -> Array:
 
 
 def flatten(transform: Array) -> Pose:
-    return Pose(*flatten_all(transform).tolist())
+    (cos, _, _, x), (sin, _, _, y) = transform[:2].tolist()
+    return Pose(x, y, math.atan2(sin, cos))
 
 
 def flatten_all(transforms: Array) -> Array:
     """Rows of x, y and the heading of the x axis."""
     yaws = np.arctan2(transforms[..., 1, 0], transforms[..., 0, 0])
     return np.stack([transforms[..., 0, 3], transforms[..., 1, 3], yaws], axis=-1)
-
-
-def invert(transform: Array) -> Array:
-    inverse = np.eye(4)
-    inverse[:3, :3] = transform[:3, :3].T
-    inverse[:3, 3] = -inverse[:3, :3] @ transform[:3, 3]
-    return inverse
 
 
 def adjoint(transform: Array) -> Array:

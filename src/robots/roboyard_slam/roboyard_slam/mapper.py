@@ -15,6 +15,8 @@ from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
 from roboyard_motion.occupancy import MAX_CELLS, OccupancyMap
 from roboyard_motion.planar import Pose
+from roboyard_motion.rigid import invert
+from roboyard_slam import relief
 from roboyard_slam.cloud import Cloud, Patch, as_sweep
 from roboyard_slam.database import Database, Keyframe, Waypoint
 from roboyard_slam.estimates import (
@@ -24,14 +26,13 @@ from roboyard_slam.estimates import (
     extent,
     flatten,
     flatten_all,
-    invert,
     lift,
 )
+from roboyard_slam.grid import matching
 from roboyard_slam.grid.adjustment import adjusted
 from roboyard_slam.grid.evidence import EvidenceGrid
 from roboyard_slam.grid.loops import LidarLoops
-from roboyard_slam.grid.matching import compile_kernels
-from roboyard_slam.grid.views import View, view_of
+from roboyard_slam.grid.views import Contour, View, view_of
 from roboyard_slam.mapping_settings import MappingSettings
 from roboyard_slam.places.detector import LoopDetector
 from roboyard_slam.pose_graph import CAMERA, LIDAR, STEP, Edge, PoseGraph
@@ -92,7 +93,8 @@ class Mapper:
         except BaseException:
             self._database.close()
             raise
-        compile_kernels()
+        matching.compile_kernels()
+        relief.compile_kernel()
 
     def __enter__(self) -> Self:
         return self
@@ -109,18 +111,19 @@ class Mapper:
     def add(self, moment: Moment) -> None:
         """Bad data never raises: it is counted in `notes`."""
         stamp, odometry, sweep, frame = self._usable(moment)
-        view = view_of(sweep, self._settings.grid) if sweep else View()
-        if len(view.floor):
+        contour = Contour(sweep, self._settings.grid) if sweep else None
+        if contour and not contour.is_empty:
             self._sweep_stamp = stamp
         else:
             sweep = None
         has_lidar = abs(stamp - self._sweep_stamp) < _LIDAR_SILENCE
-        self._tracker.follow(odometry, view.surfaces, None if has_lidar else frame)
+        surfaces = (contour or View()).surfaces
+        self._tracker.follow(odometry, surfaces, None if has_lidar else frame)
         if frame and self._tracker.sees:
             self._frame = frame, self._tracker.offset
         can_be_keyframe = sweep if has_lidar else frame and self._tracker.sees
         if not self._keyframes or (can_be_keyframe and self._is_due(stamp)):
-            self._add_keyframe(stamp, odometry, sweep, view)
+            self._add_keyframe(stamp, odometry, sweep, contour.view() if contour else View())
         else:
             self._unsaved.append(self._add_waypoint(stamp, odometry))
 
@@ -157,11 +160,6 @@ class Mapper:
     @property
     def last_stamp(self) -> float | None:
         return self._waypoints[-1].stamp if self._waypoints else None
-
-    @property
-    def memory_sizes(self) -> tuple[int, int, int]:
-        """The places in short-term, working and long-term memory."""
-        return self._detector.sizes
 
     @property
     def notes(self) -> list[str]:

@@ -14,7 +14,8 @@ import gtsam
 import numpy as np
 
 from roboyard_core.arrays import Array
-from roboyard_slam.estimates import Estimate, extent, invert
+from roboyard_motion.rigid import invert
+from roboyard_slam.estimates import Estimate, extent
 from roboyard_slam.mapping_settings import LoopSettings
 
 STEP, CAMERA, LIDAR = "step", "camera", "lidar"

@@ -89,7 +89,7 @@ class ExplorerSettings(Wiring):
 
 class BuildingSimulatorSettings(BaseSimulatorSettings):
     building: Literal["flat", "rooms", "ring"] = setting("flat", "", "The world, without a `map`.")
-    camera_rate: float = setting(1.0, "Hz", "Of pictures. Assumed.", ge=0.1, le=30)
+    camera_rate: float = setting(1.0, "Hz", "Of pictures; 0 for no camera. Assumed.", ge=0, le=30)
 
     @property
     def has_map(self) -> bool:

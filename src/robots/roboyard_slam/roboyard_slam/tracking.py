@@ -7,7 +7,8 @@ import numpy as np
 
 from roboyard_core.arrays import Array
 from roboyard_motion.planar import Pose
-from roboyard_slam.estimates import Estimate, flatten, invert, lift
+from roboyard_motion.rigid import invert
+from roboyard_slam.estimates import Estimate, flatten, lift
 from roboyard_slam.grid.matching import BLIND, Match
 from roboyard_slam.grid.particles import FEWEST_POINTS, ParticleFilter
 from roboyard_slam.mapping_settings import MappingSettings

@@ -11,7 +11,8 @@ import cv2
 import numpy as np
 
 from roboyard_core.arrays import Array
-from roboyard_slam.estimates import adjoint, extent, invert
+from roboyard_motion.rigid import invert
+from roboyard_slam.estimates import adjoint, extent
 from roboyard_slam.features import SMALLEST, Features, View, match
 from roboyard_slam.readings import Frame
 from roboyard_slam.registration import Fit, Pairs, as_points, register

@@ -364,3 +364,22 @@ def test_transforms_are_chained_interpolated_and_forgotten():
     for stamp in range(HISTORY):
         tree.add("odom", "base", 3 + stamp, last.transforms[0].transform)
     assert tree.lookup("odom", "left", 1.5) is None
+
+
+@given(st.integers(0, 999), st.floats(-0.1, 1.1))
+def test_a_transform_turns_at_a_constant_rate_about_any_axis(seed, stamp):
+    random, tree = np.random.default_rng(seed), Transforms()
+    rows = random.normal(size=(2, 7))
+    for index, row in enumerate(rows.tolist()):
+        tree.add_row("odom", "base", index, tuple(row), static=False)
+    first, last = Rotation.from_quat(rows[:, 3:])
+    turn = first * Rotation.from_rotvec(stamp * (first.inv() * last).as_rotvec())
+    pose = tree.lookup("odom", "base", stamp, 0.2)
+    np.testing.assert_allclose(pose[:3, :3], turn.as_matrix(), atol=1e-9)
+    np.testing.assert_allclose(pose[:3, 3], (1 - stamp, stamp) @ rows[:, :3], atol=1e-9)
+
+
+@pytest.mark.parametrize("row", [(math.nan, 0, 0, 0, 0, 0, 1), (0, 1e9, 0, 0, 0, 0, 1), [1e-9] * 7])
+def test_an_unsound_transform_joins_nothing(row):
+    (tree := Transforms()).add_row("odom", "base", 0, row, static=True)
+    assert tree.lookup("odom", "base", 0) is None

@@ -1,25 +1,34 @@
 """The mapper and the explorer on the simulated base, and the commands that run them."""
 
+import itertools
 import shutil
 
 import numpy as np
 import pytest
 import trimesh
+from hypothesis import given
+from hypothesis import strategies as st
 
 pytest.importorskip("rclpy")
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import OccupancyGrid
+from rclpy.serialization import serialize_message
 from roboyard_interfaces.action import Explore
 from roboyard_interfaces.msg import NavigationCodes as Codes
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Header
+from tf2_msgs.msg import TFMessage
 
 from roboyard_bringup.stack import load_stack
 from roboyard_cli import running
 from roboyard_motion.occupancy import FREE, OCCUPIED, UNKNOWN, OccupancyMap, read_map, write_map
 from roboyard_motion.planar import Pose
 from roboyard_nodes.base import LATCHED
+from roboyard_slam.nodes.frames import hear_serialised
 from roboyard_slam.nodes.maps import to_cloud_message, to_grid, to_grid_message
 from roboyard_slam.simulation import floor_plans
+from roboyard_vision.bags.transforms import Transforms
 
 
 @pytest.fixture(scope="module")
@@ -68,13 +77,15 @@ def test_its_bag_and_its_database_give_the_same_maps_again(explored, roboyard, t
 def test_a_run_is_resumed_in_its_own_world_alone(explored, roboyard, world, tmp_path):
     out = shutil.copytree(explored[0], tmp_path / "out")
     assert "another world" in roboyard("slam", "explore", "--resume", "--out", out, status=2).stderr
-    (params := tmp_path / "params.yaml").write_text("explorer: {photograph_walls: false}")
+    (params := tmp_path / "params.yaml").write_text("simulator: {camera_rate: 0}")
     more = roboyard(
         "slam", "explore", world, "--resume", "--out", out, "--params", params, "--json"
     )
     assert more.value["moments"] > explored[1]["moments"]
     assert more.value["duration"] < explored[1]["duration"] / 3
     assert more.value["trajectory_error"] < 0.05
+    assert more.value["cloud_points"] == pytest.approx(explored[1]["cloud_points"], rel=0.05)
+    assert "walls_agree" not in more.value  # since it went on without its camera
 
 
 def test_a_robot_that_is_larger_than_its_explorer_thinks_is_refused(roboyard, tmp_path):
@@ -121,6 +132,20 @@ def test_a_goal_ends_at_rest_on_a_cancel_a_stop_and_a_dead_lidar(tmp_path):
         assert seen_from.to(body.pose).distance < 0.4
     assert maps[-1].header.frame_id == clouds[-1].header.frame_id == "map"
     assert clouds[-1].width > 500
+
+
+@given(st.lists(st.text("aé/_", min_size=1, max_size=9), min_size=2, max_size=4, unique=True))
+def test_serialised_transforms_are_heard_as_their_messages_are(names):
+    message, ours, theirs = TFMessage(), Transforms(), Transforms()
+    for number, (parent, child) in enumerate(itertools.pairwise(names)):
+        message.transforms.append(edge := TransformStamped(child_frame_id=child))
+        edge.header = Header(stamp=Time(sec=7, nanosec=5 * 10**8), frame_id=parent)
+        edge.transform.translation.y, edge.transform.rotation.x = 1.0 + number, 0.5
+    hear_serialised(ours, serialize_message(message))
+    theirs.hear(message)
+    assert ours.frames == theirs.frames
+    for frames in itertools.pairwise(names):
+        np.testing.assert_equal(ours.lookup(*frames, 7.5, 0), theirs.lookup(*frames, 7.5, 0))
 
 
 def test_another_mappers_grades_become_free_occupied_and_unknown():

@@ -22,23 +22,10 @@ from roboyard_vision.lens import Lens
 MAX_PIXELS = 16_000_000
 _DEPTH_TYPES = {"16UC1": ("u2", 1000), "mono16": ("u2", 1000), "32FC1": ("f4", 1)}  # and per metre
 _DEPTH_HEADER = struct.Struct("<iff")  # of compressedDepth: a format, and two factors
-_FARTHEST = 1e8  # m
 
 
 def to_stamp(header: Any) -> float:
     return header.stamp.sec + header.stamp.nanosec / 1e9
-
-
-def to_matrix(pose: Any) -> Array:
-    """4 x 4, from a Pose or a Transform."""
-    is_pose = hasattr(pose, "position")
-    shift, turn = (
-        (pose.position, pose.orientation) if is_pose else (pose.translation, pose.rotation)
-    )
-    parts = (shift.x, shift.y, shift.z, turn.x, turn.y, turn.z, turn.w)
-    if not all(abs(part) < _FARTHEST for part in parts) or 0 < math.hypot(*parts[3:]) < 1e-6:
-        raise RoboyardError("Its pose is not finite, or is out of range.")
-    return messages.to_matrix(shift, turn)
 
 
 def to_colour(image: Any) -> Array:

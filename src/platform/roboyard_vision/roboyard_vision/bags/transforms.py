@@ -1,26 +1,31 @@
 """A tree of frames with a short memory, as tf2 keeps one. This imports without ROS."""
 
 import bisect
-import contextlib
+import functools
+import math
+import operator
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from roboyard_core.arrays import Array
-from roboyard_core.errors import RoboyardError
-from roboyard_vision.bags.messages import to_matrix, to_stamp
+from roboyard_core.rotations import matrix_of
+from roboyard_motion.rigid import invert
+from roboyard_vision.bags.messages import to_stamp
 
 HISTORY = 4000  # transforms for each frame
 MAX_FRAMES = 1000
 _LONGEST_GAP = 2.0  # s that is bridged by interpolation
+_FARTHEST = 1e8  # m
+
+Row = tuple[float, ...]  # x, y, z, qx, qy, qz and qw. On so few numbers, numpy would be slower.
 
 
 class _Link(NamedTuple):
     parent: str
     static: bool
     stamps: list[float]
-    poses: list[Any]  # as messages, since few of them are ever looked up
+    rows: list[Row]  # unchecked, since few of them are ever looked up
 
 
 class Transforms:
@@ -36,7 +41,13 @@ class Transforms:
             self.add(header.frame_id, each.child_frame_id, to_stamp(header), each.transform, static)
 
     def add(self, parent: str, child: str, stamp: float, pose: Any, static: bool = False) -> None:
-        """`pose` is a Pose or a Transform. Stamps may come in any order."""
+        """`pose` is a Pose or a Transform."""
+        is_pose = hasattr(pose, "position")
+        at, q = (pose.position, pose.orientation) if is_pose else (pose.translation, pose.rotation)
+        self.add_row(parent, child, stamp, (at.x, at.y, at.z, q.x, q.y, q.z, q.w), static)
+
+    def add_row(self, parent: str, child: str, stamp: float, row: Row, static: bool) -> None:
+        """Stamps may come in any order."""
         parent, child = parent.lstrip("/"), child.lstrip("/")
         link = self._links.get(child)
         if parent == child or (link is None and len(self._links) >= MAX_FRAMES):
@@ -46,10 +57,10 @@ class Transforms:
         if len(link.stamps) >= HISTORY:
             # What is far in the future was stamped before the clock went back.
             end = -1 if link.stamps[-1] - stamp > stamp - link.stamps[0] else 0
-            del link.stamps[end], link.poses[end]
+            del link.stamps[end], link.rows[end]
         index = bisect.bisect(link.stamps, stamp)
         link.stamps.insert(index, stamp)
-        link.poses.insert(index, pose)
+        link.rows.insert(index, row)
 
     def lookup(self, parent: str, child: str, stamp: float, tolerance: float = 0.1) -> Array | None:
         """`child` in `parent`, 4 x 4; None if they are not joined at that stamp.
@@ -59,13 +70,14 @@ class Transforms:
         above, below = self.ancestry(parent), self.ancestry(child)
         if (shared := next((frame for frame in below if frame in above), None)) is None:
             return None
-        with contextlib.suppress(LookupError, RoboyardError):
-            first, second = np.eye(4), np.eye(4)
-            for pose, frames in ((first, above), (second, below)):
-                for frame in frames[: frames.index(shared)]:
-                    pose[:] = _pose_at(self._links[frame], stamp, tolerance) @ pose
-            return np.linalg.solve(first, second)
-        return None
+        try:
+            first, second = (
+                self._chain(frames[: frames.index(shared)], stamp, tolerance)
+                for frames in (above, below)
+            )
+        except LookupError:
+            return None
+        return second if shared == above[0] else invert(first) @ second
 
     @property
     def frames(self) -> list[str]:
@@ -79,11 +91,17 @@ class Transforms:
             frames.append(link.parent)
         return frames
 
+    def _chain(self, frames: list[str], stamp: float, tolerance: float) -> Array:
+        """The first frame in the parent of the last."""
+        poses = [_to_matrix(_row_at(self._links[frame], stamp, tolerance)) for frame in frames]
+        return functools.reduce(np.matmul, reversed(poses)) if poses else np.eye(4)
 
-def _pose_at(link: _Link, stamp: float, tolerance: float) -> Array:
+
+def _row_at(link: _Link, stamp: float, tolerance: float) -> Row:
+    """Raises LookupError if nothing sound was heard near that stamp."""
     stamps = link.stamps
     if link.static:
-        return to_matrix(link.poses[0])
+        return _sound(link.rows[0])
     after = min(max(bisect.bisect_left(stamps, stamp), 1), len(stamps) - 1)
     before = max(after - 1, 0)
     gap = stamps[after] - stamps[before]
@@ -93,10 +111,32 @@ def _pose_at(link: _Link, stamp: float, tolerance: float) -> Array:
     if not (is_bridged and is_between) and abs(stamps[nearest] - stamp) > tolerance:
         raise LookupError
     if not is_bridged or stamps[nearest] == stamp:
-        return to_matrix(link.poses[nearest])
+        return _sound(link.rows[nearest])
     part = min(max((stamp - stamps[before]) / gap, -1.0), 2.0)
-    pose, end = to_matrix(link.poses[before]), to_matrix(link.poses[after])
-    turn = Rotation.from_matrix(pose[:3, :3].T @ end[:3, :3]).as_rotvec()
-    pose[:3, :3] = pose[:3, :3] @ Rotation.from_rotvec(part * turn).as_matrix()
-    pose[:3, 3] += part * (end[:3, 3] - pose[:3, 3])
-    return pose
+    return _between(_sound(link.rows[before]), _sound(link.rows[after]), part)
+
+
+def _sound(row: Row) -> Row:
+    """With a unit quaternion. As in RViz, one of zeros is no turn."""
+    x, y, z, qx, qy, qz, qw = row
+    size = math.hypot(qx, qy, qz, qw)
+    if not math.hypot(x, y, z, size) < _FARTHEST or 0 < size < 1e-6:
+        raise LookupError
+    return (x, y, z, qx / size, qy / size, qz / size, qw / size) if size else (x, y, z, 0, 0, 0, 1)
+
+
+def _between(start: Row, end: Row, part: float) -> Row:
+    """On a straight line and by the shorter turn, each at a constant rate."""
+    cosine = sum(map(operator.mul, start[3:], end[3:]))
+    angle = max(math.acos(min(abs(cosine), 1.0)), 1e-9)
+    old, new = (math.sin(share * angle) / math.sin(angle) for share in (1 - part, part))
+    new = -new if cosine < 0 else new
+    return (
+        *[a + part * (b - a) for a, b in zip(start[:3], end[:3], strict=True)],
+        *[old * a + new * b for a, b in zip(start[3:], end[3:], strict=True)],
+    )
+
+
+def _to_matrix(row: Row) -> Array:
+    first, second, third = matrix_of(row[3:])
+    return np.array([(*first, row[0]), (*second, row[1]), (*third, row[2]), (0.0, 0.0, 0.0, 1.0)])

@@ -14,7 +14,9 @@ _IN_FRONT = 0.06  # m. A mark lies this far before its wall, whose other side st
 _LEAST_WALL = 0.4  # m that are worth a turn
 _PITCH = 0.1  # m, by which walls are measured
 _TURNS = np.linspace(-math.pi, math.pi, 72, endpoint=False)
-_TURN_DISCOUNT = 2.0  # rad, over which a view loses 63% of its worth
+_DISCOUNTS = np.exp(-np.abs(_TURNS) / 2.0)  # over a turn of 2 rad, a view loses 63% of its worth
+_EDGES = np.array([[-0.4], [0.4]])  # of the field's width, between which walls count
+_LAPS = np.array([[-math.tau], [0], [math.tau]])  # for a view that reaches behind
 
 
 class Gaze:
@@ -38,13 +40,16 @@ class Gaze:
 
     def heading(self, grid: OccupancyMap, pose: Pose, points: Array) -> float | None:
         """None if nothing new is in reach."""
+        if not self.field:
+            return None
         spots, bearings = self._within_reach(pose, points)
         rows, columns, _ = locate(grid, spots)
         is_new = ~self.seen_on(grid)[rows, columns]
         _, kept = np.unique(np.round(spots[is_new] / _PITCH) @ (1, 1j), return_index=True)
-        off_axis = np.angle(np.exp(1j * (bearings[is_new][kept] - _TURNS[:, None])))
-        walls = _PITCH * (np.abs(off_axis) < 0.4 * self.field).sum(axis=1)
-        worth = (walls >= _LEAST_WALL) * walls * np.exp(-np.abs(_TURNS) / _TURN_DISCOUNT)
+        around = (np.sort(bearings[is_new][kept]) + _LAPS).ravel()
+        right, left = around.searchsorted(_TURNS + self.field * _EDGES)
+        walls = _PITCH * (left - right)
+        worth = (walls >= _LEAST_WALL) * walls * _DISCOUNTS
         return pose.yaw + float(_TURNS[worth.argmax()]) if worth.any() else None
 
     def _within_reach(self, pose: Pose, points: Array) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ import numpy as np
 from numba import njit
 
 from roboyard_core.arrays import Array
+from roboyard_motion.planar import Pose
 from roboyard_slam.mapping_settings import GridSettings
 from roboyard_slam.readings import Sweep
 
@@ -29,45 +30,57 @@ class View(NamedTuple):
     void: Array = np.empty((0, 2))  # a larger one, with the beams that had none
 
 
-def view_of(sweep: Sweep, settings: GridSettings) -> View:
-    ranges, first, step = sweep.scan
-    beams = _without_dropouts(ranges)
-    if len(beams) < 3 or np.isnan(ranges).all():
-        return View()
-    angles = first + step * beams
-    ranges, rays = ranges[beams], np.column_stack([np.cos(angles), np.sin(angles)])
-    is_hit = ranges <= settings.range
-    points = rays * np.where(is_hit, ranges, np.nan)[:, None]
-    is_linked = _links(points, ranges * step)
-    fitted = _fit_lines(points, is_linked)
-    points = fitted[:, :2]
+class Contour:
+    """A sweep's points, joined up. Each sweep is matched, but only a keyframe's is drawn."""
 
-    is_post = _in_front(ranges, is_linked) & is_hit & np.isnan(fitted[:, 2])
-    fitted[is_post, 2:] = -rays[is_post]
-    surfaces = fitted[np.isfinite(fitted[:, 2])]
-    along = np.hypot(*np.diff(surfaces[:, :2], axis=0, prepend=0).T).cumsum()
-    surfaces = surfaces[np.unique(along // _SPACING, return_index=True)[1]]
-    normals = sweep.mount._replace(x=0.0, y=0.0).place(surfaces[:, 2:])
+    def __init__(self, sweep: Sweep, settings: GridSettings) -> None:
+        self._sweep, self._settings = sweep, settings
+        ranges, first, step = sweep.scan
+        beams = _without_dropouts(ranges)
+        self.is_empty = len(beams) < 3 or bool(np.isnan(ranges).all())
+        self.surfaces = View().surfaces
+        if self.is_empty:
+            return
+        angles = first + step * beams
+        self._ranges, self._rays = ranges[beams], np.column_stack([np.cos(angles), np.sin(angles)])
+        self._is_hit = self._ranges <= settings.range
+        points = self._rays * np.where(self._is_hit, self._ranges, np.nan)[:, None]
+        self._is_linked = _links(points, self._ranges * step)
+        fitted = _fit_lines(points, self._is_linked)
+        self._points = fitted[:, :2]
 
-    is_solid = is_linked & (np.hypot(*np.diff(points, axis=0).T) < _SOLID)
-    ends = np.where(np.append(is_solid, False)[:, None], np.roll(points, -1, axis=0), points)
-    is_round = step * (len(sweep.scan.ranges) + 1) > math.tau
+        is_post = _in_front(self._ranges, self._is_linked) & self._is_hit & np.isnan(fitted[:, 2])
+        fitted[is_post, 2:] = -self._rays[is_post]
+        surfaces = _thinned(fitted)
+        normals = Pose(yaw=sweep.mount.yaw).place(surfaces[:, 2:])
+        self.surfaces = np.hstack([sweep.mount.place(surfaces[:, :2]), normals])
 
-    def outline(no_return: float) -> Array:
-        reach = np.minimum(np.nan_to_num(ranges, posinf=no_return), settings.range)
+    def view(self) -> View:
+        if self.is_empty:
+            return View()
+        sweep, points = self._sweep, self._points
+        is_solid = self._is_linked & (np.hypot(*np.diff(points, axis=0).T) < _SOLID)
+        ends = np.where(np.append(is_solid, False)[:, None], np.roll(points, -1, axis=0), points)
+        no_return = min(self._settings.no_return_range, sweep.reach) * np.isinf(self._ranges).any()
+        return View(
+            self.surfaces,
+            sweep.mount.place(np.stack([points, ends], axis=1)[self._is_hit]).astype(np.float32),
+            self._outline(is_solid, 0.0),
+            self._outline(is_solid, no_return) if no_return else View().void,
+        )
+
+    def _outline(self, is_solid: Array, no_return: float) -> Array:
+        scan, points, rays = self._sweep.scan, self._points, self._rays
+        reach = np.minimum(np.nan_to_num(self._ranges, posinf=no_return), self._settings.range)
         nearer = np.minimum(reach, np.roll(reach, -1))[:, None, None]
         corners = nearer * np.stack([rays, np.roll(rays, -1, axis=0)], axis=1)
         corners[:-1][is_solid] = np.stack([points[:-1], points[1:]], axis=1)[is_solid]
-        corners[-1] *= is_round
-        return sweep.mount.place(corners.reshape(-1, 2)).astype(np.float32)
+        corners[-1] *= scan.step * (len(scan.ranges) + 1) > math.tau  # if it sees all round
+        return self._sweep.mount.place(corners.reshape(-1, 2)).astype(np.float32)
 
-    no_return = min(settings.no_return_range, sweep.reach) * np.isinf(ranges).any()
-    return View(
-        np.hstack([sweep.mount.place(surfaces[:, :2]), normals]),
-        sweep.mount.place(np.stack([points, ends], axis=1)[is_hit]).astype(np.float32),
-        outline(0.0),
-        outline(no_return) if no_return else View().void,
-    )
+
+def view_of(sweep: Sweep, settings: GridSettings) -> View:
+    return Contour(sweep, settings).view()
 
 
 def _without_dropouts(ranges: Array) -> Array:
@@ -78,17 +91,31 @@ def _without_dropouts(ranges: Array) -> Array:
     return np.flatnonzero(~is_empty | (lengths[runs] > _DROPOUT))
 
 
+@njit(cache=True)
 def _links(points: Array, arcs: Array) -> Array:
     """Whether each point lies on one surface with the next."""
-    steps = np.diff(points, axis=0)
-    gaps = np.hypot(*steps.T)
-    is_even = (
-        (np.sum(steps[:-1] * steps[1:], axis=1) > _IN_LINE * gaps[:-1] * gaps[1:])
-        & (gaps[:-1] < 2 * gaps[1:])
-        & (gaps[1:] < 2 * gaps[:-1])
-    )
-    is_in_line = np.append(is_even, False) | np.append(False, is_even)
-    return (gaps < _NEAR + arcs[:-1]) | (is_in_line & (gaps < _FAR))
+    is_linked = np.empty(len(points) - 1, np.bool_)
+    last_x = last_y = last_gap = math.nan
+    for i in range(len(is_linked)):
+        x, y = points[i + 1, 0] - points[i, 0], points[i + 1, 1] - points[i, 1]
+        gap = math.hypot(x, y)
+        is_linked[i] = gap < _NEAR + arcs[i]
+        if x * last_x + y * last_y > _IN_LINE * last_gap * gap and gap / 2 < last_gap < 2 * gap:
+            is_linked[i - 1] |= last_gap < _FAR
+            is_linked[i] |= gap < _FAR
+        last_x, last_y, last_gap = x, y, gap
+    return is_linked
+
+
+def _thinned(fitted: Array) -> Array:
+    """Of the points that have a normal, the first in each stretch of `_SPACING`."""
+    surfaces = fitted[np.isfinite(fitted[:, 2])]
+    steps = surfaces[:, :2].copy()
+    steps[1:] -= surfaces[:-1, :2]
+    stretches = np.hypot(*steps.T).cumsum() // _SPACING
+    is_first = np.ones(len(surfaces), bool)
+    is_first[1:] = stretches[1:] > stretches[:-1]
+    return surfaces[is_first]
 
 
 def _in_front(ranges: Array, is_linked: Array) -> Array:

@@ -98,14 +98,8 @@ def _note_world(path: Path, stack: Stack) -> None:
         world = world_of(settings := stack.settings(SIMULATOR))
         layout = repr((world.cells.shape, world.resolution, world.origin, settings.seed)).encode()
         ours = hashlib.sha256(layout + world.cells.tobytes()).hexdigest()
-    with contextlib.closing(Database(path)) as database, database.transaction(), database.reading():
-        run = database.connection.execute
-        run("CREATE TABLE IF NOT EXISTS world (fingerprint TEXT NOT NULL)")
-        (stored,) = run("SELECT fingerprint FROM world").fetchone() or ("",)
-        if database.is_empty():
-            run("DELETE FROM world")
-            run("INSERT INTO world VALUES (?)", (ours,))
-        elif stored != ours:
+    with contextlib.closing(Database(path)) as database:
+        if not database.claim("world", ours):
             raise InputError(
                 f"{path} is of another world. Resume with the map and the --seed, or the "
                 "--hardware, that it was begun with."

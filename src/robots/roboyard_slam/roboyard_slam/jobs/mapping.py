@@ -113,13 +113,9 @@ def _skip_stored(path: Path, recording: Recording, moments: Iterator[Moment]) ->
         f"{path} was not made from {recording.path} with these options, so it cannot be resumed. "
         "Leave out --resume, or choose another --out."
     )
-    with contextlib.closing(Database(path)) as database, database.transaction(), database.reading():
-        run, waypoints = database.connection.execute, database.load().waypoints
-        run("CREATE TABLE IF NOT EXISTS recording (fingerprint TEXT NOT NULL)")
-        if not waypoints:
-            run("DELETE FROM recording")
-            run("INSERT INTO recording VALUES (?)", (recording.fingerprint,))
-        if run("SELECT fingerprint FROM recording").fetchall() != [(recording.fingerprint,)]:
+    with contextlib.closing(Database(path)) as database, database.reading():
+        waypoints = database.load().waypoints
+        if not database.claim("recording", recording.fingerprint):
             raise refusal
     with console.progress("Finding where it stopped") as show:
         for done, waypoint in enumerate(waypoints):

@@ -12,8 +12,9 @@ from roboyard_cli import console, running
 from roboyard_core.arrays import Array
 from roboyard_motion.planar import Pose
 from roboyard_motion.polyline import interpolate
+from roboyard_motion.rigid import invert
 from roboyard_slam import scoring
-from roboyard_slam.estimates import flatten, invert, lift
+from roboyard_slam.estimates import flatten, lift
 from roboyard_slam.mapper import Mapper
 from roboyard_slam.settings import EXPLORER, MAPPER
 from roboyard_slam.simulation.worlds import world_of
@@ -67,11 +68,15 @@ class Tour:
             "trajectory_error": scoring.trajectory_error(poses, truth, align=False),
             "odometry_error": scoring.trajectory_error(reckoned, truth, align=False),
             "floor_mapped": scoring.floor_mapped(grid, world_of(settings), start, radius),
-            "cloud_on_surfaces": scoring.cloud_on_surfaces(
-                points, rig.scene.walls, height, _ON_A_SURFACE
-            ),
-            "walls_agree": scoring.walls_agree(points, grid, _NEAR_A_WALL),
         }
+        if settings.camera_rate:
+            walls = rig.scene.walls
+            scores |= {
+                "cloud_on_surfaces": scoring.cloud_on_surfaces(
+                    points, walls, height, _ON_A_SURFACE
+                ),
+                "walls_agree": scoring.walls_agree(points, grid, _NEAR_A_WALL),
+            }
         if not earlier:
             scores["false_loops"] = self._false_loops(mapper)
         return scores
@@ -125,19 +130,17 @@ def tour(stack: Stack, bag: Path | None = None, view: "LiveView | None" = None) 
 
 
 def _keep_the_truth(session: "Session", run: Tour) -> None:
-    from nav_msgs.msg import Odometry
+    from rclpy.qos import QoSProfile
 
-    from roboyard_nodes.messages import seconds
-    from roboyard_nodes.planar_messages import to_pose
+    from roboyard_nodes.planar_topics import Motion, subscribe_to_odometry
 
     run.simulator = session.nodes[SIMULATOR]
 
-    def on_odometry(message: Odometry) -> None:
-        stamp = seconds(message.header.stamp)
-        run.odometry.append((stamp, *to_pose(message.pose.pose)))
-        run.truth.append((stamp, *run.simulator.rig.world.pose))
+    def on_odometry(motion: Motion) -> None:
+        run.odometry.append((motion.stamp, *motion.pose))
+        run.truth.append((motion.stamp, *run.simulator.rig.world.pose))
 
-    session.node.create_subscription(Odometry, "odom", on_odometry, 10)
+    subscribe_to_odometry(session.node, on_odometry, QoSProfile(depth=10))
 
 
 def _at(stamps: Array, rows: list[tuple[float, ...]]) -> Array:

@@ -11,6 +11,7 @@ from roboyard_interfaces.action import Explore
 from roboyard_interfaces.msg import NavigationCodes
 from scipy.ndimage import median_filter
 from sensor_msgs.msg import CameraInfo, LaserScan
+from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
 from roboyard_core.arrays import Array
@@ -21,8 +22,8 @@ from roboyard_motion.scans import to_points
 from roboyard_nodes.actions import GoalServer
 from roboyard_nodes.base import LATCHED, LATEST, RobotNode
 from roboyard_nodes.floor_markers import floor_lines
-from roboyard_nodes.messages import to_time
-from roboyard_nodes.planar_messages import MAP, set_twist
+from roboyard_nodes.numeric import NumberPublisher
+from roboyard_nodes.planar_messages import MAP
 from roboyard_slam.estimates import flatten
 from roboyard_slam.exploration.explorer import Explorer, warm_up
 from roboyard_slam.exploration.following import Course, StallWatch
@@ -62,8 +63,11 @@ class ExplorerNode(RobotNode):
         self._started_at = self._ready_at = self._reported_at = self._mapped_at = -math.inf
         self._sees_all_round, self._time_under_way = True, 0.0
 
-        kind = TwistStamped if settings.stamped else Twist
-        self._commands = self.create_publisher(kind, settings.command_topic, 1)
+        example, fields = Twist(), ["linear", "angular"]
+        if settings.stamped:
+            example = TwistStamped(header=Header(frame_id=settings.base_frame))
+            fields = ["header.stamp", "twist.linear", "twist.angular"]
+        self._commands = NumberPublisher(self, settings.command_topic, example, fields, 1)
         self._plans = self.create_publisher(MarkerArray, "~/plan", LATCHED)
         self.create_subscription(OccupancyGrid, "map", self._on_map, LATCHED)
         self.create_subscription(LaserScan, settings.scan_topic, self._on_scan, LATEST)
@@ -188,13 +192,9 @@ class ExplorerNode(RobotNode):
         return self._grid, flatten(correction), flatten(odometry)
 
     def _drive(self, twist: Array) -> None:
-        message = TwistStamped()
-        message.header.stamp, message.header.frame_id = (
-            to_time(self.now()),
-            self.settings.base_frame,
-        )
-        set_twist(message.twist, twist)
-        self._commands.publish(message if self.settings.stamped else message.twist)
+        forward, left, turn = twist.tolist()
+        stamp = [self.now()] if self.settings.stamped else []
+        self._commands.publish(*stamp, (forward, left, 0.0), (0.0, 0.0, turn))
 
     def _report(self, now: float, explorer: Explorer) -> None:
         if explorer.course and explorer.course is not self._drawn:

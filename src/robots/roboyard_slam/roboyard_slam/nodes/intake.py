@@ -11,8 +11,9 @@ from sensor_msgs.msg import CameraInfo, Image, LaserScan
 
 from roboyard_core.arrays import Array
 from roboyard_core.errors import RoboyardError
+from roboyard_motion.rigid import invert
 from roboyard_nodes.base import RobotNode
-from roboyard_slam.estimates import flatten, invert
+from roboyard_slam.estimates import flatten
 from roboyard_slam.nodes.frames import listen_to_tf
 from roboyard_slam.readings import Frame, Moment
 from roboyard_slam.recordings.sweeps import to_sweep

@@ -13,7 +13,6 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Header
-from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
 from roboyard_core.files import data_home, make_folder
@@ -22,7 +21,8 @@ from roboyard_motion.planar import Pose
 from roboyard_nodes.base import LATCHED, RobotNode
 from roboyard_nodes.floor_markers import floor_lines, standing_walls
 from roboyard_nodes.messages import to_time
-from roboyard_nodes.planar_messages import MAP, Edge, stamped_pose
+from roboyard_nodes.planar_messages import MAP, stamped_pose
+from roboyard_nodes.planar_topics import EdgePublisher, pose_numbers
 from roboyard_slam.database import Database
 from roboyard_slam.estimates import flatten
 from roboyard_slam.mapper import Mapper
@@ -50,7 +50,6 @@ class MapperNode(RobotNode):
         is_by_odometry = settings.resume_by == "odometry" and _holds_a_run(path)
         self.mapper = Mapper(settings, path, None if is_by_odometry else Pose(*settings.start_pose))
         self.get_logger().info(f"Mapping into {path}. `roboyard slam export` draws its maps.")
-        self._edge = Edge(MAP, settings.odom_frame)
         self._placed_at = self._mapped_at = self._clouded_at = self._diagnosed_at = -math.inf
         self._told: set[str] = set()
 
@@ -58,7 +57,7 @@ class MapperNode(RobotNode):
         self._clouds = self.create_publisher(PointCloud2, "cloud", LATCHED)
         self._walls = self.create_publisher(MarkerArray, "~/walls", LATCHED)
         self._poses = self.create_publisher(PoseStamped, "pose", 10)
-        self._transforms = self.create_publisher(TFMessage, "tf", 100)
+        self._edge = EdgePublisher(self, MAP, settings.odom_frame)
         self._diagnostics = self.create_publisher(DiagnosticArray, "diagnostics", 10)
         self._intake = Intake(self)
         self.create_timer(_TICK, self._tick)
@@ -78,8 +77,7 @@ class MapperNode(RobotNode):
         now = self.now()
         self._placed_at = now if moments else self._placed_at
         if 0 <= now - self._placed_at < _LONGEST_COAST:
-            stamp = to_time(now + _POSTDATED)
-            self._transforms.publish(self._edge.at(stamp, self.mapper.correction))
+            self._edge.publish(now + _POSTDATED, pose_numbers(self.mapper.correction))
         if moments and not 0 <= now - self._mapped_at < self.settings.map_period - _TICK / 2:
             self._mapped_at = now
             self._publish_maps(now)

@@ -43,7 +43,8 @@ class BuildingSimulator(BaseSimulator):
         self._mount = rig.world.chassis.frames[OPTICAL_FRAME]
         self.building = Building(rig.scene.walls, seed)
         self._camera = DepthCamera(self.building, LENS, np.random.default_rng([seed, 1]))
-        self._camera.see(lift(rig.world.pose) @ self._mount)  # compiles
+        if self.settings.camera_rate:
+            self._camera.see(lift(rig.world.pose) @ self._mount)  # compiles
         return rig
 
     def sense(self, stamp: float) -> None:

@@ -29,7 +29,7 @@ def to_sweep(scan: Any, mount: Array) -> Sweep:
     reach = float(scan.range_max) if scan.range_max > 0 else math.inf
     # Too near is invalid, and so is the 0 that older drivers send. They also send the maximum.
     is_valid = (ranges > 0) & ~(ranges < scan.range_min)
-    ranges = np.select([ranges >= reach, is_valid], [np.inf, ranges], np.nan)
+    ranges = np.where(ranges >= reach, np.inf, np.where(is_valid, ranges, np.nan))
     if math.isinf(reach):
         reach = float(ranges[np.isfinite(ranges)].max(initial=1.0))
     return Sweep(Scan(ranges, float(first), float(step)), reach, flatten(mount))

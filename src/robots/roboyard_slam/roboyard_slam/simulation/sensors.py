@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -25,24 +25,29 @@ def sweep_at(walls: Array, pose: Pose, random: np.random.Generator) -> Sweep:
     return Sweep(Scan(ranges + random.normal(0, RANGE_NOISE, BEAMS), first, step), REACH)
 
 
+def _random_walk(step: Pose) -> Sequence[float]:
+    """Its deviations do not depend on how finely the path is sampled."""
+    shift = _SLIP * math.sqrt(step.distance)
+    return shift, shift, math.sqrt(_SLIP**2 * abs(step.yaw) + _VEER**2 * step.distance)
+
+
 def drifted(
     poses: Sequence[Pose],
     random: np.random.Generator,
     forward: float = 0.02,
     sideways: float = 0.05,
     turn: float = 0.03,
+    noise: Callable[[Pose], Sequence[float]] = _random_walk,
 ) -> list[Pose]:
     """What odometry reports along `poses`, from the first of them.
 
-    Each motion is wrong by its given part, with a sign that is drawn once. On top comes a random
-    walk, which does not depend on how finely the path is sampled.
+    Each motion is wrong by its given part, with a sign that is drawn once. On top comes noise,
+    with the deviations that `noise` gives for each step.
     """
     scale = 1 + random.choice([-1, 1], 3) * (forward, sideways, turn)
     reported = list(poses[:1])
     for before, after in itertools.pairwise(poses):
         step = before.to(after)
-        shift = _SLIP * math.sqrt(step.distance)
-        veer = math.sqrt(_SLIP**2 * abs(step.yaw) + _VEER**2 * step.distance)
-        measured = random.normal(scale * step, (shift, shift, veer))
+        measured = random.normal(scale * step, noise(step))
         reported.append(reported[-1].then(Pose(*measured.tolist())))
     return reported

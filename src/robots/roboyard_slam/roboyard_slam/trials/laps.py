@@ -17,7 +17,8 @@ from matplotlib.figure import Figure
 
 from roboyard_cli.reproduce import Conditions, Plot, Row, run_each
 from roboyard_core.arrays import Array
-from roboyard_slam.estimates import extent, invert, lift
+from roboyard_motion.rigid import invert
+from roboyard_slam.estimates import extent, lift
 from roboyard_slam.mapper import Mapper
 from roboyard_slam.mapping_settings import LoopSettings, MappingSettings
 from roboyard_slam.places import bayes

@@ -19,9 +19,10 @@ from roboyard_slam.mapper import Mapper
 from roboyard_slam.mapping_settings import MappingSettings
 from roboyard_slam.recordings.carmen import CarmenLog
 from roboyard_slam.scoring import trajectory_error
+from roboyard_slam.simulation.sensors import drifted
 
 _LOGS = {"intel": "Intel Research Lab", "csail": "MIT CSAIL"}
-_DRIFT = np.array([0.02, 0.02, 0.03])  # of the distance ahead and sideways, and of the turn
+_SHIFT_DRIFT, _TURN_DRIFT = 0.02, 0.03  # of the distance, ahead and sideways; and of the turn
 _SEEDS = 3
 _MOST_ERROR, _LEAST_RATE = 0.25, 10.0  # m RMS, and scans a second
 _NONE = "no figure"
@@ -65,7 +66,8 @@ def rows(conditions: Conditions) -> Iterator[Row | Plot]:
 def map_log(path: Path, seed: int, scans: int | None = None) -> Mapped:
     moments = list(itertools.islice(CarmenLog(path).moments(), scans))
     reference = [moment.odometry or Pose() for moment in moments]
-    odometry = _drifting(reference, np.random.default_rng(seed))
+    random = np.random.default_rng(seed)
+    odometry = drifted(reference, random, _SHIFT_DRIFT, _SHIFT_DRIFT, _TURN_DRIFT, _noise)
     with (
         tempfile.TemporaryDirectory() as scratch,
         Mapper(MappingSettings(seed=seed), Path(scratch) / "places.db", reference[0]) as mapper,
@@ -87,11 +89,6 @@ def map_log(path: Path, seed: int, scans: int | None = None) -> Mapped:
     )
 
 
-def _drifting(poses: Sequence[Pose], random: np.random.Generator) -> list[Pose]:
-    """Each step errs twice by the drift: with a sign that is drawn once, and as noise."""
-    scale, reported = 1 + _DRIFT * random.choice([-1, 1], 3), [poses[0]]
-    for before, after in itertools.pairwise(poses):
-        step = before.to(after)
-        noise = _DRIFT * (step.distance, step.distance, abs(step.yaw))
-        reported.append(reported[-1].then(Pose(*random.normal(scale * step, noise).tolist())))
-    return reported
+def _noise(step: Pose) -> Sequence[float]:
+    """Each step errs twice by the drift: with a sign that is drawn once, and as this noise."""
+    return _SHIFT_DRIFT * step.distance, _SHIFT_DRIFT * step.distance, _TURN_DRIFT * abs(step.yaw)
