@@ -8,9 +8,14 @@ import sys
 from pathlib import Path
 
 import pytest
+import yaml
+
+from roboyard_bringup.stack import CUSTOM, load_stack, read_node_list, robot_names
 
 ROOT = Path(__file__).resolve().parents[3]
-PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+ROBOTS = [name for name in robot_names() if name != CUSTOM]
+HEADINGS = ["Jobs", "Topics", "Parameters", "Wiring", "What is assumed", "Method"]
 MERGE = """
 import pathlib, sys, yaml
 from roboyard_core.settings import flatten
@@ -25,12 +30,61 @@ def test_the_parameter_reference_is_current():
     assert (ROOT / "docs" / "parameters.md").read_text() == "\n".join(sections())
 
 
-def test_links_between_pages_lead_somewhere():
-    links = [
-        (page, link) for page in PAGES for link in re.findall(r"\]\(([^):#]+)", page.read_text())
+def anchors(page):
+    """As GitHub makes them."""
+    text = re.sub(r"^```.*?^```", "", page.read_text(), flags=re.M | re.S)
+    headings = re.findall(r"^#+ (.*)", text, re.M)
+    made = {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+    return made | set(re.findall(r'<a id="(.*?)"', text))
+
+
+def links(page):
+    """Each as the file that it leads to, and its anchor."""
+    for link in re.findall(r'(?:\]\(|src=")([^):"]+)[)"]', page.read_text()):
+        path, _, anchor = link.partition("#")
+        yield (page.parent / path).resolve() if path else page, anchor
+
+
+def test_links_and_pictures_lead_somewhere():
+    broken = [
+        f"{page.name}: {target.name}#{anchor}"
+        for page in PAGES
+        for target, anchor in links(page)
+        if not target.exists() or (anchor and anchor not in anchors(target))
     ]
-    assert links
-    assert [link for page, link in links if not (page.parent / link).exists()] == []
+    assert broken == []
+
+
+def test_every_page_and_picture_is_linked_from_another_page():
+    linked = {target for page in PAGES for target, _ in links(page) if target != page}
+    files = {*PAGES[1:], *ROOT.glob("docs/**/*.png"), *ROOT.glob("docs/*.jpg")}
+    assert files - linked == set()
+
+
+@pytest.mark.parametrize("robot", ROBOTS)
+def test_the_robots_pages_have_one_shape(robot):
+    opening, *sections = (ROOT / "docs" / f"{robot}.md").read_text().split("\n## ")
+    assert "<img" in opening
+    assert f"```sh\n./run {robot} " in opening
+    assert [section.partition("\n")[0] for section in sections] == HEADINGS
+
+
+@pytest.mark.parametrize("robot", ROBOTS)
+def test_a_robots_page_gives_true_parameters_and_defaults(robot):
+    stack = load_stack(robot)
+    xacro = (ROOT / read_node_list(robot)["description"]).read_text()
+    arguments = re.findall(r'<xacro:arg name="(\w+)" default="(.*?)"', xacro)
+    true = {f"urdf.{name}": yaml.safe_load(value) for name, value in arguments}
+    for node in stack.nodes:
+        true |= {f"{node}.{name}": value for name, value in stack.parameters(node).items()}
+
+    section = (ROOT / "docs" / f"{robot}.md").read_text().split("\n## Parameters")[1]
+    rows = re.findall(r"^\| (`.*?) \|(.*?)\|", section.split("\n## ")[0], re.M)
+    assert rows
+    for names, defaults in rows:
+        values = [true[name] for name in re.findall("`(.*?)`", names)]
+        if without_unit := re.sub(r"(?<=[\d\]]) [a-zA-Z]\S*$", "", defaults.strip()):
+            assert yaml.safe_load(f"[{without_unit}]") == values, names
 
 
 @pytest.mark.flaky(reruns=2)  # `scan` and `check` time the emulator, and cannot be made patient
