@@ -142,9 +142,8 @@ class Bus:
         due = soonest * min(_MOST_UNREAD / wanted, 1) if self._read_due else 0.0
         longest = self._wire_time(len(request) + wanted) + len(ids) * LONGEST_RETURN_DELAY
         slices = math.ceil((longest + self._reply_margin - due) / self._slice)
-        return Query(
-            request, ids, size, wanted, due, slices, b"%b%c" % (self.codec.HEADER, ids[-1])
-        )
+        last_header = b"%b%c" % (self.codec.HEADER, ids[-1])
+        return Query(request, ids, size, wanted, due, slices, last_header)
 
     def _ask(
         self,

@@ -42,9 +42,9 @@ class EmulatedBus:
         self._shortcuts: dict[bytes, shortcuts.Shortcut] = {}
         self._write_head = slice(4, 8) if 1 in self._codecs else slice(7, 13)
         self._baud_rate: int | None = None  # at which those hold; None once a servo has changed
-        self._listening: list[EmulatedServo] = []
+        self._listening: list[EmulatedServo] = []  # at that rate
         self._by_line: dict[tuple[int, int], _Servos] = {}  # by protocol and baud rate
-        self._all_heard_at = -math.inf
+        self._all_heard_at = -math.inf  # no watchdog can expire soon after it
         for servo in self.servos:
             servo.on_change = self._forget
 
@@ -60,9 +60,8 @@ class EmulatedBus:
                 self._check_watchdogs(now)
             known = self._shortcuts
             shortcut = known.get(data) or known.get(data[self._write_head])
-            if shortcut is None or baud_rate != self._baud_rate:
-                return self._exchange_by_the_rules(data, baud_rate, now)
-            if (answer := shortcut.serve(data)) is None:
+            holds = baud_rate == self._baud_rate
+            if not (shortcut and holds) or (answer := shortcut.serve(data)) is None:
                 return self._exchange_by_the_rules(data, baud_rate, now)
             for servo in self._listening:
                 servo.heard_at = now
@@ -81,6 +80,8 @@ class EmulatedBus:
     def _exchange_by_the_rules(self, data: bytes, baud_rate: int, now: float) -> list[Reply]:
         if not self._readers or now - self.idle_at > _PACKET_GAP:
             self._readers = {key: codec.PacketReader() for key, codec in self._codecs.items()}
+        if baud_rate != self._baud_rate or len(self._shortcuts) > _MOST_SHORTCUTS:
+            self._baud_rate, self._shortcuts = baud_rate, {}
         self._all_heard_at = -math.inf
         byte_time = BITS_PER_BYTE / max(baud_rate, 1)
         time = max(now, self.idle_at) + len(data) * byte_time
@@ -103,9 +104,7 @@ class EmulatedBus:
 
     def _learn(self, request: bytes, baud_rate: int, answering: list[EmulatedServo]) -> None:
         """Find a shortcut for the next request like this one, if it is a group read or write."""
-        if baud_rate != self._baud_rate or len(self._shortcuts) > _MOST_SHORTCUTS:
-            self._baud_rate, self._shortcuts = baud_rate, {}
-        if len(self._codecs) != 1:
+        if self._baud_rate is None or len(self._codecs) != 1:  # None if it changed a servo
             return
         ((protocol, codec),) = self._codecs.items()
         if not request.startswith(b"%b%c" % (codec.HEADER, BROADCAST_ID)):
