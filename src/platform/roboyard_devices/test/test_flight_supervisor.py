@@ -5,7 +5,7 @@ import math
 import pytest
 
 from roboyard_devices.flight.aircraft import HOVER, Aircraft, Battery, Phase, Steering
-from roboyard_devices.flight.supervisor import Cause, FlightSafety, FlightSupervisor
+from roboyard_devices.flight.supervisor import Cause, FlightSafety, FlightSupervisor, is_low_battery
 from roboyard_devices.supervisor import State
 
 AHEAD = Steering(forward=0.3)
@@ -157,3 +157,10 @@ def test_stops_end_the_flight(order, told):
     getattr(supervisor, order)()
     supervisor.cycle(10.1)
     assert (aircraft.told, aircraft.steering, supervisor.is_latched) == (told, HOVER, True)
+
+
+def test_a_low_battery_is_told_from_a_refusal_that_only_mentions_one():
+    aircraft, supervisor = commanded(Phase.LANDED, charge=0.1)
+    assert is_low_battery(supervisor.take_off(1.0)[1])
+    aircraft.phase, aircraft.reason = Phase.UNKNOWN, "It has no parameter battery_cells."
+    assert not is_low_battery(supervisor.take_off(1.0)[1])

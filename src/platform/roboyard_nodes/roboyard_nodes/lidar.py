@@ -1,17 +1,17 @@
 """The node for a 2D lidar on a serial port. The rules are in `roboyard_devices.lidar`."""
 
-import array
 import math
 from typing import Any
 
-import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from sensor_msgs.msg import LaserScan
 
 from roboyard_devices.lidar.driver import Scan, State
+from roboyard_motion import planar
 from roboyard_nodes.base import RobotNode
 from roboyard_nodes.lidar_settings import LidarNodeSettings
 from roboyard_nodes.messages import to_time
+from roboyard_nodes.planar_topics import pack_scan
 
 _POLL_PERIOD, _DIAGNOSTICS_PERIOD = 0.02, 1.0  # s
 _LEVELS = {
@@ -43,7 +43,7 @@ class Lidar(RobotNode):
     def _poll(self) -> None:
         now, driver = self.now(), self.driver
         for scan in driver.poll(now):
-            self._scans.publish(_to_message(scan, self.settings.frame_id))
+            self._scans.publish(_serialised(scan, self.settings.frame_id))
         if driver.reason != self._reason:
             self._reason, self._diagnosed_at = driver.reason, -math.inf
             if driver.state == State.FAULT:
@@ -75,16 +75,7 @@ class Lidar(RobotNode):
         self._diagnostics.publish(message)
 
 
-def _to_message(scan: Scan, frame: str) -> LaserScan:
-    message = LaserScan(
-        angle_min=scan.first,
-        angle_max=scan.first + scan.step * (len(scan.ranges) - 1),
-        angle_increment=scan.step,
-        time_increment=scan.time_step,
-        scan_time=scan.period,
-        range_min=scan.range_min,
-        range_max=scan.range_max,
-        ranges=array.array("f", scan.ranges.astype(np.float32).tobytes()),
-    )
-    message.header.stamp, message.header.frame_id = to_time(max(scan.stamp, 0.0)), frame
-    return message
+def _serialised(scan: Scan, frame: str) -> bytes:
+    beams = planar.Scan(scan.ranges, scan.first, scan.step)
+    limits = scan.range_min, scan.range_max
+    return pack_scan(max(scan.stamp, 0.0), frame, beams, scan.period, limits, scan.time_step)

@@ -12,6 +12,7 @@ from roboyard_interfaces.msg import NavigationCodes
 from sensor_msgs.msg import LaserScan
 from tf2_msgs.msg import TFMessage
 
+from roboyard_core.rotations import heading_of
 from roboyard_motion.planar import Pose, Scan
 
 MAP, ODOM = "map", "odom"
@@ -86,13 +87,8 @@ def navigation_code(number: int) -> str:
     return next(name for name in names if getattr(NavigationCodes, name) == number)
 
 
-def yaw_of(x: float, y: float, z: float, w: float) -> float:
-    """Of a quaternion, of any length."""
-    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
-
-
 def _yaw(q: Quaternion) -> float:
-    return yaw_of(q.x, q.y, q.z, q.w)
+    return heading_of((q.x, q.y, q.z, q.w))
 
 
 def _set(place: Any, turn: Quaternion, pose: Pose) -> None:

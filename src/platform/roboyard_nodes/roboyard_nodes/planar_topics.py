@@ -13,9 +13,10 @@ from rclpy.qos import QoSProfile
 from sensor_msgs.msg import LaserScan
 from tf2_msgs.msg import TFMessage
 
+from roboyard_core.rotations import heading_of
 from roboyard_motion.planar import Pose, Scan, Twist
 from roboyard_nodes.numeric import NumberPublisher, NumberReader
-from roboyard_nodes.planar_messages import valid_scan, yaw_of
+from roboyard_nodes.planar_messages import valid_scan
 
 Covariance = Sequence[Sequence[float]]  # of x, y and yaw
 _HELD = 1e-6  # the variance of what the floor holds: z, roll and pitch
@@ -41,7 +42,7 @@ def _covariance_numbers(planar: Covariance) -> list[float]:
 
 
 def _pose_of(numbers: Sequence[float]) -> Pose:
-    return Pose(numbers[0], numbers[1], yaw_of(*numbers[3:7]))
+    return Pose(numbers[0], numbers[1], heading_of(numbers[3:7]))
 
 
 class EdgePublisher(NumberPublisher):
@@ -147,16 +148,22 @@ class StampedScan(NamedTuple):
 
 
 def pack_scan(
-    stamp: float, frame: str, scan: Scan, scan_time: float, limits: tuple[float, float]
+    stamp: float,
+    frame: str,
+    scan: Scan,
+    scan_time: float,
+    limits: tuple[float, float],
+    time_increment: float = 0.0,
 ) -> bytes:
-    """The CDR of a `LaserScan` whose beams are of one instant, and have no intensities."""
+    """The CDR of a `LaserScan` without intensities. `limits` are those of a valid range."""
     (ranges, first, step), name = scan, frame.encode() + b"\0"
     head = struct.pack(
         f"<4siII{len(name) + -len(name) % 4}s7fI",
         b"\0\1\0\0",
         *divmod(round(stamp * 1e9), 10**9),
         *(len(name), name),
-        *(first, first + step * (len(ranges) - 1), step, 0.0, scan_time, *limits, len(ranges)),
+        *(first, first + step * (len(ranges) - 1), step),
+        *(time_increment, scan_time, *limits, len(ranges)),
     )
     return head + ranges.astype("<f4").tobytes() + bytes(4)
 

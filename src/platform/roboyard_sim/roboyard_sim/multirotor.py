@@ -8,7 +8,8 @@ import numpy as np
 
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
-from roboyard_devices.flight.airframe import GRAVITY, Airframe, Senses, yaw_of
+from roboyard_core.rotations import Matrix, matrix_of, moved, to_body
+from roboyard_devices.flight.airframe import GRAVITY, Airframe, Senses
 from roboyard_devices.flight.stabilizer import Stabilizer
 from roboyard_motion.description import Description
 from roboyard_sim.settings import FlightPhysics
@@ -46,6 +47,18 @@ def airframe_of(description: Description) -> Airframe:
     return airframe
 
 
+class _Wander:
+    """A random vector with this RMS on each axis, which forgets itself in `time`."""
+
+    def __init__(self, size: float, time: float) -> None:
+        self.value, self._decay = (0.0, 0.0, 0.0), math.exp(-TIMESTEP / time)
+        self._kick = math.sqrt(1 - self._decay**2) * size
+
+    def step(self, noise: Sequence[float]) -> None:
+        (x, y, z), decay = self.value, self._decay
+        self.value = moved((decay * x, decay * y, decay * z), noise, self._kick)
+
+
 class Multirotor:
     """The truth. Its `autopilot` learns of it only through noisy sensors.
 
@@ -62,25 +75,24 @@ class Multirotor:
         obstacles: Sequence[Array] = (),
     ) -> None:
         self.airframe, self._settings, self._random = airframe, settings, random
-        drawn = random.uniform([0.8, 0.7], [1.2, 1.3])
+        drawn = random.uniform([0.8, 0.7], [1.2, 1.3]).tolist()
         self._thrust = airframe.full_thrust * (settings.thrust_gain or drawn[0])
         lag = settings.lag_factor or drawn[1]
         self._spin_up = 1 - math.exp(-TIMESTEP / (airframe.rotor_lag * lag))
         self.autopilot = Stabilizer(airframe, _ATTITUDE_LAG * lag, settings.delay)
         self.charge, self.has_flow = settings.charge, settings.has_flow
-        self.rotor_speeds = np.zeros(len(airframe.rotors))  # as parts of the highest
+        self.rotor_speeds = [0.0] * len(airframe.rotors)  # as parts of the highest
         self.collided, self.hardest_landing = False, 0.0  # m/s
-        self._mixer, self._steps = airframe.mixer, 0
+        self._mixer, self._steps = airframe.mixer.T.tolist(), 0
 
         self.model = _model(airframe, start, obstacles)
         self.data = mujoco.MjData(self.model)
         mujoco.mj_forward(self.model, self.data)
-        self._biases = random.normal(0, [[_GYRO_BIAS], [_ACCELEROMETER_BIAS]], (2, 3))
+        self._biases = random.normal(0, [[_GYRO_BIAS], [_ACCELEROMETER_BIAS]], (2, 3)).tolist()
         self._compass = random.normal(0, _COMPASS_ERROR)
         self._flow_scale = random.normal(1, settings.flow_scale)
-        self._drifts = np.zeros((2, 3))  # the gust, and the flow's bias
-        self._decay = np.exp(-TIMESTEP / np.array([[_GUST_TIME], [_FLOW_BIAS_TIME]]))
-        self._kicks = np.sqrt(1 - self._decay**2) * [[settings.gusts], [settings.flow_bias]]
+        self._gust = _Wander(settings.gusts, _GUST_TIME)
+        self._flow_bias = _Wander(settings.flow_bias, _FLOW_BIAS_TIME)
 
     @property
     def time(self) -> float:
@@ -102,41 +114,56 @@ class Multirotor:
 
     def advance(self, duration: float) -> None:
         """Run the physics for the whole number of steps nearest to `duration`."""
-        data, airframe = self.data, self.airframe
-        for noise in self._random.standard_normal((max(round(duration / TIMESTEP), 0), 6, 3)):
-            self._drifts = self._decay * self._drifts + self._kicks * noise[4:]
-            attitude, velocity = self.attitude, self.velocity
-            throttles = self.autopilot.step(self._sense(attitude, velocity, noise), TIMESTEP)
-            if self.charge <= 0:
-                throttles = 0 * throttles
-            self.rotor_speeds += (np.sqrt(throttles) - self.rotor_speeds) * self._spin_up
-            wrench = self._mixer @ (self._thrust * self.rotor_speeds**2)
-            air = airframe.mass * (self._drifts[0] - airframe.drag * velocity)
-            data.qfrc_applied[:3], data.qfrc_applied[3:] = (
-                attitude[:, 2] * wrench[0] + air,
-                wrench[1:],
-            )
-            mujoco.mj_step(self.model, data)
-            self._steps += 1
+        steps = max(round(duration / TIMESTEP), 0)
+        for noise in self._random.standard_normal((steps, 6, 3)).tolist():
+            self._step(noise)
 
-            load = wrench[0] / (airframe.mass * GRAVITY)  # power goes with its 1.5th power
-            self.charge = max(self.charge - load**1.5 * TIMESTEP / self._settings.endurance, 0.0)
-            if data.ncon:
-                self.collided |= bool((data.contact.geom.min(axis=1) > 0).any())
-                self.hardest_landing = max(self.hardest_landing, -float(velocity[2]))
+    def _step(self, noise: list[list[float]]) -> None:
+        data, mass = self.data, self.airframe.mass
+        self._gust.step(noise[4])
+        self._flow_bias.step(noise[5])
+        (_, _, height, w, x, y, z), speeds = data.qpos.tolist(), data.qvel.tolist()
+        axes, velocity = matrix_of((x, y, z, w)), speeds[:3]
+        throttles = self.autopilot.step(self._sense(height, axes, speeds, noise), TIMESTEP)
+        thrust, *torques = self._spin(throttles if self.charge > 0 else [0.0] * len(throttles))
+        air = moved(self._gust.value, velocity, -self.airframe.drag)
+        lift = axes[0][2] * thrust, axes[1][2] * thrust, axes[2][2] * thrust
+        data.qfrc_applied = *moved(lift, air, mass), *torques
+        mujoco.mj_step(self.model, data)
+        self._steps += 1
 
-    def _sense(self, attitude: Array, velocity: Array, noise: Array) -> Senses:
-        data = self.data
-        felt = data.qacc[:3] @ attitude + GRAVITY * attitude[2]
-        distance = data.qpos[2] / max(attitude[2, 2], 1e-3) + _SONAR_NOISE * noise[3, 0]
+        load = thrust / (mass * GRAVITY)  # power goes with its 1.5th power
+        self.charge = max(self.charge - load**1.5 * TIMESTEP / self._settings.endurance, 0.0)
+        if data.ncon:
+            self.collided |= any(map(min, data.contact.geom.tolist()))  # neither is the floor
+            self.hardest_landing = max(self.hardest_landing, -velocity[2])
+
+    def _spin(self, throttles: list[float]) -> tuple[float, float, float, float]:
+        """Let the rotors follow for one step. Gives their thrust, and the torques."""
+        speeds, total, roll, pitch, yaw = self.rotor_speeds, 0.0, 0.0, 0.0, 0.0
+        for rotor, (_, about_x, about_y, about_z) in enumerate(self._mixer):
+            speeds[rotor] += (math.sqrt(throttles[rotor]) - speeds[rotor]) * self._spin_up
+            thrust = self._thrust * speeds[rotor] ** 2
+            total, roll = total + thrust, roll + about_x * thrust
+            pitch, yaw = pitch + about_y * thrust, yaw + about_z * thrust
+        return total, roll, pitch, yaw
+
+    def _sense(
+        self, height: float, axes: Matrix, speeds: list[float], noise: list[list[float]]
+    ) -> Senses:
+        (gyro_bias, accelerometer_bias), scale = self._biases, self._flow_scale
+        x, y, z, *_ = self.data.qacc.tolist()
+        felt = moved(to_body(axes, (x, y, z + GRAVITY)), accelerometer_bias, 1.0)
+        distance = height / max(axes[2][2], 1e-3) + _SONAR_NOISE * noise[3][0]
         # The flow's error is one of angular rate, so it vanishes on the floor.
-        flow = self._flow_scale * velocity + self._drifts[1] * min(data.qpos[2], 1.0)
+        flow = scale * speeds[0], scale * speeds[1], scale * speeds[2]
+        flow = to_body(axes, moved(flow, self._flow_bias.value, min(height, 1.0)))
         return Senses(
-            data.qvel[3:] + self._biases[0] + _GYRO_NOISE * noise[0],
-            felt + self._biases[1] + _ACCELEROMETER_NOISE * noise[1],
-            flow @ attitude + _FLOW_NOISE * noise[2] if self.has_flow else None,
+            moved(moved(speeds[3:], gyro_bias, 1.0), noise[0], _GYRO_NOISE),
+            moved(felt, noise[1], _ACCELEROMETER_NOISE),
+            moved(flow, noise[2], _FLOW_NOISE) if self.has_flow else None,
             distance if distance < _SONAR_RANGE else math.inf,
-            yaw_of(attitude) + self._compass,
+            math.atan2(axes[1][0], axes[0][0]) + self._compass,
             self.charge,
         )
 

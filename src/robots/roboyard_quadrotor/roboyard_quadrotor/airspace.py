@@ -63,7 +63,7 @@ class Fence:
 
     def excess(self, point: Array) -> float:
         """How far outside the point is. Too low does not count: that is how it takes off."""
-        return float(np.max([*(point - self.upper), *(self.lower - point)[:2], 0]))
+        return max(*(point - self.upper).tolist(), *(self.lower - point)[:2].tolist(), 0.0)
 
     def refusal(self, point: Array) -> str:
         """Why this cannot be a goal, if it cannot."""

@@ -8,13 +8,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from roboyard_core.rotations import heading_of
 from roboyard_devices.flight.aircraft import (
     HOVER,
     Aircraft,
     Motion,
     Phase,
     Steering,
-    heading_of,
     turned,
 )
 from roboyard_devices.flight.airframe import GRAVITY

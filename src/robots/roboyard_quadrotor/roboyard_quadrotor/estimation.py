@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from roboyard_core.arrays import Array
-from roboyard_devices.flight.airframe import rotation_by, yaw_of
+from roboyard_core.rotations import moved
+from roboyard_devices.flight.aircraft import turned
+from roboyard_devices.flight.airframe import yaw_of
 from roboyard_quadrotor.layout import Layout
 
 _MEMORY = 200  # odometry samples, for measurements that come late
-_WANDER = np.array([0.02, 0.02, 0.015, 0.005, 0.015, 0.015, 0.005]) ** 2  # variance per s
+_WANDER = np.diag([0.02, 0.02, 0.015, 0.005, 0.015, 0.015, 0.005]) ** 2  # variance per s
 _FIRST_DRIFT = 0.03  # m/s
 _GATE = 5.0  # σ
 _DISAGREEMENTS = 5  # in a row, after which the fixes are believed and the filter starts anew
@@ -40,6 +42,7 @@ class PoseFilter:
     def __init__(self) -> None:
         self._samples: deque[Sample] = deque(maxlen=_MEMORY)
         self._state, self.covariance = np.zeros(7), np.zeros((7, 7))
+        self._jacobian = np.eye(7)
         self.is_started, self._disagreements = False, 0
 
     def advance(self, stamp: float, position: Array, attitude: Array) -> None:
@@ -47,7 +50,7 @@ class PoseFilter:
         sample = Sample(stamp, position, yaw, _about_z(-yaw) @ attitude)
         if self._samples:
             last = self._samples[-1]
-            dt, step = stamp - last.stamp, position - last.position
+            dt, step = stamp - last.stamp, (position - last.position).tolist()
             turn = math.remainder(yaw - last.yaw, math.tau)
             if -1 < dt <= 0:
                 return
@@ -55,12 +58,16 @@ class PoseFilter:
                 self._samples.clear()
                 self.is_started = False
             else:
-                step = _about_z(self._state[YAW]) @ step
-                self._state[:3] += step + self._state[4:] * dt
-                motion = np.eye(7)
-                motion[:2, YAW], motion[:3, 4:] = (-step[1], step[0]), np.eye(3) * dt
-                self.covariance = motion @ self.covariance @ motion.T + np.diag(_WANDER * dt)
+                self._predict(step, dt)
         self._samples.append(sample)
+
+    def _predict(self, step: list[float], dt: float) -> None:
+        state, jacobian = self._state.tolist(), self._jacobian
+        east, north = turned(step[0], step[1], state[YAW])
+        self._state[:3] += moved((east, north, step[2]), state[4:], dt)
+        jacobian[0, YAW], jacobian[1, YAW] = -north, east
+        jacobian[0, 4] = jacobian[1, 5] = jacobian[2, 6] = dt
+        self.covariance = jacobian @ self.covariance @ jacobian.T + _WANDER * dt
 
     def sample_at(self, stamp: float) -> Sample | None:
         """None if the odometry does not reach to that time."""
@@ -85,9 +92,11 @@ class PoseFilter:
 
     def pose_at(self, sample: Sample) -> Array:
         """x, y, z and yaw."""
-        since = _about_z(self._state[YAW]) @ (self.latest.position - sample.position)
-        since += self._state[4:] * (self.latest.stamp - sample.stamp)
-        return np.append(self._state[:3] - since, sample.yaw + self._state[YAW])
+        state, latest = self._state.tolist(), self.latest
+        east, north, up = (latest.position - sample.position).tolist()
+        since = *turned(east, north, state[YAW]), up
+        since = moved(since, state[4:], latest.stamp - sample.stamp)
+        return np.array([*moved(state[:3], since, -1.0), sample.yaw + state[YAW]])
 
     def matrix_at(self, sample: Sample) -> Array:
         pose, matrix = self.pose_at(sample), np.eye(4)
@@ -99,7 +108,7 @@ class PoseFilter:
         if self.is_started:
             error = pose - self.pose_at(sample)
             error[YAW] = math.remainder(error[YAW], math.tau)
-            is_believed = self._correct([0, 1, 2, YAW], error, covariance)
+            is_believed = self._correct(slice(0, 4), error, covariance)
             self._disagreements = 0 if is_believed else self._disagreements + 1
             if self._disagreements < _DISAGREEMENTS:
                 return is_believed
@@ -113,7 +122,7 @@ class PoseFilter:
     def sound(self, sample: Sample, mount: Array, distance: float) -> None:
         """The sonar's `distance` along its x axis ends on the floor."""
         end = self.matrix_at(sample) @ mount @ [distance, 0, 0, 1]
-        self._correct([2], -end[2:3], np.array([[_SONAR_NOISE**2]]))
+        self._correct(slice(2, 3), -end[2:3], np.array([[_SONAR_NOISE**2]]))
 
     def scan(self, sample: Sample, points: Array, layout: Layout) -> None:
         """Of the lidar's `points` on the aircraft, those near the face are the goods' fronts."""
@@ -122,10 +131,10 @@ class PoseFilter:
         depths = y[(x > 0) & (x < layout.length) & (z > 0.15) & (abs(y) < _FACE_BAND)]
         if len(depths) >= _FACE_POINTS:
             error = layout.setback - np.median(depths)
-            self._correct([1], np.array([error]), np.array([[_FACE_NOISE**2]]))
+            self._correct(slice(1, 2), np.array([error]), np.array([[_FACE_NOISE**2]]))
 
-    def _correct(self, parts: list[int], error: Array, noise: Array) -> bool:
-        inverse = np.linalg.inv(self.covariance[np.ix_(parts, parts)] + noise)
+    def _correct(self, parts: slice, error: Array, noise: Array) -> bool:
+        inverse = np.linalg.inv(self.covariance[parts, parts] + noise)
         if not error @ inverse @ error <= _GATE**2:
             return False
         gain = self.covariance[:, parts] @ inverse
@@ -136,4 +145,5 @@ class PoseFilter:
 
 
 def _about_z(angle: float) -> Array:
-    return rotation_by(np.array([0.0, 0.0, angle]))
+    cos, sin = math.cos(angle), math.sin(angle)
+    return np.array([[cos, -sin, 0.0], [sin, cos, 0.0], [0.0, 0.0, 1.0]])

@@ -1,5 +1,6 @@
 """Following a path of straight legs: from the pose to a velocity, within the fence and the scan."""
 
+import bisect
 import itertools
 import math
 from collections.abc import Sequence
@@ -20,12 +21,15 @@ _ALIGNED = 0.05  # rad
 
 def difference(to: Array, start: Array) -> Array:
     """Of two poses of x, y, z and yaw, turning the short way."""
-    return np.append(to[:3] - start[:3], math.remainder(to[3] - start[3], math.tau))
+    step = np.subtract(to, start, dtype=float)
+    step[3] = math.remainder(step[3], math.tau)
+    return step
 
 
 def rotated(rate: Array, angle: float) -> Array:
     """Its x and y, about the vertical."""
-    return np.array([*turned(rate[0], rate[1], angle), *rate[2:]])
+    x, y, *others = rate.tolist()
+    return np.array([*turned(x, y, angle), *others])
 
 
 class Path:
@@ -36,7 +40,7 @@ class Path:
         self._steps = [difference(to, start) for start, to in itertools.pairwise(poses)]
         self._ramps, self._cruises, self.ends = [], [], [0.0]
         for step in self._steps:
-            length = max(math.hypot(*step[:3]), abs(step[3]) * speed / turn, 1e-6)
+            length = max(math.hypot(*step[:3]), abs(step.item(3)) * speed / turn, 1e-6)
             top = min(speed, math.sqrt(2 / math.pi * acceleration * length))
             self._ramps.append(math.pi / 2 * top / acceleration)
             self._cruises.append(length / top)
@@ -44,7 +48,7 @@ class Path:
             self._starts.append(self._starts[-1] + step)
 
     def legs_done(self, time: float) -> int:
-        return int(np.searchsorted(self.ends, time, side="right")) - 1
+        return bisect.bisect_right(self.ends, time) - 1
 
     def ahead(self, time: float) -> list[Array]:
         """The poses that are still to be reached, and at least the last."""
@@ -56,12 +60,13 @@ class Path:
             return self._starts[-1], np.zeros(4)
         ramp, cruise, time = self._ramps[leg], self._cruises[leg], time - self.ends[leg]
 
-        def rise(since: float) -> Array:
+        def rise(since: float) -> tuple[float, float]:
             angle = math.pi * min(max(since / ramp, 0), 1)
             way = ramp / 2 * (angle - math.sin(angle)) / math.pi + max(since - ramp, 0)
-            return np.array([way, (1 - math.cos(angle)) / 2])
+            return way, (1 - math.cos(angle)) / 2
 
-        part, rate = (rise(time) - rise(time - cruise)) / cruise
+        (way, speed), (less_way, less_speed) = rise(time), rise(time - cruise)
+        part, rate = (way - less_way) / cruise, (speed - less_speed) / cruise
         return self._starts[leg] + part * self._steps[leg], rate * self._steps[leg]
 
 
@@ -121,7 +126,7 @@ class Guidance:
         wanted = coming + error * np.array([*[settings.gain] * 3, _TURN_GAIN]) + self._integral
         wanted[:2] += settings.damping * (self._rate[:2] * (not is_behind) - self.velocity[:2])
         allowed = self.guard(pose, wanted)
-        if np.array_equal(allowed, wanted):
+        if allowed is wanted:
             self._integral[:3] += settings.gain * error[:3] * dt / _INTEGRAL_TIME
             self._integral = self._integral.clip(-_MOST_INTEGRAL, _MOST_INTEGRAL)
         return allowed
@@ -133,15 +138,20 @@ class Guidance:
         return allowed
 
     def guard(self, pose: Array, rate: Array) -> Array:
-        """Slower and slower towards the fence and whatever the lidar sees, and back if too near."""
+        """Slower and slower towards the fence and whatever the lidar sees, and back if too near.
+
+        If nothing hinders it, this is `rate` itself.
+        """
         allowed, fence = rate - self._integral, self._fence
         coming = pose[:3] + self.velocity * self._settings.lead  # where it would come to rest
         if len(away := self.obstacles - coming[:2]):
             distances = np.maximum(np.hypot(*away.T), 1e-6)
             room, towards = _APPROACH * (distances - self._keep), away / distances[:, None]
             closing = np.maximum(towards @ allowed[:2], 1e-9)
-            allowed[:2] *= np.min(np.maximum(room, 1e-9) / closing, initial=1)
+            allowed[:2] *= (np.maximum(room, 1e-9) / closing).min(initial=1)
             allowed[:2] += min(room.min(), 0) * towards[room.argmin()]
-        limits = (_APPROACH * (corner - coming) for corner in (fence.lower, fence.upper))
-        allowed[:3] = np.clip(allowed[:3], *limits)
-        return rate if np.allclose(allowed + self._integral, rate) else allowed + self._integral
+        least, most = _APPROACH * (fence.lower - coming), _APPROACH * (fence.upper - coming)
+        allowed[:3] = np.minimum(np.maximum(allowed[:3], least), most)
+        allowed += self._integral
+        pairs = zip(allowed.tolist(), rate.tolist(), strict=True)
+        return rate if all(abs(a - b) <= 1e-8 + 1e-5 * abs(b) for a, b in pairs) else allowed

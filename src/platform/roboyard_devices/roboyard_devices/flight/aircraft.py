@@ -5,8 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-Vector = tuple[float, float, float]
-Quaternion = tuple[float, float, float, float]  # x, y, z, w
+from roboyard_core.rotations import Quaternion, Vector
 
 
 class Phase(enum.IntEnum):
@@ -97,11 +96,6 @@ class Aircraft(ABC):
 
     def health(self) -> dict[str, str]:
         return {}
-
-
-def heading_of(attitude: Quaternion) -> float:
-    x, y, z, w = attitude
-    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
 
 
 def turned(x: float, y: float, angle: float) -> tuple[float, float]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from roboyard_core.arrays import Array
+from roboyard_core.rotations import Vector
 
 GRAVITY = 9.81  # m/s²
 
@@ -35,9 +36,9 @@ class Airframe:
 class Senses(NamedTuple):
     """One step's readings, in the body's frame."""
 
-    rates: Array
-    acceleration: Array
-    flow: Array | None  # its velocity over the floor, if it has a camera that looks down
+    rates: Vector
+    acceleration: Vector
+    flow: Vector | None  # its velocity over the floor, if it has a camera that looks down
     distance: float  # to the floor; infinite out of range
     heading: float  # by the compass, from east
     charge: float  # of the battery, from 0 to 1

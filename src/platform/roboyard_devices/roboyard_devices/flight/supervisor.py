@@ -8,6 +8,7 @@ from roboyard_devices.flight.aircraft import HOVER, Aircraft, Phase, Steering
 from roboyard_devices.supervisor import State
 
 _OURS = (Phase.TAKING_OFF, Phase.FLYING)
+_WEAK = "The battery is down to"
 
 
 class Cause(enum.IntEnum):
@@ -18,6 +19,11 @@ class Cause(enum.IntEnum):
     LOST = 17
     LOW_BATTERY = 22
     TAKEN_OVER = 23
+
+
+def is_low_battery(refusal: str) -> bool:
+    """Whether that is the supervisor's reason. A `Trigger`'s answer has no room for a code."""
+    return refusal.startswith(_WEAK)
 
 
 class FlightSafety(Settings):
@@ -129,9 +135,9 @@ class FlightSupervisor:
     def _weakness(self, least: float) -> str:
         voltage, _, charge = self._aircraft.battery
         if charge <= least:
-            return f"The battery is down to {charge:.0%}, and needs over {least:.0%}."
+            return f"{_WEAK} {charge:.0%}, and needs over {least:.0%}."
         if 0 < voltage <= self._safety.low_voltage:
-            return f"The battery is down to {voltage:.3g} V."
+            return f"{_WEAK} {voltage:.3g} V."
         return ""
 
     def _latch(self, state: State, cause: Cause, reason: str) -> None:

@@ -3,16 +3,8 @@
 import contextlib
 import math
 
-from roboyard_devices.flight.aircraft import (
-    HOVER,
-    Aircraft,
-    Phase,
-    Quaternion,
-    Steering,
-    Vector,
-    heading_of,
-    turned,
-)
+from roboyard_core.rotations import Quaternion, Vector, heading_of
+from roboyard_devices.flight.aircraft import HOVER, Aircraft, Phase, Steering, turned
 from roboyard_devices.joints import DeviceError
 from roboyard_devices.mavlink import frames, telemetry
 from roboyard_devices.mavlink.conversation import Conversation, Steps
@@ -251,7 +243,7 @@ class Autopilot(Aircraft):
 
     def _tell_phase(self) -> None:
         talk = self._talk
-        missing = [name for name in self._missing() if name in telemetry.NEEDED]
+        missing = [name for name in telemetry.NEEDED if self._telemetry.lacks(name, talk.now)]
         if not talk.is_alive:
             self.phase, self.reason = Phase.UNKNOWN, talk.problem
         elif self._ours == Phase.LANDED and missing and self.phase in (Phase.LANDED, Phase.UNKNOWN):

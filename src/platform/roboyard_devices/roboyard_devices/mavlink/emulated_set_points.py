@@ -3,11 +3,8 @@
 import math
 from typing import Any
 
-import numpy as np
-from scipy.spatial.transform import Rotation
-
-from roboyard_devices.flight.aircraft import Vector, turned
-from roboyard_devices.flight.airframe import yaw_of
+from roboyard_core.rotations import Vector, heading_of, matrix_of, moved
+from roboyard_devices.flight.aircraft import turned
 from roboyard_devices.flight.navigator import Navigator
 from roboyard_devices.flight.stabilizer import SetPoint
 from roboyard_devices.mavlink import frames
@@ -34,7 +31,7 @@ def from_position_target(message: Any, firmware: Firmware, navigator: Navigator)
     if all(map(math.isnan, values)) or any(map(math.isinf, values)):
         return None
 
-    heading, in_body = yaw_of(navigator.attitude), frame in (_BODY, _BODY_OFFSET)
+    heading, in_body = navigator.heading, frame in (_BODY, _BODY_OFFSET)
 
     def in_world(vector: list[float]) -> Vector:
         if not in_body:
@@ -42,17 +39,18 @@ def from_position_target(message: Any, firmware: Firmware, navigator: Navigator)
         forward, left, up = frames.body(vector)
         return (*turned(forward, left, heading), up)
 
-    position = np.array(in_world(values[:3]))
+    position = in_world(values[:3])
     if frame in (_OFFSET, _BODY_OFFSET):
-        position += navigator.position
+        position = moved(position, navigator.position, 1.0)
     wanted = (
         heading - message.yaw if in_body and firmware is not PX4 else frames.heading(message.yaw)
     )
+    rate = message.yaw_rate
     return SetPoint(
-        velocity=in_world(np.nan_to_num(values[3:]).tolist()),
-        position=None if np.isnan(position).all() else tuple(position.tolist()),
+        velocity=in_world([0.0 if math.isnan(value) else value for value in values[3:]]),
+        position=None if all(map(math.isnan, position)) else position,
         heading=None if mask & _NO_YAW or not math.isfinite(message.yaw) else wanted,
-        turn=0.0 if mask & _NO_YAW_RATE else frames.turn_rate(np.nan_to_num(message.yaw_rate)),
+        turn=0.0 if mask & _NO_YAW_RATE or not math.isfinite(rate) else frames.turn_rate(rate),
     )
 
 
@@ -63,9 +61,9 @@ def from_attitude_target(message: Any, firmware: Firmware) -> SetPoint | None:
         is_unit and 0 <= message.thrust <= 1
     ):
         return None
-    attitude = Rotation.from_quat(frames.attitude_to_ros(*message.q)).as_matrix()
-    x, y, z = attitude[:, 2]
-    lean, heading = (x / max(z, 0.1), y / max(z, 0.1)), yaw_of(attitude)
+    attitude = frames.attitude_to_ros(*message.q)
+    x, y, z = (row[2] for row in matrix_of(attitude))
+    lean, heading = (x / max(z, 0.1), y / max(z, 0.1)), heading_of(attitude)
     if firmware is PX4:
         return SetPoint(heading=heading, lean=lean, throttle=message.thrust)
     return SetPoint((0, 0, 2 * message.thrust - 1), heading=heading, lean=lean)

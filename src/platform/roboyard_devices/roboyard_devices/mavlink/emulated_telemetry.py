@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-from scipy.spatial.transform import Rotation
-
 from roboyard_devices.flight.stabilizer import Stabilizer
 from roboyard_devices.mavlink import frames
 from roboyard_devices.mavlink.emulated_modes import Modes
@@ -26,21 +24,23 @@ def message_of(name: str, flight: Stabilizer, modes: Modes, milliseconds: int) -
     navigator, senses = flight.navigator, flight.senses
     if senses is None:
         return None
-    rates = frames.body(senses.rates.tolist())
+    rates = frames.body(senses.rates)
     if name.startswith("ATTITUDE"):
-        attitude = Rotation.from_matrix(navigator.attitude).as_quat().tolist()
+        x, y, z, w = attitude = navigator.attitude
+        if max(attitude, key=abs) < 0:  # of its two signs, always the same
+            attitude = -x, -y, -z, -w
         if name == "ATTITUDE":
             angles = frames.angles_to_mavlink(attitude)
             return mavlink.MAVLink_attitude_message(milliseconds, *angles, *rates)
         turn = frames.attitude_to_mavlink(attitude)
         return mavlink.MAVLink_attitude_quaternion_message(milliseconds, *turn, *rates)
     if name == "LOCAL_POSITION_NED" and navigator.has_position:
-        position, velocity = navigator.position.tolist(), navigator.velocity.tolist()
+        position, velocity = navigator.position, navigator.velocity
         return mavlink.MAVLink_local_position_ned_message(
             milliseconds, *frames.world(position), *frames.world(velocity)
         )
     if name == "SCALED_IMU":
-        felt = frames.body((senses.acceleration / 9.80665).tolist())
+        felt = frames.body([part / 9.80665 for part in senses.acceleration])
         thousandths = [round(min(max(1000 * part, -32e3), 32e3)) for part in (*felt, *rates)]
         return mavlink.MAVLink_scaled_imu_message(milliseconds, *thousandths, 0, 0, 0)
     if name == "DISTANCE_SENSOR":

@@ -5,8 +5,6 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from roboyard_devices.flight.stabilizer import Stabilizer
 from roboyard_devices.mavlink import emulated_set_points, frames
 from roboyard_devices.mavlink.emulated_modes import ACCEPTED, DENIED, UNSUPPORTED, Modes
@@ -96,7 +94,7 @@ class EmulatedAutopilot:
         kind, navigator, set_point = message.get_type(), self.flight.navigator, None
         if kind == "COMMAND_LONG":
             arguments = [getattr(message, f"param{i}") for i in range(1, 8)]
-            finite = np.nan_to_num(arguments, posinf=0, neginf=0).tolist()
+            finite = [value if math.isfinite(value) else 0.0 for value in arguments]
             sender = message.get_srcSystem(), message.get_srcComponent()
             result = self._obey(message.command, *finite)
             self._send(mavlink.MAVLink_command_ack_message(message.command, result, 0, 0, *sender))
@@ -108,7 +106,7 @@ class EmulatedAutopilot:
             set_point = emulated_set_points.from_attitude_target(message, self.firmware)
         elif kind == "VISION_POSITION_ESTIMATE":
             if math.isfinite(sum(place := (message.x, message.y, message.z)) + message.yaw):
-                navigator.see(np.array(frames.world(place)), frames.heading(message.yaw))
+                navigator.see(frames.world(place), frames.heading(message.yaw))
         elif kind == "REQUEST_DATA_STREAM" and self.firmware is not PX4:
             for number in STREAMS:
                 is_on = message.start_stop and message.req_message_rate

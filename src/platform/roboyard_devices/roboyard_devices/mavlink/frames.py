@@ -7,7 +7,7 @@ forward, right, down. Each conversion but that of a quaternion's order is its ow
 import math
 from collections.abc import Sequence
 
-from roboyard_devices.flight.aircraft import Quaternion, Vector
+from roboyard_core.rotations import Quaternion, Vector
 
 _HALF = math.sqrt(0.5)
 

@@ -3,7 +3,8 @@
 import math
 from typing import Any
 
-from roboyard_devices.flight.aircraft import Battery, Motion, Ranging, Vector
+from roboyard_core.rotations import Vector
+from roboyard_devices.flight.aircraft import Battery, Motion, Ranging
 from roboyard_devices.mavlink import frames
 from roboyard_devices.mavlink.link import mavlink
 

@@ -1,6 +1,7 @@
 """What the jobs that fly share: starting, watching the flight, and its part of the report."""
 
 import contextlib
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -105,24 +106,26 @@ def start(
         from std_msgs.msg import String
 
         from roboyard_nodes.base import LATCHED, LATEST
-        from roboyard_quadrotor.nodes.messages import xyz
+        from roboyard_nodes.numeric import subscribe_to_numbers
 
         simulator = session.nodes.get(SIMULATOR)
         flight = Flight(stack, simulator and simulator.rig)
         believed, troubles = list[float](), [""]
 
-        def on_pose(message: PoseWithCovarianceStamped) -> None:
-            believed[:] = xyz(message.pose.pose.position)
+        def on_pose(_: Any, position: Array) -> None:
+            believed[:] = position.tolist()
 
-        def on_set_point(message: PoseStamped) -> None:
+        def on_set_point(_: Any, position: Array) -> None:
             truth = flight.rig.world.position.tolist() if flight.rig else []
             if believed:
-                flight.track.append([session.now(), *xyz(message.pose.position), *believed, *truth])
+                flight.track.append([session.now(), *position.tolist(), *believed, *truth])
 
-        listen = session.node.create_subscription
-        listen(PoseWithCovarianceStamped, "pose", on_pose, LATEST)
-        listen(PoseStamped, "controller/set_point", on_set_point, 10)
-        listen(String, "localizer/trouble", lambda text: troubles.append(text.data), LATCHED)
+        listen = functools.partial(subscribe_to_numbers, session.node)
+        listen(PoseWithCovarianceStamped, "pose", ["pose.pose.position"], on_pose, LATEST)
+        listen(PoseStamped, "controller/set_point", ["pose.position"], on_set_point, 10)
+        session.node.create_subscription(
+            String, "localizer/trouble", lambda text: troubles.append(text.data), LATCHED
+        )
         session.wait(lambda: bool(troubles[1:]) or session.is_following or session.interrupted, 60)
         if not session.wait(lambda: session.is_following or session.interrupted, _FIRST_POSE):
             lacks_pose = session.driver.state == DriverStatus.HOLDING and troubles[-1]

@@ -11,14 +11,16 @@ from rclpy.action.server import ServerGoalHandle
 from roboyard_interfaces.action import FlyPath, GoTo, Land, TakeOff
 from roboyard_interfaces.msg import FlightState
 from roboyard_interfaces.msg import NavigationCodes as Codes
-from sensor_msgs.msg import LaserScan
 from std_srvs.srv import Trigger
 
 from roboyard_core.arrays import Array
+from roboyard_core.rotations import NO_TURN, matrix_of, to_world
+from roboyard_devices.flight.supervisor import is_low_battery
 from roboyard_nodes.actions import GoalServer
 from roboyard_nodes.base import LATCHED, LATEST, RobotNode
-from roboyard_nodes.messages import to_time
+from roboyard_nodes.numeric import NumberPublisher, subscribe_to_numbers
 from roboyard_nodes.planar_messages import MAP
+from roboyard_nodes.planar_topics import StampedScan, subscribe_to_scans
 from roboyard_nodes.silence import SilenceWatch
 from roboyard_nodes.velocity_commands import VelocityCommands
 from roboyard_quadrotor.airspace import SCANNER, Fence, mount_of, radius_of
@@ -45,22 +47,27 @@ class FlightController(RobotNode):
         self._guidance = Guidance(settings, self._fence, self._radius)
         self._scanner = mount_of(self.description, SCANNER)
         self._flight = FlightState(reason="Nothing heard from the driver.")
-        self._pose, self._attitude = np.zeros(4), (0.0, 0.0, 0.0, 1.0)
+        self._pose, self._attitude = np.zeros(4), matrix_of(NO_TURN)
         self._stepped_at, self._scanned_at, self._fed_back_at = -math.inf, math.inf, 0.0
         self._goal: tuple[Any, ServerGoalHandle] | None = None
         self._climb_to, self._poses_asked = 0.0, 0
-        self._command = TwistStamped()
-        self._command.header.frame_id = messages.BASE
 
-        self._commands = self.create_publisher(TwistStamped, "driver/command", 1)
-        self._set_points = self.create_publisher(PoseStamped, "~/set_point", 10)
+        command = TwistStamped()
+        command.header.frame_id = messages.BASE
+        fields = ("header.stamp", "twist")
+        self._commands = NumberPublisher(self, "driver/command", command, fields, 1)
+        self._set_points = messages.RowPublisher(self, "~/set_point")
         self._by_hand = VelocityCommands(
             self, settings.cmd_vel, settings.reference_timeout, messages.to_steering
         )
         self.create_subscription(FlightState, "driver/flight_state", self._on_flight, LATCHED)
-        self.create_subscription(PoseWithCovarianceStamped, "pose", self._on_pose, LATEST)
-        self.create_subscription(Odometry, "odom", self._on_odometry, LATEST)
-        self.create_subscription(LaserScan, "scan", self._on_scan, LATEST)
+        subscribe_to_numbers(
+            self, PoseWithCovarianceStamped, "pose", ["pose.pose"], self._on_pose, LATEST
+        )
+        subscribe_to_numbers(
+            self, Odometry, "odom", ["twist.twist.linear"], self._on_odometry, LATEST
+        )
+        subscribe_to_scans(self, "scan", self._on_scan, LATEST)
         self._driver = {o: self.create_client(Trigger, f"driver/{o}") for o in ("takeoff", "land")}
         actions = {"takeoff": TakeOff, "land": Land, "go_to": GoTo, "fly_path": FlyPath}
         self._servers = {
@@ -158,7 +165,7 @@ class FlightController(RobotNode):
 
         def on_answer(future: Any) -> None:
             if self._goal is goal and not (answer := future.result()).success:
-                is_flat = "battery" in answer.message
+                is_flat = is_low_battery(answer.message)
                 self._end(Codes.LOW_BATTERY if is_flat else Codes.NOT_READY, answer.message)
 
         self._driver[order].call_async(Trigger.Request()).add_done_callback(on_answer)
@@ -184,30 +191,30 @@ class FlightController(RobotNode):
     def _on_silence(self) -> None:
         self._end(Codes.MOTION_FAILED, "The driver has fallen silent.")
 
-    def _on_odometry(self, odometry: Odometry) -> None:
+    def _on_odometry(self, _: Odometry, linear: Array) -> None:
         self._silence.heard()
-        if math.isfinite(sum(velocity := messages.xyz(odometry.twist.twist.linear))):
-            self._guidance.velocity = messages.matrix_of(self._attitude) @ velocity
+        if math.isfinite(sum(velocity := linear.tolist())):
+            self._guidance.velocity = np.array(to_world(self._attitude, velocity))
 
-    def _on_scan(self, scan: LaserScan) -> None:
+    def _on_scan(self, heard: StampedScan) -> None:
         self._scanned_at = self.now()
-        points = messages.points_of(scan, self._scanner)
+        points = messages.points_of(heard.scan, self._scanner)
         points = points[np.hypot(*points[:, :2].T) > self._radius]  # the rest is the aircraft
-        points = points @ messages.matrix_of(self._attitude).T + self._pose[:3]
+        points = points @ np.transpose(self._attitude) + self._pose[:3]
         self._guidance.obstacles = points[points[:, 2] > _FLOOR, :2]
 
-    def _on_pose(self, message: PoseWithCovarianceStamped) -> None:
-        now, pose = self.now(), messages.to_row(message.pose.pose)
-        if not np.isfinite(pose).all() or now - self._scanned_at > self.settings.scan_timeout:
+    def _on_pose(self, _: PoseWithCovarianceStamped, given: Array) -> None:
+        now, numbers = self.now(), given.tolist()
+        if not math.isfinite(sum(numbers)) or now - self._scanned_at > self.settings.scan_timeout:
             return
-        self._pose, self._attitude = pose, messages.xyzw(message.pose.pose.orientation)
+        self._pose = pose = messages.row_of(numbers)
+        self._attitude = matrix_of(numbers[3:])
         if 0 <= (dt := now - self._stepped_at) < _PERIOD:
             return
         self._stepped_at, by_hand = now, self._by_hand.wanted()
         rate = self._fly(dt, by_hand) if self._flight.state == FlightState.FLYING else np.zeros(4)
-        self._command.header.stamp = to_time(now)
-        messages.set_steering(self._command.twist, rotated(rate, -pose[3]))
-        self._commands.publish(self._command)
+        forward, left, up, turn = rotated(rate, -pose[3]).tolist()
+        self._commands.publish(now, (forward, left, up, 0.0, 0.0, turn))
 
     def _fly(self, dt: float, by_hand: Array) -> Array:
         guidance, pose, settings = self._guidance, self._pose, self.settings
@@ -225,7 +232,7 @@ class FlightController(RobotNode):
             guidance.resume(pose, min(abs(dt), 1.0))
             dt = 0.0
         rate = guidance.step(pose, dt)
-        self._set_points.publish(messages.stamped(guidance.set_point, self._stepped_at))
+        self._set_points.publish(self._stepped_at, guidance.set_point)
         if self._is_running(TakeOff, GoTo, FlyPath):
             if guidance.has_arrived(pose):
                 self._end()

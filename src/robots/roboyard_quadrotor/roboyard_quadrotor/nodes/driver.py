@@ -11,20 +11,24 @@ from roboyard_interfaces.msg import DriverStatus, FlightState
 from sensor_msgs.msg import BatteryState, Imu, Range
 from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
-from tf2_msgs.msg import TFMessage
 
-from roboyard_devices.flight.aircraft import Aircraft, Motion, Phase, Ranging, Steering, heading_of
+from roboyard_core.arrays import Array
+from roboyard_core.rotations import about_z, heading_of
+from roboyard_devices.flight.aircraft import Aircraft, Motion, Phase, Ranging, Steering
 from roboyard_devices.flight.supervisor import FlightSupervisor
 from roboyard_devices.mavlink.autopilot import Autopilot
 from roboyard_nodes.base import LATCHED, LATEST, RobotNode
 from roboyard_nodes.driver import diagnosis
 from roboyard_nodes.messages import seconds, to_time
+from roboyard_nodes.numeric import NumberPublisher, subscribe_to_numbers
 from roboyard_nodes.planar_messages import MAP, ODOM
+from roboyard_nodes.planar_topics import EdgePublisher
 from roboyard_quadrotor import bebop
 from roboyard_quadrotor.airspace import SONAR
 from roboyard_quadrotor.nodes import messages
 from roboyard_quadrotor.settings import AUTOPILOT, FlightDriverSettings
 
+_IMU_FIELDS = ("header.stamp", "orientation", "angular_velocity", "linear_acceleration")
 _SONAR_CONE = 0.5  # rad
 _LAST_WORDS = 1.5  # s in which an order to land is repeated, if the node must end
 
@@ -39,24 +43,23 @@ class FlightDriver(RobotNode):
         self._supervisor = FlightSupervisor(self.aircraft, self.settings.safety)
         self._told: dict[str, object] = {}  # what each topic carried last
         self._diagnosed_at, self._ends_at = -math.inf, math.inf
-        self._odometry = Odometry(child_frame_id=messages.BASE)
-        self._odometry.header.frame_id = ODOM
-        self._imu, self._edge = Imu(), messages.Edge(ODOM, messages.BASE)
-        self._imu.header.frame_id = "imu_link"
+        odometry, imu = Odometry(child_frame_id=messages.BASE), Imu()
+        odometry.header.frame_id, imu.header.frame_id = ODOM, "imu_link"
+        self._odometry = NumberPublisher(self, "odom", odometry, messages.MOTION, 10)
+        self._imu = NumberPublisher(self, "imu", imu, _IMU_FIELDS, 10)
+        self._edge = EdgePublisher(self, ODOM, messages.BASE)
         self._topics = {
             topic: self.create_publisher(kind, topic, quality)
             for topic, kind, quality in (
                 ("~/status", DriverStatus, LATCHED),
                 ("~/flight_state", FlightState, LATCHED),
-                ("odom", Odometry, 10),
-                ("tf", TFMessage, 100),
-                ("imu", Imu, 10),
                 ("sonar", Range, 10),
                 ("battery_state", BatteryState, 10),
                 ("diagnostics", DiagnosticArray, 10),
             )
         }
-        self.create_subscription(TwistStamped, "~/command", self._on_command, LATEST)
+        fields = ("header.stamp", "twist")
+        subscribe_to_numbers(self, TwistStamped, "~/command", fields, self._on_command, LATEST)
         if self.settings.send_pose:
             self.create_subscription(PoseStamped, "external_pose", self._on_pose, LATEST)
         supervisor, height = self._supervisor, self.settings.takeoff_height
@@ -85,7 +88,7 @@ class FlightDriver(RobotNode):
         def hear(odometry: Odometry) -> None:
             # Its picture and its velocity are level however it tilts, so base_link is too.
             turn = odometry.pose.pose.orientation
-            messages.set_xyzw(turn, messages.about_z(heading_of(messages.xyzw(turn))))
+            messages.set_xyzw(turn, about_z(heading_of(messages.xyzw(turn))))
             if motion := messages.to_motion(odometry):
                 aircraft.hear(motion, self.now())
 
@@ -115,9 +118,9 @@ class FlightDriver(RobotNode):
 
         self.create_service(Trigger, name, respond)
 
-    def _on_command(self, command: TwistStamped) -> None:
-        steering = messages.to_steering(command.twist)
-        self._supervisor.command(self.now(), seconds(command.header.stamp), steering)
+    def _on_command(self, like: TwistStamped, stamp: float, twist: Array) -> None:
+        forward, left, up, *_, turn = twist.tolist()
+        self._supervisor.command(self.now(), stamp, Steering(forward, left, up, turn))
 
     def _on_pose(self, message: PoseStamped) -> None:
         position, turn = messages.xyz(message.pose.position), message.pose.orientation
@@ -150,16 +153,11 @@ class FlightDriver(RobotNode):
             self._diagnose(now)
 
     def _publish_motion(self, motion: Motion) -> None:
-        messages.set_motion(self._odometry, motion)
-        self._topics["odom"].publish(self._odometry)
-        stamp, imu = self._odometry.header.stamp, self._imu
-        self._topics["tf"].publish(self._edge.at(stamp, motion.position, motion.attitude))
+        stamp, pose, twist = messages.motion_numbers(motion)
+        self._odometry.publish(stamp, pose, twist)
+        self._edge.publish(stamp, pose)
         if self.aircraft.acceleration:
-            imu.header.stamp = stamp
-            messages.set_xyzw(imu.orientation, motion.attitude)
-            messages.set_xyz(imu.angular_velocity, motion.rates)
-            messages.set_xyz(imu.linear_acceleration, self.aircraft.acceleration)
-            self._topics["imu"].publish(imu)
+            self._imu.publish(stamp, motion.attitude, motion.rates, self.aircraft.acceleration)
 
     def _publish_ranging(self, ranging: Ranging) -> None:
         stamp, distance, least, most = ranging

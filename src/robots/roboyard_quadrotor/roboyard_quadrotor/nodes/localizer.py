@@ -7,15 +7,18 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
-from sensor_msgs.msg import CameraInfo, Image, LaserScan, Range
+from sensor_msgs.msg import CameraInfo, Image, Range
 from std_msgs.msg import String
-from tf2_msgs.msg import TFMessage
 
 from roboyard_core.arrays import Array
 from roboyard_core.errors import RoboyardError
+from roboyard_core.rotations import about_z, matrix_of
+from roboyard_devices.flight.aircraft import Motion, turned
 from roboyard_nodes.base import LATCHED, LATEST, RobotNode
 from roboyard_nodes.messages import seconds
+from roboyard_nodes.numeric import NumberPublisher, subscribe_to_numbers
 from roboyard_nodes.planar_messages import MAP, ODOM
+from roboyard_nodes.planar_topics import EdgePublisher, StampedScan, subscribe_to_scans
 from roboyard_quadrotor.airspace import CAMERA, FACING, SCANNER, SONAR, mount_of
 from roboyard_quadrotor.estimation import YAW, PoseFilter, Sample
 from roboyard_quadrotor.nodes import messages
@@ -37,15 +40,21 @@ class Localizer(RobotNode):
         self._filter, self._fixed_at = PoseFilter(), -math.inf
         self._mounts = {link: mount_of(self.description, link) for link in (CAMERA, SCANNER, SONAR)}
         self._lens: Lens | None = None
-        self._pose, self._edge = PoseWithCovarianceStamped(), messages.Edge(MAP, ODOM)
-        self._pose.header.frame_id = MAP
-        self._poses = self.create_publisher(PoseWithCovarianceStamped, "pose", 10)
-        self._transforms = self.create_publisher(TFMessage, "tf", 100)
+        pose = PoseWithCovarianceStamped()
+        pose.header.frame_id = MAP
+        fields = ("header.stamp", "pose.pose", "pose.covariance")
+        self._poses = NumberPublisher(self, "pose", pose, fields, 10)
+        self._edge, self._covariance = EdgePublisher(self, MAP, ODOM), np.zeros(36)
         self._troubles, self._trouble = self.create_publisher(String, "~/trouble", LATCHED), ""
-        self.create_subscription(Odometry, "odom", self._on_odometry, qos_profile_sensor_data)
+        subscribe_to_numbers(
+            self, Odometry, "odom", messages.MOTION, self._on_odometry, qos_profile_sensor_data
+        )
         if self.settings.source == "external":
             self._say("Nothing has come on external_pose.")
-            self.create_subscription(PoseStamped, "external_pose", self._on_external, LATEST)
+            given = ("header.stamp", "pose")
+            subscribe_to_numbers(
+                self, PoseStamped, "external_pose", given, self._on_external, LATEST
+            )
         elif self.settings.source == "odometry":
             self._say("Nothing has come on odom.")
         else:
@@ -54,7 +63,7 @@ class Localizer(RobotNode):
             self.create_subscription(CameraInfo, "camera/camera_info", self._on_info, LATEST)
             self.create_subscription(Image, "camera/image_raw", self._on_image, LATEST)
             self.create_subscription(Range, "sonar", self._on_sonar, LATEST)
-            self.create_subscription(LaserScan, "scan", self._on_scan, LATEST)
+            subscribe_to_scans(self, "scan", self._on_scan, LATEST)
 
     def _say(self, trouble: str) -> None:
         if trouble != self._trouble:
@@ -71,34 +80,36 @@ class Localizer(RobotNode):
         else:
             self._say("The fixes disagree with the odometry.")
 
-    def _on_odometry(self, odometry: Odometry) -> None:
-        if not (motion := messages.to_motion(odometry)):
+    def _on_odometry(self, _: Odometry, stamp: float, pose: Array, twist: Array) -> None:
+        if not (motion := messages.motion_of(stamp, pose.tolist(), twist.tolist())):
             return
-        estimate, position = self._filter, np.array(motion.position)
-        estimate.advance(motion.stamp, position, messages.matrix_of(motion.attitude))
+        estimate = self._filter
+        estimate.advance(stamp, pose[:3], np.array(matrix_of(motion.attitude)))
         sample = estimate.latest
         if self.settings.source == "odometry":
             if self._fixed_at == -math.inf:
                 leg = self.description.numbers("roboyard/airframe", "leg")
                 self._fix(sample, np.insert(self.settings.start_pose, 2, leg), np.eye(4) * 1e-8)
             self._fixed_at = self.now()
-        if not self._is_located():
-            return
-        pose, stamp, message = estimate.pose_at(sample), odometry.header.stamp, self._pose.pose
-        self._pose.header.stamp, turn = stamp, pose[YAW] - sample.yaw
-        messages.set_xyz(message.pose.position, pose[:3])
-        messages.set_xyzw(message.pose.orientation, messages.about_z(turn, motion.attitude))
-        variances = estimate.covariance.diagonal()
-        message.covariance[::7] = [*variances[:3], _TILT_NOISE**2, _TILT_NOISE**2, variances[YAW]]
-        self._poses.publish(self._pose)
-        origin = pose[:3] - messages.matrix_of(messages.about_z(turn)) @ position
-        self._transforms.publish(self._edge.at(stamp, origin, messages.about_z(turn)))
+        if self._is_located():
+            self._publish(motion, sample)
 
-    def _on_external(self, message: PoseStamped) -> None:
-        pose = messages.to_row(message.pose)
-        if message.header.frame_id not in ("", MAP) or not np.isfinite(pose).all():
+    def _publish(self, motion: Motion, sample: Sample) -> None:
+        x, y, z, yaw = self._filter.pose_at(sample).tolist()
+        turn, variances = yaw - sample.yaw, self._filter.covariance.diagonal().tolist()
+        self._covariance[::7] = *variances[:3], _TILT_NOISE**2, _TILT_NOISE**2, variances[YAW]
+        pose = x, y, z, *about_z(turn, motion.attitude)
+        self._poses.publish(motion.stamp, pose, self._covariance)
+        east, north = turned(*motion.position[:2], turn)
+        self._edge.publish(
+            motion.stamp, (x - east, y - north, z - motion.position[2], *about_z(turn))
+        )
+
+    def _on_external(self, like: PoseStamped, stamp: float, numbers: Array) -> None:
+        pose = messages.row_of(numbers.tolist())
+        if like.header.frame_id not in ("", MAP) or not np.isfinite(pose).all():
             self._say(f"external_pose must hold finite numbers, in the frame '{MAP}'.")
-        elif sample := self._filter.sample_at(seconds(message.header.stamp) or self.now()):
+        elif sample := self._filter.sample_at(stamp or self.now()):
             noise = [*[self.settings.external_noise] * 3, _EXTERNAL_YAW_NOISE]
             self._fix(sample, pose, np.diag(noise) ** 2)
         else:
@@ -123,15 +134,15 @@ class Localizer(RobotNode):
             return self._fix(sample, *fix)
         return self._say("The camera sees no tag that fits the layout.")
 
-    def _sample_for(self, message: Any) -> Sample | None:
-        stamp = seconds(message.header.stamp)
+    def _sample_for(self, stamp: float) -> Sample | None:
         return self._filter.sample_at(stamp) if self._filter.is_started else None
 
     def _on_sonar(self, message: Range) -> None:
-        if math.isfinite(message.range) and (sample := self._sample_for(message)):
+        stamp = seconds(message.header.stamp)
+        if math.isfinite(message.range) and (sample := self._sample_for(stamp)):
             self._filter.sound(sample, self._mounts[SONAR], message.range)
 
-    def _on_scan(self, scan: LaserScan) -> None:
-        if sample := self._sample_for(scan):
-            points = messages.points_of(scan, self._mounts[SCANNER])
+    def _on_scan(self, heard: StampedScan) -> None:
+        if sample := self._sample_for(heard.stamp):
+            points = messages.points_of(heard.scan, self._mounts[SCANNER])
             self._filter.scan(sample, points, self.settings.layout)

@@ -1,21 +1,25 @@
 """Conversions between the flight's messages and plain values."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import Pose, PoseStamped, Quaternion, TransformStamped, Twist
+from geometry_msgs.msg import Pose, PoseStamped, Quaternion, Twist
 from nav_msgs.msg import Odometry
-from sensor_msgs.msg import LaserScan
-from tf2_msgs.msg import TFMessage
+from rclpy.node import Node
 
 from roboyard_core.arrays import Array
-from roboyard_devices.flight.aircraft import Motion, Steering, Vector, heading_of
+from roboyard_core.rotations import Vector, about_z, heading_of, matrix_of, to_body, to_world
+from roboyard_devices.flight.aircraft import Motion, Steering
+from roboyard_motion.planar import Scan
 from roboyard_motion.scans import to_points
 from roboyard_nodes.messages import seconds, to_time
-from roboyard_nodes.planar_messages import MAP, to_scan
+from roboyard_nodes.numeric import NumberPublisher
+from roboyard_nodes.planar_messages import MAP
 
 BASE = "base_link"
+MOTION = ("header.stamp", "pose.pose", "twist.twist")  # the fields of an `Odometry` that hold one
 
 
 def xyz(message: Any) -> Vector:
@@ -34,21 +38,26 @@ def set_xyzw(message: Quaternion, values: Any) -> None:
     message.x, message.y, message.z, message.w = map(float, values)
 
 
-def matrix_of(quaternion: Any) -> Array:
-    x, y, z, w = quaternion
-    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
-    return np.eye(3) + 2 * (w * cross + cross @ cross) / (x * x + y * y + z * z + w * w or 1)
-
-
-def about_z(yaw: float, quaternion: Any = (0, 0, 0, 1)) -> tuple[float, float, float, float]:
-    """The quaternion, turned about the vertical."""
-    (x, y, z, w), cos, sin = quaternion, math.cos(yaw / 2), math.sin(yaw / 2)
-    return cos * x - sin * y, cos * y + sin * x, cos * z + sin * w, cos * w - sin * z
-
-
 def to_row(pose: Pose) -> Array:
     """x, y, z and yaw."""
-    return np.array([*xyz(pose.position), heading_of(xyzw(pose.orientation))])
+    return row_of(xyz(pose.position) + xyzw(pose.orientation))
+
+
+def row_of(numbers: Sequence[float]) -> Array:
+    """The same, from the seven numbers of a `Pose`."""
+    return np.array([*numbers[:3], heading_of(numbers[3:])])
+
+
+class RowPublisher:
+    """Of `PoseStamped` in `map`."""
+
+    def __init__(self, node: Node, topic: str) -> None:
+        example = stamped(np.zeros(4))
+        self._numbers = NumberPublisher(node, topic, example, ("header.stamp", "pose"), 10)
+
+    def publish(self, stamp: float, row: Array) -> None:
+        x, y, z, yaw = row.tolist()
+        self._numbers.publish(stamp, (x, y, z, *about_z(yaw)))
 
 
 def stamped(row: Array, stamp: float = 0.0) -> PoseStamped:
@@ -69,40 +78,29 @@ def set_steering(twist: Twist, steering: Any) -> None:
 
 
 def to_motion(odometry: Odometry) -> Motion | None:
-    """None if it holds what is no number."""
     pose, twist = odometry.pose.pose, odometry.twist.twist
-    position, attitude = xyz(pose.position), xyzw(pose.orientation)
-    if not math.isfinite(sum(position + attitude + xyz(twist.linear))):
+    return motion_of(
+        seconds(odometry.header.stamp),
+        xyz(pose.position) + xyzw(pose.orientation),
+        xyz(twist.linear) + xyz(twist.angular),
+    )
+
+
+def motion_of(stamp: float, pose: Sequence[float], twist: Sequence[float]) -> Motion | None:
+    """From the numbers of `MOTION`. None if they hold what is no number."""
+    if not math.isfinite(sum(pose) + sum(twist[:3])):
         return None
-    x, y, z = (matrix_of(attitude) @ xyz(twist.linear)).tolist()
-    stamp = seconds(odometry.header.stamp)
-    return Motion(stamp, position, attitude, (x, y, z), xyz(twist.angular))
+    x, y, z, i, j, k, w = pose
+    velocity = to_world(matrix_of((i, j, k, w)), twist[:3])
+    return Motion(stamp, (x, y, z), (i, j, k, w), velocity, (twist[3], twist[4], twist[5]))
 
 
-def set_motion(odometry: Odometry, motion: Motion) -> None:
-    odometry.header.stamp = to_time(max(motion.stamp, 0.0))
-    set_xyz(odometry.pose.pose.position, motion.position)
-    set_xyzw(odometry.pose.pose.orientation, motion.attitude)
-    set_xyz(odometry.twist.twist.linear, motion.velocity @ matrix_of(motion.attitude))
-    set_xyz(odometry.twist.twist.angular, motion.rates)
+def motion_numbers(motion: Motion) -> tuple[float, Sequence[float], Sequence[float]]:
+    """Those of `MOTION`."""
+    velocity = to_body(matrix_of(motion.attitude), motion.velocity)
+    return max(motion.stamp, 0.0), motion.position + motion.attitude, velocity + motion.rates
 
 
-def points_of(scan: LaserScan, mount: Array) -> Array:
+def points_of(scan: Scan, mount: Array) -> Array:
     """Where its beams ended, on the aircraft."""
-    points = to_points(*to_scan(scan))
-    return points[np.isfinite(points).all(axis=1)] @ mount[:3, :2].T + mount[:3, 3]
-
-
-class Edge:
-    """One transform of the TF tree, in a message that is used again and again."""
-
-    def __init__(self, parent: str, child: str) -> None:
-        self._edge = TransformStamped(child_frame_id=child)
-        self._edge.header.frame_id = parent
-        self._message = TFMessage(transforms=[self._edge])
-
-    def at(self, stamp: Any, position: Any, attitude: Any) -> TFMessage:
-        self._edge.header.stamp = stamp
-        set_xyz(self._edge.transform.translation, position)
-        set_xyzw(self._edge.transform.rotation, attitude)
-        return self._message
+    return to_points(*scan) @ mount[:3, :2].T + mount[:3, 3]

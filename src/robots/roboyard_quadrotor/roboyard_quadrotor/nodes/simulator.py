@@ -5,8 +5,7 @@ import math
 from collections import deque
 from typing import Any
 
-import numpy as np
-from geometry_msgs.msg import PoseStamped, Twist
+from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import Empty, Header
@@ -16,6 +15,7 @@ from roboyard_core.arrays import Array
 from roboyard_devices.flight.airframe import yaw_of
 from roboyard_nodes.base import LATCHED
 from roboyard_nodes.messages import to_time
+from roboyard_nodes.numeric import NumberPublisher
 from roboyard_nodes.simulator import SimulatorNode
 from roboyard_quadrotor import bebop
 from roboyard_quadrotor.airspace import CAMERA
@@ -44,13 +44,15 @@ class Warehouse(SimulatorNode):
         self._info = to_camera_info(lens.width, lens.height, lens)
         self._images = self.create_publisher(Image, "camera/image_raw", 2)
         self._infos = self.create_publisher(CameraInfo, "camera/camera_info", 2)
-        self._poses = self.create_publisher(PoseStamped, "external_pose", 10)
+        self._poses = messages.RowPublisher(self, "external_pose")
         self.create_publisher(MarkerArray, "~/world", LATCHED).publish(
             display.goods(self.rig.goods)
         )
         if self.rig.bebop:
             prefix = self.settings.bebop.namespace
-            self._odometry = self.create_publisher(Odometry, f"{prefix}/odom", 10)
+            self._odometry = NumberPublisher(
+                self, f"{prefix}/odom", Odometry(), messages.MOTION, 10
+            )
             self.create_subscription(Twist, f"{prefix}/cmd_vel", self._on_sticks, 1)
             for order in (bebop.TAKE_OFF, bebop.LAND, bebop.CUT):
                 obey = functools.partial(self._on_order, order)
@@ -58,7 +60,8 @@ class Warehouse(SimulatorNode):
 
     def make_rig(self) -> WarehouseRig:
         rig = WarehouseRig(self.description, self.settings)
-        rig.picture()  # compiles, before anybody waits for one
+        if self.settings.frame_rate:
+            rig.picture()  # compiles, before anybody waits for one
         return rig
 
     def is_idle(self) -> bool:
@@ -67,12 +70,13 @@ class Warehouse(SimulatorNode):
     def sense(self, stamp: float) -> None:
         world = self.rig.world
         if self.rig.bebop and (motion := self.rig.bebop.advance(world.time)):
-            messages.set_motion(odometry := Odometry(), motion._replace(stamp=stamp))
-            self._odometry.publish(odometry)
+            self._odometry.publish(*messages.motion_numbers(motion._replace(stamp=stamp)))
         if self._is_due("poses", _POSE_RATE) and not self.is_dark:
-            noise = self.rig.noise.normal(0, [*[self.settings.pose_noise] * 3, _YAW_NOISE])
-            pose = np.append(world.position, yaw_of(world.attitude)) + noise
-            self._poses.publish(messages.stamped(pose, stamp))
+            noise = self.rig.noise.standard_normal(4) * (
+                *[self.settings.pose_noise] * 3,
+                _YAW_NOISE,
+            )
+            self._poses.publish(stamp, noise + (*world.position, yaw_of(world.attitude)))
         if self._is_due("frames", self.settings.frame_rate):
             self._exposed.append((stamp, self.rig.picture() * (not self.is_dark)))
         while self._exposed and self._exposed[0][0] <= stamp - _CAMERA_DELAY:

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from roboyard_devices.flight.aircraft import HOVER, Motion, Steering
-from roboyard_devices.flight.airframe import yaw_of
 from roboyard_devices.flight.stabilizer import LANDING_SPEED, SetPoint, Stabilizer, lean_of
 from roboyard_quadrotor.bebop import CUT, LAND, TAKE_OFF
 from roboyard_quadrotor.settings import BebopSettings
@@ -46,8 +45,8 @@ class EmulatedBebop:
         elif flight.armed and not self._doing:
             self._steer()
         if now - self._measured_at >= _DATA_PERIOD - 1e-6:
-            self._measured_at, self._velocity = now, navigator.velocity * flight.armed
-            self._yaw = yaw_of(navigator.attitude)
+            self._measured_at, self._velocity = now, np.array(navigator.velocity) * flight.armed
+            self._yaw = navigator.heading
         if (passed := now - self._told_at) < _ODOMETRY_PERIOD:
             return None
         self._told_at, self._position = now, self._position + self._velocity * passed
@@ -60,7 +59,7 @@ class EmulatedBebop:
         if self.sticks != HOVER:
             sticks = Steering(*np.clip(self.sticks, -1, 1).tolist())
             tilts = sticks.forward * limits.max_tilt, sticks.left * limits.max_tilt
-            lean = lean_of(*tilts, yaw_of(flight.navigator.attitude))
+            lean = lean_of(*tilts, flight.navigator.heading)
             climb, turn = sticks.up * limits.max_climb, sticks.turn * limits.max_turn
             flight.aim(SetPoint((0, 0, climb), turn=turn, lean=lean))
         elif not self._is_holding:

@@ -1,6 +1,5 @@
 """The simulated warehouse: a stocked row, the room round it, and the quadrotor with its sensors."""
 
-import math
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +16,13 @@ from roboyard_quadrotor.scenery import renderer
 from roboyard_quadrotor.scenery.goods import catalogue
 from roboyard_quadrotor.scenery.stock import Placed, stock_shelves
 from roboyard_quadrotor.settings import AUTOPILOT, LIDAR, WarehouseSettings
+from roboyard_quadrotor.simulation import beams
 from roboyard_quadrotor.simulation.bebop import EmulatedBebop
 from roboyard_sim.multirotor import Multirotor, airframe_of
 
 _START = np.array([0.6, -1.2, 0.0])  # m, where the fence allows
 _START_ERROR = 0.05, 0.05, 0.15  # at most, in x, y and yaw
 _WALL = 0.1  # m
-_BEAM_REACH = 15.0  # m
 
 
 def stock_of(settings: WarehouseSettings) -> list[Placed]:
@@ -62,6 +61,7 @@ class WarehouseRig:
         if not self.bebop:
             firmware = FIRMWARES[settings.firmware]
             self.buses[AUTOPILOT] = EmulatedAutopilot(firmware, self.world.autopilot)
+        self.ranges(np.zeros(1))  # compiles
 
     def advance(self, duration: float) -> None:
         self.world.advance(duration)
@@ -77,17 +77,7 @@ class WarehouseRig:
         return self.renderer.render(self.pose_of(CAMERA))
 
     def ranges(self, angles: Array) -> Array:
-        pose = self.pose_of(SCANNER)
-        beams = np.column_stack([np.cos(angles), np.sin(angles)]) @ pose[:3, :2].T
-        boxes = self._boxes - pose[:3, 3]
-        away = np.maximum(np.maximum(boxes[:, 0], -boxes[:, 1]), 0)
-        slope = np.abs(beams[:, 2]).max()
-        reach = np.minimum(np.hypot(*np.abs(boxes[..., :2]).max(axis=1).T), _BEAM_REACH)
-        boxes = boxes[(away[:, 2] <= slope * reach) & (away[:, 0] < _BEAM_REACH)]
-        times = boxes / np.where(beams == 0, 1e-12, beams)[:, None, None]
-        enters, leaves = times.min(axis=2).max(axis=2), times.max(axis=2).min(axis=2)
-        hits = np.where((enters <= leaves) & (enters > 0), enters, math.inf)
-        return hits.min(axis=1, initial=math.inf)
+        return beams.cast(self._boxes, self.pose_of(SCANNER), angles)
 
     @staticmethod
     def _box_of(item: Placed, settings: WarehouseSettings) -> Array:
