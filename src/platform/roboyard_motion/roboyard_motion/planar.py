@@ -19,7 +19,7 @@ class Pose(NamedTuple):
     y: float = 0.0
     yaw: float = 0.0
 
-    def then(self, step: "Pose") -> "Pose":
+    def then(self, step: tuple[float, float, float]) -> "Pose":
         """Where `step`, given in this pose's frame, leads."""
         (x, y, yaw), (forward, left, turn) = self, step
         cos, sin = math.cos(yaw), math.sin(yaw)
@@ -27,9 +27,9 @@ class Pose(NamedTuple):
 
     def to(self, other: "Pose") -> "Pose":
         """`other` as seen from here, by the shorter turn."""
-        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
-        x, y = other.x - self.x, other.y - self.y
-        return Pose(cos * x + sin * y, cos * y - sin * x, wrap(other.yaw - self.yaw))
+        x, y, yaw = self
+        x, y, cos, sin = other.x - x, other.y - y, math.cos(yaw), math.sin(yaw)
+        return Pose(cos * x + sin * y, cos * y - sin * x, wrap(other.yaw - yaw))
 
     def inverse(self) -> "Pose":
         return self.to(Pose())
@@ -41,7 +41,7 @@ class Pose(NamedTuple):
         half = turn / 2
         chord = math.sin(half) / half if half else 1.0
         cos, sin = chord * math.cos(half), chord * math.sin(half)
-        return self.then(Pose(cos * forward - sin * left, sin * forward + cos * left, turn))
+        return self.then((cos * forward - sin * left, sin * forward + cos * left, turn))
 
     def place(self, points: Array) -> Array:
         """Rows of x and y, from this pose's frame into its parent's."""

@@ -7,6 +7,9 @@ from numba import njit
 
 from roboyard_core.arrays import Array
 
+_ROUGH = 1e-4  # rad, more than the error of `_rough_angle`
+_GRAZING = 1e-10  # m; a beam that passes a wall's end this closely hits it
+
 
 def polygon(corners: Array) -> Array:
     """The walls round a row of corners."""
@@ -29,7 +32,18 @@ def fan(first: float, step: float, count: int) -> tuple[Array, Array]:
     return cosines, sines
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
+def _rough_angle(x: float, y: float) -> float:
+    """atan2 at a fraction of its cost, by equation 4.4.47 of Abramowitz and Stegun."""
+    slope = min(abs(x), abs(y)) / max(abs(x), abs(y), 1e-300)
+    square = slope * slope
+    high = 0.1801410 + square * (-0.0851330 + square * 0.0208351)
+    angle = slope * (0.9998660 + square * (-0.3302995 + square * high))
+    angle = math.pi / 2 - angle if abs(y) > abs(x) else angle
+    return math.copysign(math.pi - angle if x < 0 else angle, y)
+
+
+@njit(cache=True, error_model="numpy")
 def cast(
     walls: Array, x: float, y: float, first: float, step: float, count: int, reach: float
 ) -> tuple[Array, Array]:
@@ -53,13 +67,20 @@ def cast(
         if ax * by < ay * bx:
             ax, ay, bx, by = bx, by, ax, ay
         area = ax * by - ay * bx
-        start = (math.atan2(ay, ax) - first) % math.tau
-        span = math.atan2(area, ax * bx + ay * by)
+        # Rough angles pick the beams that may meet it, and exact tests decide.
+        start, end = _rough_angle(ax, ay) - _ROUGH, _rough_angle(bx, by) + _ROUGH
+        span = end - start if end > start else end - start + math.tau
+        start -= first + math.tau * math.floor((start - first) / math.tau)
         for low in (start, start - math.tau):
-            last = min(math.floor((low + span) / step + 1e-9), count - 1)
-            for beam in range(max(math.ceil(low / step - 1e-9), 0), last + 1):
-                facing = cosines[beam] * (by - ay) - sines[beam] * (bx - ax)
-                if facing > 0 and area < facing * min(ranges[beam], reach):
+            if low + span < 0:
+                break
+            last = min(math.floor((low + span) / step), count - 1)
+            for beam in range(max(math.ceil(low / step), 0), last + 1):
+                cos, sin = cosines[beam], sines[beam]
+                after_start, before_end = ax * sin - ay * cos, cos * by - sin * bx
+                facing = cos * (by - ay) - sin * (bx - ax)
+                is_between = min(after_start, before_end) > -_GRAZING and facing > 0
+                if is_between and area < facing * min(ranges[beam], reach):
                     ranges[beam], hits[beam] = area / facing, wall
     return ranges, hits
 

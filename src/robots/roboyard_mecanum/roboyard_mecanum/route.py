@@ -66,7 +66,8 @@ class Route(Settings):
 
     def pose(self, station: float, offset: float = 0.0) -> Pose:
         """`offset` is to the left of the middle line."""
-        return Pose().along((1, 0, self.curvature), station).then(Pose(0, offset))
+        middle = Pose().along((1, 0, self.curvature), station)
+        return middle.then(Pose(0, offset)) if offset else middle
 
     def station(self, pose: Pose, near: float) -> float:
         """On a ring, that of the lap in which `near` lies."""

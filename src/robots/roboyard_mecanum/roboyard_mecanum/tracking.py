@@ -1,6 +1,8 @@
 """Keeping to a moving reference pose, and moving that along a path."""
 
+import bisect
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,7 +17,7 @@ _SHARE = 0.7
 _LEASH = 0.08  # m; a reference that is further ahead slows down, and stops at twice that
 
 
-def track(pose: Pose, reference: Pose, twist: Array | tuple[float, float, float]) -> Array:
+def track(pose: Pose, reference: Pose, twist: Array | Sequence[float]) -> Array:
     """The twist for a base at `pose`, when the reference moves by `twist` in its own frame."""
     error = pose.to(reference)
     gain = min(GAIN, _FASTEST_CORRECTION / (size(error) or 1))
@@ -38,25 +40,24 @@ class PathFollower:
         local = (steps[:, :2] @ (1, 1j)) * np.exp(-1j * (path[:-1, 2] + steps[:, 2] / 2))
         twists = np.column_stack([local.real, local.imag, steps[:, 2]])
         lengths = np.abs(twists) @ (1, 1, LEVER) + 1e-9
-        self._directions = twists / lengths[:, None]
-        self._stations = np.concatenate([[0.0], np.cumsum(lengths)])
+        directions = twists / lengths[:, None]
+        stations = np.concatenate([[0.0], np.cumsum(lengths)])
 
         # Bends and changes of speed share the acceleration.
-        bends = np.abs(np.diff(self._directions, axis=0)) @ (1, 1, LEVER) / lengths[1:]
+        bends = np.abs(np.diff(directions, axis=0)) @ (1, 1, LEVER) / lengths[1:]
         squares = np.minimum(speed, 0.12 + 2.5 * np.maximum(clearances, 0)) ** 2
         squares[1:-1] = np.minimum(squares[1:-1], _SHARE * acceleration / (bends + 1e-9))
         squares[-1] = 0.0
-        reserve = 2 * _SHARE * acceleration * self._stations
-        self._squares = np.minimum.accumulate((squares + reserve)[::-1])[::-1] - reserve
+        reserve = 2 * _SHARE * acceleration * stations
+        squares = np.minimum.accumulate((squares + reserve)[::-1])[::-1] - reserve
+        self._poses, self._directions = path.tolist(), directions.tolist()
+        self._stations, self._squares = stations.tolist(), squares.tolist()
         self.speed, self._station = start_speed, 0.0
 
     @property
     def index(self) -> int:
         """Of the step that the reference is on."""
-        return (
-            min(int(np.searchsorted(self._stations, self._station, "right")), len(self.path) - 1)
-            - 1
-        )
+        return min(bisect.bisect_right(self._stations, self._station), len(self.path) - 1) - 1
 
     @property
     def remaining(self) -> float:
@@ -64,15 +65,16 @@ class PathFollower:
 
     @property
     def is_at_end(self) -> bool:
-        return bool(self._station >= self._stations[-1] - 1e-4)
+        return self._station >= self._stations[-1] - 1e-4
 
     def step(self, pose: Pose, elapsed: float) -> Array:
         i, stations = self.index, self._stations
         part = min((self._station - stations[i]) / (stations[i + 1] - stations[i]), 1.0)
-        reference = Pose(*(self.path[i] + part * (self.path[i + 1] - self.path[i])).tolist())
+        ends = zip(self._poses[i], self._poses[i + 1], strict=True)
+        reference = Pose(*[before + part * (after - before) for before, after in ends])
         square = self._squares[i] + part * (self._squares[i + 1] - self._squares[i])
         slack = min(max(2 - size(pose.to(reference)) / _LEASH, 0.0), 1.0)
         fastest = slack * math.sqrt(max(square, 0.0))
         self.speed = min(fastest, self.speed + _SHARE * self._acceleration * elapsed)
         self._station += self.speed * elapsed
-        return track(pose, reference, self._directions[i] * self.speed)
+        return track(pose, reference, [self.speed * each for each in self._directions[i]])

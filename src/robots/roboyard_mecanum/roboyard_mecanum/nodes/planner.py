@@ -146,7 +146,7 @@ class Planner(RobotNode):
         except RoboyardError as error:
             self._stop(error.code or "INVALID_GOAL", str(error))
             twist = STILL
-        self._commands.publish(twist_numbers(STILL if twist is None else twist))
+        self._commands.publish(twist_numbers((STILL if twist is None else twist).tolist()))
         if twist is None:
             self._finish(task)
 

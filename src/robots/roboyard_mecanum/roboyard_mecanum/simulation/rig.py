@@ -52,7 +52,7 @@ class BaseRig:
         self._mount = functools.cache(self._chassis.mount)
         self._arm_length = float(description.joint("probe_mount").xyz[0])
         self._gyro_bias = build.normal(0, self._errors.gyro_bias)
-        self._gyro_drift = build.choice([-1, 1]) * self._errors.gyro_drift
+        self._gyro_drift = int(build.choice([-1, 1])) * self._errors.gyro_drift
 
         self.charge, self.energy = settings.charge, 0.0  # J, used since the start
         self.turn_rate, self.acceleration, self._velocity = 0.0, 0j, 0j
@@ -138,8 +138,10 @@ class BaseRig:
         top = self._chassis.height + self._arm_length * max(math.sin(world.arm_angle), 0)
         in_the_way = gaps if self.scene.lintel_height < top else gaps[: self._wall_count]
         self.least_clearance = min(self.least_clearance, min(in_the_way, default=_NEAR))
-        nearest = sorted([(gap, i) for i, gap in enumerate(gaps) if gap < _SOLID])[:PANELS]
-        world.raise_panels(sorted([self._panels[i] for _, i in nearest]))
+        solid = [i for i, gap in enumerate(gaps) if gap < _SOLID]
+        if len(solid) > PANELS:
+            solid = sorted(sorted(solid, key=gaps.__getitem__)[:PANELS])
+        world.raise_panels([self._panels[i] for i in solid])
 
     def _draw_power(self, power: float, duration: float) -> None:
         self.energy += power * duration

@@ -7,6 +7,7 @@ import mujoco
 import numpy as np
 
 from roboyard_core.errors import InputError, RoboyardError
+from roboyard_core.rotations import heading_of
 from roboyard_devices.canopen.emulated_drive import EmulatedDrive
 from roboyard_mecanum.chassis import ARM, BASE, Chassis
 from roboyard_mecanum.settings import BaseSimulatorSettings
@@ -52,6 +53,8 @@ class BaseWorld:
             for name, (drive, sign) in drives.items()
         ]
         self._arm, self._arm_speed = data.joint(ARM).qpos, description.joint(ARM).speed
+        # Single numbers are reached several times quicker through these than through numpy.
+        self._views = [array.data for array in (data.qpos, data.qvel, data.qfrc_applied, data.ctrl)]
         self._panels = [model.geom(f"panel_{number}").id for number in range(PANELS)]
         self._raised: list[tuple[Panel, float]] = []
         self.pose, self.arm_goal = start, 0.0
@@ -63,29 +66,29 @@ class BaseWorld:
 
     @property
     def arm_angle(self) -> float:
-        return float(self._arm[0])
+        return self._arm.item()
 
     def advance(self, duration: float) -> None:
         """Run the physics for the whole number of steps nearest to `duration`."""
         model, data, timestep = self.model, self.data, self._timestep
-        qpos, qvel, applied = data.qpos, data.qvel, data.qfrc_applied
+        qpos, qvel, applied, arm_target = self._views
         steps, power = round(duration / timestep), 0.0
         stride = self._arm_speed * timestep * steps
-        data.ctrl[0] += max(-stride, min(self.arm_goal - data.ctrl[0], stride))
+        arm_target[0] += max(-stride, min(self.arm_goal - arm_target[0], stride))
         for _ in range(steps):
             for drive, sign, _, dof in self._wheels:
-                drive.shaft.velocity = sign * qvel.item(dof)
+                drive.shaft.velocity = sign * qvel[dof]
                 applied[dof] = sign * drive.torque(timestep)
                 power += drive.motor.voltage * drive.motor.current
             mujoco.mj_step(model, data)
         for drive, sign, place, _ in self._wheels:
-            drive.shaft.position = sign * qpos.item(place)
+            drive.shaft.position = sign * qpos[place]
         self._steps += steps
         self.motor_energy += power * timestep
         if data.time < self.time - timestep:  # MuJoCo starts over when it diverges
             raise RoboyardError("The physics became unstable. Check the masses and the timestep.")
-        x, y, _, w, i, j, k = qpos[:7].tolist()
-        yaw = math.atan2(2 * (w * k + i * j), 1 - 2 * (j * j + k * k))
+        x, y, _, w, i, j, k = qpos[:7]
+        yaw = heading_of((i, j, k, w))
         self.pose = Pose(x, y, self.pose.yaw + wrap(yaw - self.pose.yaw))
 
     def raise_panels(self, panels: Sequence[Panel]) -> None:
