@@ -9,13 +9,14 @@ from scipy.spatial.transform import Rotation
 from roboyard_core.arrays import Array
 from roboyard_jet.joints import ARMS, LEGS, NAMES, STANDBY
 from roboyard_jet.legs import Legs
-from roboyard_jet.rigid_body import GRAVITY, Frames, Links, forward, joint_torques
+from roboyard_jet.rigid_body import GRAVITY, Frames, Links, joint_torques, place
+from roboyard_jet.vectors import ZERO, Vector, matrix, vector
 from roboyard_motion.description import Description, read_numbers
 from roboyard_motion.tree import Tree
 
 FEET = np.array([leg.stop for leg in LEGS])  # bodies
-HANDS = np.array([arm.stop for arm in ARMS])
-ENDS = np.concatenate([FEET, HANDS])  # each has a force sensor
+ENDS = tuple(limb.stop for limb in (*LEGS, *ARMS))  # the feet and hands; each has a force sensor
+_UNTURNED = np.eye(3)
 
 
 class Sole(NamedTuple):
@@ -24,6 +25,16 @@ class Sole(NamedTuple):
     heel: float
     toe: float
     half_width: float
+
+
+class Build(NamedTuple):
+    """What kernels need of a `Body`."""
+
+    links: Links
+    legs: Legs
+    sole: Sole
+    seat: Vector
+    grippers: tuple[Vector, Vector]  # in the hands
 
 
 class Body:
@@ -55,13 +66,15 @@ class Body:
         )
         axes = np.array([joint.axis for joint in joints])
         offsets, turns = mounts[:, :3, 3].copy(), mounts[:, :3, :3].copy()
-        self.links = Links(np.array(parents), offsets, turns, axes, masses, centres)
         self.mass = float(masses.sum())
+        self.links = Links(
+            np.array(parents), offsets, turns, axes, masses, centres, self.mass, ENDS
+        )
         self.weight = self.mass * GRAVITY
 
         (thigh_x, _, thigh_z), (shin_x, _, shin_z) = offsets[3:5].tolist()
         self.legs = Legs(
-            offsets[0],
+            vector(offsets[0].tolist()),
             math.hypot(thigh_x, thigh_z),
             math.hypot(shin_x, shin_z),
             -float(self._places["l_sole"][1][2, 3]),
@@ -75,13 +88,20 @@ class Body:
         seat = f"link[@name='{description.root}']/collision[@name='seat']"
         self.seat = description.numbers(f"{seat}/origin", "xyz")  # the axis that it sits on
         self.seat_radius = float(description.numbers(f"{seat}/geometry/cylinder", "radius")[0])
+        left, right = (vector(self._places[f"{s}_gripper"][1][:3, 3].tolist()) for s in "lr")
+        self.build = Build(
+            self.links, self.legs, self.sole, vector(self.seat.tolist()), (left, right)
+        )
 
     def frames(
-        self, q: Array, rotation: Array | None = None, position: Array | None = None
+        self, q: Array, rotation: Array = _UNTURNED, position: Array | None = None
     ) -> Frames:
         """By default, in the pelvis."""
-        rotation = np.eye(3) if rotation is None else rotation
-        return forward(self.links, q, rotation, np.zeros(3) if position is None else position)
+        frames = Frames.blank(len(q))
+        place(
+            self.links, q, matrix(rotation), ZERO if position is None else vector(position), frames
+        )
+        return frames
 
     def place_of(self, link: str) -> tuple[int, Array]:
         """The body that a link is part of, and the link's 4 x 4 pose in that."""
@@ -99,7 +119,10 @@ class Body:
 
     def static_torques(self, frames: Frames, wrenches: Array) -> Array:
         """At rest, with a wrench on each of `ENDS`."""
-        return joint_torques(self.links, frames, np.zeros_like(frames.origins), ENDS, wrenches)
+        still, loads = np.zeros(frames.origins.shape), np.empty((2, *frames.origins.shape))
+        torques = np.empty(len(NAMES))
+        joint_torques(self.links, frames, still, ZERO, wrenches, loads, torques)
+        return torques
 
     def joint_inertias(self, q: Array = STANDBY) -> Array:
         """Of all that each joint carries, about its axis."""

@@ -1,15 +1,17 @@
 """How far the links are from each other, and from boxes. Each link is a few capsules."""
 
+import functools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
-from numba import njit
 from scipy.spatial.transform import Rotation
 
 from roboyard_core.arrays import Array
 from roboyard_jet.body import Body
-from roboyard_jet.rigid_body import Frames
+from roboyard_jet.compiling import inlined, kernel
+from roboyard_jet.rigid_body import Frames, point_on
+from roboyard_jet.vectors import Vector, clamp, dot, minus, plus, scaled, store, vector
 from roboyard_motion.description import read_numbers
 
 Boxes = Mapping[str, Sequence[float]]  # by name, the least and then the most x, y and z
@@ -21,18 +23,8 @@ class Collisions:
     """`names` tells what each of the `gaps` is between. Within a limb, joint limits suffice."""
 
     def __init__(self, body: Body, boxes: Boxes | None = None) -> None:
-        links, shapes, bodies, ends, radii = zip(*_capsules(body), strict=True)
+        (links, shapes, bodies, ends, radii), pairs = _capsules_and_pairs(body)
         self.bodies, self._ends, self.radii = np.array(bodies), np.array(ends), np.array(radii)
-        chains = ([joint.name for joint in body.description.chain(link)] for link in links)
-        limbs = [
-            [limb for limb in _LIMBS if any(j.startswith(limb) for j in chain)] for chain in chains
-        ]
-        pairs = [
-            (a, b)
-            for a in range(len(links))
-            for b in range(a)
-            if limbs[a] != limbs[b] and "seat" not in (shapes[a], shapes[b])
-        ]
         self._pairs, self._boxes = (
             np.array(pairs),
             np.reshape([*(boxes or {}).values()], (-1, 6)) * 1.0,
@@ -48,11 +40,30 @@ class Collisions:
 
     def ends(self, frames: Frames) -> Array:
         """By capsule, end and axis."""
-        turned = self._ends @ frames.rotations[self.bodies].transpose(0, 2, 1)
-        return turned + frames.origins[self.bodies, None]
+        ends = np.empty(self._ends.shape)
+        _place_ends(frames, self.bodies, self._ends, ends)
+        return ends
 
     def gaps(self, frames: Frames) -> Array:
-        return _gaps(self.ends(frames), self.radii, self._pairs, self._boxes)
+        gaps = np.empty(len(self.names))
+        _measure(self.ends(frames), self.radii, self._pairs, self._boxes, gaps)
+        return gaps
+
+
+@functools.lru_cache(maxsize=4)
+def _capsules_and_pairs(body: Body) -> tuple[list[tuple], list[tuple[int, int]]]:
+    """The capsules by column, and which two may meet."""
+    links, shapes, *_ = columns = list(zip(*_capsules(body), strict=True))
+    chains = ([joint.name for joint in body.description.chain(link)] for link in links)
+    limbs = [
+        [limb for limb in _LIMBS if any(j.startswith(limb) for j in chain)] for chain in chains
+    ]
+    return columns, [
+        (a, b)
+        for a in range(len(links))
+        for b in range(a)
+        if limbs[a] != limbs[b] and "seat" not in (shapes[a], shapes[b])
+    ]
 
 
 def _capsules(body: Body) -> Iterator[tuple[str, str, int, Array, float]]:
@@ -80,47 +91,50 @@ def _capsules(body: Body) -> Iterator[tuple[str, str, int, Array, float]]:
                 )
 
 
-@njit(cache=True)
-def _gaps(ends: Array, radii: Array, pairs: Array, boxes: Array) -> Array:
-    gaps = np.empty(len(pairs) + len(boxes) * len(ends))
+@kernel
+def _place_ends(frames: Frames, bodies: Array, local: Array, ends: Array) -> None:
+    for i in range(len(bodies)):
+        for end in range(2):
+            store(ends[i, end], point_on(frames, bodies[i], vector(local[i, end])))
+
+
+@kernel
+def _measure(ends: Array, radii: Array, pairs: Array, boxes: Array, gaps: Array) -> None:
     for i in range(len(pairs)):
-        a, b = pairs[i]
-        gaps[i] = _between_segments(ends[a], ends[b]) - radii[a] - radii[b]
+        a, b = pairs[i, 0], pairs[i, 1]
+        gaps[i] = _between_segments(_segment(ends, a), _segment(ends, b)) - radii[a] - radii[b]
     for i in range(len(boxes) * len(ends)):
         box, capsule = divmod(i, len(ends))
-        gaps[len(pairs) + i] = _to_box(ends[capsule], boxes[box]) - radii[capsule]
-    return gaps
+        gaps[len(pairs) + i] = _to_box(_segment(ends, capsule), boxes[box]) - radii[capsule]
 
 
-@njit(cache=True)
-def _between_segments(one: Array, other: Array) -> float:
-    uu = vv = uv = uw = vw = ww = 0.0
-    for k in range(3):
-        u, v, w = one[1, k] - one[0, k], other[1, k] - other[0, k], one[0, k] - other[0, k]
-        uu, vv, uv, uw, vw, ww = (
-            uu + u * u,
-            vv + v * v,
-            uv + u * v,
-            uw + u * w,
-            vw + v * w,
-            ww + w * w,
-        )
-    s = min(max((uv * vw - vv * uw) / (uu * vv - uv**2 + 1e-18), 0.0), 1.0)
-    t = min(max((uv * s + vw) / (vv + 1e-18), 0.0), 1.0)
-    s = min(max((uv * t - uw) / (uu + 1e-18), 0.0), 1.0)
-    return math.sqrt(max(ww + s * (s * uu + 2 * uw) + t * (t * vv - 2 * vw) - 2 * s * t * uv, 0.0))
+@inlined
+def _segment(ends: Array, capsule: int) -> tuple[Vector, Vector]:
+    """Its start, and the way to its end."""
+    start = vector(ends[capsule, 0])
+    return start, minus(vector(ends[capsule, 1]), start)
 
 
-@njit(cache=True)
-def _to_box(segment: Array, box: Array) -> float:
+@inlined
+def _between_segments(one: tuple[Vector, Vector], other: tuple[Vector, Vector]) -> float:
+    u, v, w = one[1], other[1], minus(one[0], other[0])
+    uu, vv, uv, uw, vw = dot(u, u), dot(v, v), dot(u, v), dot(u, w), dot(v, w)
+    s = clamp((uv * vw - vv * uw) / (uu * vv - uv**2 + 1e-18), 0.0, 1.0)
+    t = clamp((uv * s + vw) / (vv + 1e-18), 0.0, 1.0)
+    s = clamp((uv * t - uw) / (uu + 1e-18), 0.0, 1.0)
+    gap = plus(w, minus(scaled(s, u), scaled(t, v)))
+    return math.sqrt(dot(gap, gap))
+
+
+@inlined
+def _to_box(segment: tuple[Vector, Vector], box: Array) -> float:
     """Negative inside it."""
-    length = math.sqrt(((segment[1] - segment[0]) ** 2).sum())
-    count, least = math.ceil(length / _SPACING) + 1, math.inf
+    start, way = segment
+    count, least = math.ceil(math.sqrt(dot(way, way)) / _SPACING) + 1, math.inf
     for i in range(count + 1):
-        outside, deepest = 0.0, -math.inf
+        outside, deepest, place = 0.0, -math.inf, plus(start, scaled(i / count, way))
         for k in range(3):
-            place = segment[0, k] + i / count * (segment[1, k] - segment[0, k])
-            beyond = max(box[k] - place, place - box[3 + k])
+            beyond = max(box[k] - place[k], place[k] - box[3 + k])
             outside, deepest = outside + max(beyond, 0.0) ** 2, max(deepest, beyond)
         least = min(least, math.sqrt(outside) + min(deepest, 0.0))
     return least

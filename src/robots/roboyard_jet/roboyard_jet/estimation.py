@@ -1,23 +1,44 @@
 """Where the robot is and how it moves, from its link encoders, IMU and force sensors."""
 
+import cmath
 import math
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from roboyard_core.arrays import Array
-from roboyard_jet.body import ENDS, FEET, HANDS, Body
-from roboyard_jet.joints import NAMES
+from roboyard_jet.body import FEET, Body, Build
+from roboyard_jet.compiling import cycle_kernel, inlined
 from roboyard_jet.rigid_body import (
     GRAVITY,
+    UP,
     Frames,
-    cross,
-    from_vector,
+    moment_about,
+    place,
+    point_on,
+    store_wrench,
+)
+from roboyard_jet.vectors import (
+    ZERO,
+    Matrix,
+    Vector,
+    about_vector,
+    clamp,
+    foot_miss,
     from_yaw_and_pitch,
+    heading,
+    matrix,
+    minus,
+    plus,
+    product,
+    scaled,
+    store,
+    store_matrix,
     turn_between,
+    turned,
+    vector,
     yaw_of,
 )
-from roboyard_motion.planar import wrap
 
 _ATTITUDE_TIME = 0.5  # s, over which the IMU's own orientation corrects its gyro
 _RATE_TIME = 0.008  # s, of the filter on the links' speeds
@@ -27,130 +48,180 @@ _OFFSET_TIME, _LARGEST_SURPRISE = 1.2, 0.01  # s, m; a push must not pass for a 
 _LOADED = 15.0  # N
 
 
-@dataclass
-class Readings:
-    """`wrenches` are what acts on each of `ENDS` from outside, in its sensor's frame."""
+class Readings(NamedTuple):
+    """`wrenches` are what acts on the feet and the hands from outside, in the sensors' frames."""
 
-    motors: Array = field(default_factory=lambda: np.zeros(len(NAMES)))
-    links: Array = field(default_factory=lambda: np.zeros(len(NAMES)))
-    attitude: Array = field(default_factory=lambda: np.eye(3))
-    gyro: Array = field(default_factory=lambda: np.zeros(3))
-    wrenches: Array = field(default_factory=lambda: np.zeros((4, 6)))
+    motors: Array
+    links: Array
+    attitude: Array
+    gyro: Array
+    wrenches: Array
+
+    @classmethod
+    def at_rest(cls, q: Array, load: float = 0.0) -> "Readings":
+        """Upright, with this `load` on each foot."""
+        wrenches = np.zeros((4, 6))
+        wrenches[:2, 2] = load
+        return cls(q.copy(), q.copy(), np.eye(3), np.zeros(3), wrenches)
 
 
-class Estimator:
-    """In `odom`, in which the place between the feet is at first `start`: x, y, z and yaw.
+class Estimate(NamedTuple):
+    """In `odom`. Each `update` writes into these arrays."""
 
-    `wrenches` are in that frame, about the origins of `ENDS`, and without the hands' own weight.
-    `soles` has rows of x, y, z and yaw.
-    `com` has the model's error taken out, as far as the feet's forces show it.
-    """
-
-    def __init__(self, body: Body, readings: Readings, start: Array) -> None:
-        self._body, self.q, self.rates = body, readings.links, np.zeros(len(NAMES))
-        self._below = np.array([0.0, 0.0, -body.legs.ankle_height])
-        local = body.frames(self.q, readings.attitude)
-        heading = np.mean([np.exp(1j * yaw_of(local.rotations[foot])) for foot in FEET])
-        self._north = from_yaw_and_pitch(start[3] - float(np.angle(heading)), 0.0)
-        self.rotation = self._north @ readings.attitude
-        self._local = local = body.frames(self.q, self.rotation)
-        self.position = start[:3] - (local.origins[FEET].mean(axis=0) + self._below)
-        self.frames = body.frames(self.q, self.rotation, self.position)
-        self._com, self.com_velocity = self.frames.com, np.zeros(3)
-        self._unfelt, self.offset = np.zeros(3), np.zeros(3)
-        self.turn_rate, self.wrenches = np.zeros(3), np.zeros((4, 6))
-        self.zmp, self._age = self._com[:2].copy(), 0.0
-
-    @property
-    def com(self) -> Array:
-        return self._com + self.offset
+    q: Array
+    rates: Array
+    frames: Frames
+    north: Array  # from the IMU's world to `odom`
+    rotation: Array  # of the pelvis, as are the next two
+    position: Array
+    turn_rate: Array
+    soles: Array  # rows of x, y, z and yaw
+    wrenches: Array  # about the ends' origins, and without the hands' own weight
+    zmp: Array
+    com: Array  # with the `offset`
+    com_velocity: Array
+    unfelt: Array  # the centre's acceleration beyond what the forces show
+    offset: Array  # the model's error in the centre, as far as the feet's forces show it
 
     @property
     def loads(self) -> Array:
         return self.wrenches[:2, 2]
 
-    def update(self, readings: Readings, period: float, stands_free: bool) -> None:
-        self._age += period
-        rates = (readings.links - self.q) / period
-        self.rates = self.rates + (rates - self.rates) * period / (period + _RATE_TIME)
-        self.q, self.turn_rate = readings.links, self.rotation @ readings.gyro
-        rotation = from_vector(self.turn_rate * period) @ self.rotation
-        miss = turn_between(rotation, self._north @ readings.attitude)
-        self.rotation = from_vector(miss * period / min(self._age, _ATTITUDE_TIME)) @ rotation
 
-        before, local = self._local, self._body.frames(self.q, self.rotation)
-        self._local, self.position = local, self.position + self._step(before, local, readings)
-        shift = self.position
-        self.frames = Frames(
-            local.rotations, local.origins + shift, local.centres + shift, local.com + shift
+def first_estimate(body: Body, readings: Readings, start: Array) -> Estimate:
+    """The place between the feet is taken to be `start`: x, y, z and yaw."""
+    q = readings.links.copy()
+    turns = body.frames(q, readings.attitude).rotations
+    facing = cmath.phase(sum(heading(yaw_of(turns[foot])) for foot in FEET))
+    north = from_yaw_and_pitch(start[3] - facing, 0.0)
+    rotation = north @ readings.attitude
+    ankles = body.frames(q, rotation).origins[FEET].mean(axis=0)
+    position = start[:3] - ankles + (0, 0, body.legs.ankle_height)
+    frames = body.frames(q, rotation, position)
+    return Estimate(
+        *(q, np.zeros(len(q)), frames, north, rotation, position, np.zeros(3)),
+        *(np.zeros((2, 4)), np.zeros((4, 6)), frames.com[:2].copy(), frames.com.copy()),
+        *np.zeros((3, 3)),
+    )
+
+
+@cycle_kernel
+def update(
+    build: Build, estimate: Estimate, readings: Readings, period: float, age: float, is_free: bool
+) -> None:
+    """`age` is the time since the first estimate. The offset is learnt while it stands free."""
+    q, rates, frames = estimate.q, estimate.rates, estimate.frames
+    for i in range(len(q)):
+        rates[i] += (
+            ((readings.links[i] - q[i]) / period - rates[i]) * period / (period + _RATE_TIME)
         )
-        self.soles = np.array([self._sole(foot) for foot in FEET.tolist()])
-        self._gather_wrenches(readings, period)
-        self._follow_com(period, stands_free)
+        q[i] = readings.links[i]
+    rotation = _follow_attitude(estimate, readings, period, age)
 
-    def anchor(self, planned: Array, part: float) -> None:
-        """Shift `odom` by this `part` of the way that puts the loaded soles where `planned`."""
-        weights, misses = np.maximum(self.loads, 1e-3), planned - self.soles
-        misses[:, 3] = [wrap(yaw) for yaw in misses[:, 3]]
-        x, y, _, yaw = part * weights @ misses / weights.sum()
-        turn = from_yaw_and_pitch(yaw, 0.0)
-        self._north, self.rotation = turn @ self._north, turn @ self.rotation
-        self.position, self._com = self.position + (x, y, 0), self._com + (x, y, 0)
+    # A foot may tip, but the point that it presses on stays.
+    pressed = plus(vector(estimate.position), _pressed_point(build, frames, readings.wrenches))
+    place(build.links, q, rotation, vector(estimate.position), frames)
+    position = minus(pressed, _pressed_point(build, frames, readings.wrenches))
+    place(build.links, q[:0], rotation, position, frames)
+    store(estimate.position, position)
+    for side in range(2):
+        foot = build.links.ends[side]
+        store(estimate.soles[side], point_on(frames, foot, (0.0, 0.0, -build.legs.ankle_height)))
+        estimate.soles[side, 3] = yaw_of(frames.rotations[foot])
 
-    def _step(self, before: Frames, now: Frames, readings: Readings) -> Array:
-        """A foot may tip, but the point that it presses on stays."""
-        total, step, sole = 0.0, np.zeros(3), self._body.sole
-        for foot, (_, _, load, roll, pitch, _) in zip(
-            FEET.tolist(), readings.wrenches.tolist(), strict=False
-        ):
-            load, weight = max(load, _LOADED), max(load - _LOADED, 1e-3) ** 2
-            x = min(max(-pitch / load, sole.heel), sole.toe)
-            y = min(max(roll / load, -sole.half_width), sole.half_width)
-            moved = (before.rotations[foot] - now.rotations[foot]) @ (x, y, self._below[2])
-            step += weight * (moved + before.origins[foot] - now.origins[foot])
-            total += weight
-        return step / total
+    _gather_wrenches(build, frames, readings.wrenches, period, estimate.wrenches)
+    _follow_com(build.links.mass, estimate, period)
+    _follow_pressure(build, estimate, period / _OFFSET_TIME if is_free else 0.0)
 
-    def _sole(self, foot: int) -> list[float]:
-        rotation = self.frames.rotations[foot]
-        return [*(self.frames.origins[foot] + rotation @ self._below).tolist(), yaw_of(rotation)]
 
-    def _gather_wrenches(self, readings: Readings, period: float) -> None:
-        frames, local, hands = self.frames, readings.wrenches.copy(), self.wrenches[2:]
-        local[:2, 3] -= self._below[2] * local[:2, 1]
-        local[:2, 4] += self._below[2] * local[:2, 0]
-        self.wrenches = (
-            local.reshape(4, 2, 3) @ frames.rotations[ENDS].transpose(0, 2, 1)
-        ).reshape(4, 6)
-        for wrench, hand in zip(self.wrenches[2:], HANDS.tolist(), strict=True):
-            weight = GRAVITY * self._body.links.masses[hand : hand + 2].sum()
-            x, y, _ = (frames.centres[hand] - frames.origins[hand]).tolist()
-            wrench[2:5] += (weight, weight * y, -weight * x)
-        self.wrenches[2:] = hands + (self.wrenches[2:] - hands) * period / _HAND_TIME
+def anchor(estimate: Estimate, planned: Array, part: float) -> None:
+    """Shift `odom` by this `part` of the way that puts the loaded soles where `planned`."""
+    weights = np.maximum(estimate.loads, 1e-3)
+    x, y, _, yaw = part * weights @ list(map(foot_miss, planned, estimate.soles)) / weights.sum()
+    turn = from_yaw_and_pitch(yaw, 0.0)
+    estimate.north[:], estimate.rotation[:] = turn @ estimate.north, turn @ estimate.rotation
+    estimate.position[:2] += x, y
+    estimate.com[:2] += x, y
 
-    def moment_about(self, point: Array, ends: range) -> Array:
-        arms, moment = self.frames.origins[ENDS] - point, np.zeros(3)
-        for end in ends:
-            moment += cross(arms[end], self.wrenches[end, :3]) + self.wrenches[end, 3:]
-        return moment
 
-    def _follow_com(self, period: float, stands_free: bool) -> None:
-        """The forces tell its acceleration at once, and the joints where it is."""
-        force, rate = self.wrenches[:, :3].sum(axis=0), _COM_BANDWIDTH
-        acceleration = force / self._body.mass - (0, 0, GRAVITY)
-        miss = self.frames.com - self._com
-        self._unfelt = self._unfelt + period * rate**3 / 4 * miss
-        self.com_velocity = self.com_velocity + period * (
-            acceleration + self._unfelt + 1.25 * rate**2 * miss
+@inlined
+def _follow_attitude(estimate: Estimate, readings: Readings, period: float, age: float) -> Matrix:
+    rotation = matrix(estimate.rotation)
+    turn_rate = turned(rotation, vector(readings.gyro))
+    rotation = product(about_vector(scaled(period, turn_rate)), rotation)
+    miss = turn_between(rotation, product(matrix(estimate.north), matrix(readings.attitude)))
+    rotation = product(about_vector(scaled(period / min(age, _ATTITUDE_TIME), miss)), rotation)
+    store(estimate.turn_rate, turn_rate)
+    store_matrix(estimate.rotation, rotation)
+    return rotation
+
+
+@inlined
+def _pressed_point(build: Build, frames: Frames, sensed: Array) -> Vector:
+    """From the pelvis. The foot that bears more counts for much more."""
+    total, point, sole = 0.0, ZERO, build.sole
+    for side in range(2):
+        load, weight = max(sensed[side, 2], _LOADED), max(sensed[side, 2] - _LOADED, 1e-3) ** 2
+        x = clamp(-sensed[side, 4] / load, sole.heel, sole.toe)
+        y = clamp(sensed[side, 3] / load, -sole.half_width, sole.half_width)
+        own = point_on(frames, build.links.ends[side], (x, y, -build.legs.ankle_height))
+        total, point = total + weight, plus(point, scaled(weight, own))
+    return minus(scaled(1 / total, point), vector(frames.origins[0]))
+
+
+@inlined
+def _gather_wrenches(
+    build: Build, frames: Frames, sensed: Array, period: float, wrenches: Array
+) -> None:
+    for end, body in enumerate(build.links.ends):
+        rotation = matrix(frames.rotations[body])
+        sensor = 0.0, 0.0, -build.legs.ankle_height if end < 2 else 0.0
+        force = turned(rotation, vector(sensed[end]))
+        moment = turned(rotation, moment_about(ZERO, sensor, sensed[end]))
+        if end < 2:
+            store_wrench(wrenches[end], force, moment)
+            continue
+        weight = GRAVITY * (build.links.masses[body] + build.links.masses[body + 1])
+        x, y, _ = minus(vector(frames.centres[body]), vector(frames.origins[body]))
+        wrench = plus(force, (0.0, 0.0, weight)) + plus(moment, (weight * y, -weight * x, 0.0))
+        for k in range(6):
+            wrenches[end, k] += (wrench[k] - wrenches[end, k]) * period / _HAND_TIME
+
+
+@inlined
+def _follow_com(mass: float, estimate: Estimate, period: float) -> None:
+    """The forces tell its acceleration at once, and the joints where it is."""
+    rate, velocity, unfelt = _COM_BANDWIDTH, estimate.com_velocity, estimate.unfelt
+    for k in range(3):
+        acceleration = -UP[k]
+        for end in range(4):
+            acceleration += estimate.wrenches[end, k] / mass
+        miss = estimate.frames.com[k] + estimate.offset[k] - estimate.com[k]
+        unfelt[k] += period * rate**3 / 4 * miss
+        velocity[k] += period * (acceleration + unfelt[k] + 1.25 * rate**2 * miss)
+        estimate.com[k] += period * (velocity[k] + 2 * rate * miss)
+
+
+@inlined
+def _follow_pressure(build: Build, estimate: Estimate, learning: float) -> None:
+    """On average, all forces together pass through the true centre of mass."""
+    origins, wrenches, com = estimate.frames.origins, estimate.wrenches, vector(estimate.com)
+    load = wrenches[0, 2] + wrenches[1, 2]
+    if load < _LOADED:
+        return
+    floor, on_feet, on_all = (0.0, 0.0, -build.legs.ankle_height), ZERO, ZERO
+    for side in range(2):
+        floor = plus(
+            floor, scaled(wrenches[side, 2] / load, vector(origins[build.links.ends[side]]))
         )
-        self._com = self._com + period * (self.com_velocity + 2 * rate * miss)
+    for end, body in enumerate(build.links.ends):
+        on_all = plus(on_all, moment_about(com, vector(origins[body]), wrenches[end]))
+        if end < 2:
+            on_feet = plus(on_feet, moment_about(floor, vector(origins[body]), wrenches[end]))
+    estimate.zmp[0], estimate.zmp[1] = floor[0] - on_feet[1] / load, floor[1] + on_feet[0] / load
 
-        if (load := float(self.loads.sum())) < _LOADED:
-            return
-        floor = self.loads @ self.frames.origins[FEET] / load + self._below
-        roll, pitch, _ = self.moment_about(floor, range(2)).tolist()
-        self.zmp = floor[:2] + (-pitch / load, roll / load)
-        if stands_free:  # on average, all forces together pass through the true centre
-            roll, pitch, _ = (self.moment_about(self.com, range(4)) / load).tolist()
-            scale = min(_LARGEST_SURPRISE / (math.hypot(roll, pitch) + 1e-9), 1.0)
-            self.offset = self.offset + np.array([-pitch, roll, 0]) * scale * period / _OFFSET_TIME
+    roll, pitch, _ = scaled(1 / load, on_all)
+    learning *= min(_LARGEST_SURPRISE / (math.hypot(roll, pitch) + 1e-9), 1.0)
+    learnt = -pitch * learning, roll * learning, 0.0
+    store(estimate.offset, plus(vector(estimate.offset), learnt))
+    store(estimate.com, plus(com, learnt))

@@ -1,13 +1,27 @@
 """Sharing the ground's force between the feet, within what each sole can bear."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from roboyard_core.arrays import Array
-from roboyard_jet.body import Body
-from roboyard_jet.phases import support_points
-from roboyard_jet.rigid_body import Frames, cross
+from roboyard_jet.body import Body, Build, Sole
+from roboyard_jet.compiling import inlined, kernel
+from roboyard_jet.phases import support_point
+from roboyard_jet.rigid_body import Frames, point_on, store_wrench
+from roboyard_jet.vectors import (
+    ZERO,
+    Vector,
+    clamp,
+    cross,
+    heading,
+    minus,
+    on_floor,
+    plus,
+    scaled,
+    vector,
+)
 
 _SIDE, _END = 0.004, 0.015  # m that the centre of pressure keeps from the sole's edges
 _LEAST_SHARE = 0.03  # keeps a foot on the ground
@@ -16,73 +30,97 @@ _ON_THE_HEELS = 0.04  # m behind the soles' middle that the feet press, while it
 _SPIN_FRICTION = 0.04  # m; the moment about the vertical that a foot bears, per load
 
 
-def nearest_on_sole(body: Body, foot: Array, overhang: float, point: complex) -> complex:
-    """Places on the floor are complex numbers here."""
-    x, y, _, yaw = foot.tolist()
-    origin, turn, sole = complex(x, y), complex(math.cos(yaw), math.sin(yaw)), body.sole
-    local, side = (point - origin) / turn, sole.half_width - _SIDE
+class Support(NamedTuple):
+    """What the robot rests on. `share` is the left foot's by the plan, and `most` bounds both."""
+
+    feet: Array
+    most: tuple[float, float] = (1.0, 1.0)
+    share: float = 0.5
+    overhang: float = 0.0
+    is_seated: bool = False
+
+
+def holding_torques(
+    body: Body, frames: Frames, support: Support, acceleration: complex = 0j
+) -> Array:
+    """Of the joints at rest, under the ground's force that gives the body this `acceleration`."""
+    force = body.mass * acceleration.real, body.mass * acceleration.imag, body.weight
+    wrenches = np.zeros((4, 6))
+    share_out(body.build, frames, support, vector(frames.com), force, ZERO, wrenches)
+    return body.static_torques(frames, wrenches)
+
+
+@inlined
+def nearest_on_sole(sole: Sole, foot: Array, overhang: float, point: complex) -> complex:
+    origin, turn = on_floor(foot), heading(foot[3])
+    local, side = (point - origin) * turn.conjugate(), sole.half_width - _SIDE
     ahead = min(max(local.real, sole.heel + overhang + _END), sole.toe - _END)
-    return origin + turn * complex(ahead, min(max(local.imag, -side), side))
+    return origin + turn * complex(ahead, clamp(local.imag, -side, side))
 
 
-def without_seat(
-    body: Body, frames: Frames, feet: Array, com: Array, force: Array, moment: Array
-) -> tuple[Array, Array]:
-    """The feet's part of a force and its moment about `com`, when the seat bears the rest."""
-    seat = frames.origins[0] + frames.rotations[0] @ body.seat
-    middle = support_points(feet, body.sole, 0.0).mean(axis=0)
-    back = (seat - middle)[:2]
-    roll, pitch, _ = moment + cross(com - middle, force)
-    behind = np.array([-pitch, roll]) @ back / force[2] / np.hypot(*back)
-    part = min(max((behind - _ON_THE_HEELS) / (np.hypot(*back) - _ON_THE_HEELS), 0.0), 0.8)
-    carried = np.array([0.0, 0.0, part * force[2]])
-    return force - carried, moment - cross(seat - com, carried)
-
-
+@kernel
 def share_out(
-    body: Body,
-    feet: Array,
-    most: Array,
-    planned: float,
-    overhang: float,
-    com: Array,
-    force: Array,
-    moment: Array,
-) -> tuple[Array, float]:
-    """Each foot's wrench about its ankle, and the left one's share. `most` bounds both shares.
+    build: Build,
+    frames: Frames,
+    support: Support,
+    com: Vector,
+    force: Vector,
+    moment: Vector,
+    wrenches: Array,
+) -> tuple[float, Vector]:
+    """Sets each foot's wrench about its ankle. Gives the left one's share, and the force lacking.
 
-    Together they come as near as they can to `force`, and to `moment` about `com`. Their forces are
-    parallel, so the two act as one foot between them, even on two levels. What its sole cannot
-    give is taken from the force sideways, since the moment keeps the body upright.
+    Together they come as near as they can to `force`, and to `moment` about `com`, but for what a
+    seat bears. Their forces are parallel, so the two act as one foot between them, even on two
+    levels. What its sole cannot give is taken from the force sideways, since the moment keeps the
+    body upright.
     """
-    points, load = support_points(feet, body.sole, overhang).tolist(), float(force[2])
-    places, levels = [complex(x, y) for x, y, _ in points], [z for _, _, z in points]
-    centre, height = complex(com[0], com[1]), float(com[2])
-    slant, turning = complex(force[0], force[1]) / load, complex(-moment[1], moment[0]) / load
+    feet, sole, overhang = support.feet, build.sole, support.overhang
+    if support.is_seated:
+        force, moment = _without_seat(
+            point_on(frames, 0, build.seat), sole, feet, com, force, moment
+        )
+    load, centre, height = force[2], complex(com[0], com[1]), com[2]
+    slant = complex(force[0] / load, force[1] / load)
+    turning = complex(-moment[1] / load, moment[0] / load)
+    places = support_point(feet, 0, sole, overhang), support_point(feet, 1, sole, overhang)
     # How far from its support point each foot would have to press, if it bore all.
-    left, right = (
-        centre - slant * (height - z) + turning - p for p, z in zip(places, levels, strict=True)
-    )
-    span, (most_left, most_right) = left - right, most.tolist()
-    share = (_PLAN_WEIGHT * planned - (right * span.conjugate()).real) / (
-        _PLAN_WEIGHT + abs(span) ** 2
-    )
-    share = min(max(share, _LEAST_SHARE), 1 - _LEAST_SHARE)
-    share = min(max(share, 1 - most_right), most_left)
+    left = centre - slant * (height - feet[0, 2]) + turning - places[0]
+    right = centre - slant * (height - feet[1, 2]) + turning - places[1]
+    span = left - right
+    share = _PLAN_WEIGHT * support.share - (right * span.conjugate()).real
+    share = clamp(share / (_PLAN_WEIGHT + abs(span) ** 2), _LEAST_SHARE, 1 - _LEAST_SHARE)
+    share = min(max(share, 1 - support.most[1]), support.most[0])
     offset, shares = share * left + (1 - share) * right, (share, 1 - share)
-    pressed = [
-        nearest_on_sole(body, f, overhang, p + offset) for f, p in zip(feet, places, strict=True)
-    ]
+    pressed = (
+        nearest_on_sole(sole, feet[0], overhang, places[0] + offset),
+        nearest_on_sole(sole, feet[1], overhang, places[1] + offset),
+    )
     point = shares[0] * pressed[0] + shares[1] * pressed[1]
-    slant = (centre + turning - point) / (height - shares[0] * levels[0] - shares[1] * levels[1])
-    spin = float(moment[2]) / load - ((point - centre).conjugate() * slant).imag
-    spin = min(max(spin, -_SPIN_FRICTION), _SPIN_FRICTION)
+    slant = (centre + turning - point) / (height - shares[0] * feet[0, 2] - shares[1] * feet[1, 2])
+    spin = moment[2] / load - ((point - centre).conjugate() * slant).imag
+    spin = clamp(spin, -_SPIN_FRICTION, _SPIN_FRICTION)
 
-    wrenches = np.empty((2, 6))
-    for side, (x, y, _, _) in enumerate(feet.tolist()):
-        arm = pressed[side] - complex(x, y)
-        tipping = arm + body.legs.ankle_height * slant
-        own = (tipping.imag, -tipping.real, (arm.conjugate() * slant).imag + spin)
-        wrenches[side] = (slant.real, slant.imag, 1.0, *own)
-        wrenches[side] *= shares[side] * load
-    return wrenches, share
+    direction = slant.real, slant.imag, 1.0
+    for side in range(2):
+        arm, borne = pressed[side] - on_floor(feet[side]), shares[side] * load
+        tipping = arm + build.legs.ankle_height * slant
+        own = tipping.imag, -tipping.real, (arm.conjugate() * slant).imag + spin
+        store_wrench(wrenches[side], scaled(borne, direction), scaled(borne, own))
+    return share, minus(force, scaled(load, direction))
+
+
+@inlined
+def _without_seat(
+    seat: Vector, sole: Sole, feet: Array, com: Vector, force: Vector, moment: Vector
+) -> tuple[Vector, Vector]:
+    """The feet's part of a force and its moment about `com`, when the seat bears the rest."""
+    both = support_point(feet, 0, sole, 0.0) + support_point(feet, 1, sole, 0.0)
+    middle = scaled(0.5, (both.real, both.imag, feet[0, 2] + feet[1, 2]))
+    x, y, _ = minus(seat, middle)
+    roll, pitch, _ = plus(moment, cross(minus(com, middle), force))
+    distance = math.hypot(x, y)
+    behind = (roll * y - pitch * x) / force[2] / distance
+    part = clamp((behind - _ON_THE_HEELS) / (distance - _ON_THE_HEELS), 0.0, 0.8)
+    carried = 0.0, 0.0, part * force[2]
+    return minus(force, carried), minus(moment, cross(minus(seat, com), carried))

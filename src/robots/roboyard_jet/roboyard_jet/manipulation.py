@@ -15,10 +15,10 @@ from roboyard_jet.collisions import Boxes, Collisions
 from roboyard_jet.joints import ARMS, GRIPS, LEFT, RIGHT
 from roboyard_jet.phases import Phase, ease
 from roboyard_jet.rehearsal import rehearse
-from roboyard_jet.rigid_body import from_yaw_and_pitch
 from roboyard_jet.settings import GaitSettings
 from roboyard_jet.stance import HEIGHT, LEAN, Situation
 from roboyard_jet.tasks import Stage, Task
+from roboyard_jet.vectors import from_yaw_and_pitch
 from roboyard_jet.whole_body_ik import Target, gripper
 from roboyard_motion.planar import Pose
 from roboyard_motion.polyline import arc_lengths, interpolate

@@ -1,8 +1,9 @@
 """Pattern generators: from the wanted ZMP to a path for the centre of mass, on a cart-table model.
 
-Both take the wanted ZMP as knots: their times from now, and rows of x and y.
+Both take the wanted ZMP as knots: their times from now, and their places as complex numbers.
 """
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -12,12 +13,15 @@ import numpy as np
 from scipy.linalg import expm, solve_discrete_are
 
 from roboyard_core.arrays import Array
+from roboyard_jet.compiling import inlined, kernel
 from roboyard_jet.rigid_body import GRAVITY
+from roboyard_jet.vectors import clamp, heading
 
 HORIZON = 1.6  # s
 _SAMPLES = 16
+_INTERVAL = HORIZON / _SAMPLES
 _LEEWAY = 0.07, 0.035  # m along and across the foot; the rest of the sole is the balance's
-_RECOVERABLE = 0.6 * np.array(_LEEWAY)
+_RECOVERABLE = 0.6 * _LEEWAY[0], 0.6 * _LEEWAY[1]
 _ZMP_WEIGHT, _RIPPLE_WEIGHT, _SMOOTH_WEIGHT, _END_WEIGHT = 1.0, 1.0, 1.0, 10.0
 _REPLANNING = 3.0  # 1/s
 
@@ -29,26 +33,26 @@ class PreviewGains(NamedTuple):
 
 
 class Pattern(ABC):
-    """`state` has rows of position, velocity and acceleration."""
+    """`state` has the position, the velocity and the acceleration."""
 
     def __init__(self, height: float, period: float) -> None:
         self.omega, self._period = math.sqrt(GRAVITY / height), period
-        self.state = np.zeros((3, 2))
+        self.state = np.zeros(3, complex)
 
     @property
-    def dcm(self) -> Array:
+    def dcm(self) -> complex:
         """The divergent component of motion."""
-        return self.state[0] + self.state[1] / self.omega
+        return self.state.item(0) + self.state.item(1) / self.omega
 
     @property
-    def zmp(self) -> Array:
-        return self.state[0] - self.state[2] / self.omega**2
+    def zmp(self) -> complex:
+        return self.state.item(0) - self.state.item(2) / self.omega**2
 
-    def restart(self, com: Array, dcm: Array, zmp: Array) -> None:
-        self.state = np.array([com, self.omega * (dcm - com), self.omega**2 * (com - zmp)])
+    def restart(self, com: complex, dcm: complex, zmp: complex) -> None:
+        self.state[:] = com, self.omega * (dcm - com), self.omega**2 * (com - zmp)
 
     @abstractmethod
-    def advance(self, times: Array, zmps: Array, yaw: float, com: Array | None) -> None:
+    def advance(self, times: Array, zmps: Array, yaw: float, com: complex | None) -> None:
         """By one period. `com` is the measured one, if that may be used."""
 
 
@@ -59,21 +63,20 @@ class PreviewControl(Pattern):
         super().__init__(height, period)
         self._gains, (self._a, self._b) = preview_gains(height, period), _jerk_model(period)
         self._times = period * np.arange(len(self._gains.ahead) + 1)
-        self.restart(*np.zeros((3, 2)))
+        self.restart(0j, 0j, 0j)
 
-    def restart(self, com: Array, dcm: Array, zmp: Array) -> None:
+    def restart(self, com: complex, dcm: complex, zmp: complex) -> None:
         super().restart(com, dcm, zmp)
-        self._before, self._jerk = self.state, np.zeros(2)
+        self._before, self._jerk = self.state, 0j
 
-    def advance(self, times: Array, zmps: Array, yaw: float, com: Array | None) -> None:
-        wanted, gains = _sample(self._times, times, zmps), self._gains
-        self._jerk = (
-            self._jerk
-            - gains.integral * (self.zmp - wanted[0])
-            - gains.state @ (self.state - self._before)
-            - gains.ahead @ np.diff(wanted, axis=0)
+    def advance(self, times: Array, zmps: Array, yaw: float, com: complex | None) -> None:
+        wanted, gains = np.interp(self._times, times, zmps), self._gains
+        self._jerk -= (
+            gains.integral * (self.zmp - wanted[0])
+            + gains.state.dot(self.state - self._before)
+            + gains.ahead.dot(wanted[1:] - wanted[:-1])
         )
-        self._before, self.state = self.state, self._a @ self.state + self._b * self._jerk
+        self._before, self.state = self.state, self._a.dot(self.state) + self._b[:, 0] * self._jerk
 
 
 class ModelPredictive(Pattern):
@@ -84,15 +87,14 @@ class ModelPredictive(Pattern):
 
     def __init__(self, height: float, period: float) -> None:
         super().__init__(height, period)
-        self._times = HORIZON / _SAMPLES * np.arange(_SAMPLES + 1)
         # Position, velocity and ZMP at each sample, from those at the first and the later ZMPs.
         rates = np.zeros((4, 4))
         rates[0, 1], rates[1, [0, 2]], rates[2, 3] = 1, (self.omega**2, -(self.omega**2)), 1
-        self._tick, jump = expm(rates * period)[:3], expm(rates * self._times[1])[:3]
+        self._tick, jump = expm(rates * period)[:3], expm(rates * _INTERVAL)[:3]
         inputs = np.eye(_SAMPLES + 3)
         states = [inputs[:3]]
         for later in inputs[3:]:
-            states.append(jump @ np.vstack([states[-1], (later - states[-1][2]) / self._times[1]]))
+            states.append(jump @ np.vstack([states[-1], (later - states[-1][2]) / _INTERVAL]))
         positions, velocities, zmps = np.transpose(states, (1, 0, 2))
 
         # Each residual is linear in those inputs, and in the wanted ZMPs and final DCM.
@@ -108,33 +110,101 @@ class ModelPredictive(Pattern):
             (cost[free, free].copy(), np.delete(cost[free], free, axis=1))
             for cost in (common + _RIPPLE_WEIGHT * _square(ripple), common)
         ]
-        self._no_rows = np.empty((0, _SAMPLES))
+        self._unbounded = np.array([-np.linalg.solve(*problem) for problem in self._problems])
+        self._given, self._no_rows = np.zeros((2, _SAMPLES + 5)), np.empty((0, _SAMPLES))
 
-    def advance(self, times: Array, zmps: Array, yaw: float, com: Array | None) -> None:
-        origin, cos, sin = self.state[0], math.cos(yaw), math.sin(yaw)
-        turn = np.array([[cos, -sin], [sin, cos]])
+    def advance(self, times: Array, zmps: Array, yaw: float, com: complex | None) -> None:
+        origin, turn, omega, given = self.state.item(0), heading(yaw), self.omega, self._given
         if com is not None:
-            origin = origin + _REPLANNING * self._period * (com - origin)
-        # A plan that has changed suddenly may be beyond its leeway. The balance then catches up.
-        dcm = wanted_dcm(times, zmps, self.omega)
-        dcm += turn @ np.clip((self.dcm - dcm) @ turn, -_RECOVERABLE, _RECOVERABLE)
-        self.restart(origin, dcm, self.zmp)
-        now = np.array([(0, 0), self.state[1], self.zmp - origin]) @ turn
-        wanted = (_sample(self._times, times, zmps) - origin) @ turn
-        final = (wanted_dcm(times, zmps, self.omega, HORIZON) - origin) @ turn
-        given, first = np.vstack([now, wanted, final]), np.empty(2)
-        for axis, (hessian, coupling) in enumerate(self._problems):
-            middle, leeway = wanted[1:, axis], _LEEWAY[axis]
-            gradient = coupling @ given[:, axis]
-            first[axis] = daqp.solve(
-                hessian, gradient, self._no_rows, middle + leeway, middle - leeway
-            )[0][0]
-        position, velocity, zmp = (
-            self._tick @ np.vstack([now, (first - now[2]) / self._times[1]]) @ turn.T
+            origin += _REPLANNING * self._period * (com - origin)
+        _pose_problem(self.state, times, zmps, omega, origin, turn, given)
+        along, across = _first_if_unbounded(self._unbounded, given)
+        first = complex(
+            self._first_if_bounded(0) if math.isnan(along) else along,
+            self._first_if_bounded(1) if math.isnan(across) else across,
         )
-        self.state = np.array([origin + position, velocity, self.omega**2 * (position - zmp)])
+        _move_on(self._tick, given, first, omega, origin, turn, self.state)
+
+    def _first_if_bounded(self, axis: int) -> float:
+        (hessian, coupling), given = self._problems[axis], self._given[axis]
+        middle, leeway = given[4:-1], _LEEWAY[axis]
+        bounds = middle + leeway, middle - leeway
+        return daqp.solve(hessian, coupling @ given, self._no_rows, *bounds)[0][0]
 
 
+@kernel
+def _pose_problem(
+    state: Array,
+    times: Array,
+    zmps: Array,
+    omega: float,
+    origin: complex,
+    turn: complex,
+    given: Array,
+) -> None:
+    """Fills `given` along and across the feet, from `origin`: with the position, velocity and ZMP
+    now, the wanted ZMP at each sample, and the wanted DCM at the last.
+    """
+    back, wanted = turn.conjugate(), wanted_dcm(times, zmps, omega, 0.0)
+    # A plan that has changed suddenly may be beyond its leeway. The balance then catches up.
+    miss, (along, across) = (state[0] + state[1] / omega - wanted) * back, _RECOVERABLE
+    miss = complex(clamp(miss.real, -along, along), clamp(miss.imag, -across, across))
+    _set_column(given, 1, omega * ((wanted - origin) * back + miss))
+    _set_column(given, 2, (state[0] - state[2] / omega**2 - origin) * back)
+    knot = 0
+    for sample in range(_SAMPLES + 1):
+        time = sample * _INTERVAL
+        while knot + 1 < len(times) and times[knot + 1] <= time:
+            knot += 1
+        zmp = zmps[knot]
+        if knot + 1 < len(times):
+            zmp += (zmps[knot + 1] - zmp) * ((time - times[knot]) / (times[knot + 1] - times[knot]))
+        _set_column(given, 3 + sample, (zmp - origin) * back)
+    _set_column(given, _SAMPLES + 4, (wanted_dcm(times, zmps, omega, HORIZON) - origin) * back)
+
+
+@kernel
+def _first_if_unbounded(solutions: Array, given: Array) -> tuple[float, float]:
+    """The first ZMP of each axis's optimum without bounds or, if that passes one, NaN."""
+    along = across = 0.0
+    for axis in range(2):
+        first = 0.0
+        for sample in range(_SAMPLES):
+            zmp = 0.0
+            for k in range(given.shape[1]):
+                zmp += solutions[axis, sample, k] * given[axis, k]
+            if abs(zmp - given[axis, 4 + sample]) > _LEEWAY[axis]:
+                first = math.nan
+            elif not sample:
+                first = zmp
+        along, across = across, first
+    return along, across
+
+
+@kernel
+def _move_on(
+    tick: Array,
+    given: Array,
+    first: complex,
+    omega: float,
+    origin: complex,
+    turn: complex,
+    state: Array,
+) -> None:
+    velocity, zmp = complex(given[0, 1], given[1, 1]), complex(given[0, 2], given[1, 2])
+    slope = (first - zmp) / _INTERVAL
+    for row in range(3):
+        state[row] = turn * (tick[row, 1] * velocity + tick[row, 2] * zmp + tick[row, 3] * slope)
+    state[2] = omega**2 * (state[0] - state[2])
+    state[0] += origin
+
+
+@inlined
+def _set_column(rows: Array, column: int, value: complex) -> None:
+    rows[0, column], rows[1, column] = value.real, value.imag
+
+
+@functools.cache
 def preview_gains(height: float, period: float) -> PreviewGains:
     """With unit weight on the ZMP's error, none on the state, and 1e-6 on the change of jerk."""
     a, b = _jerk_model(period)
@@ -150,27 +220,23 @@ def preview_gains(height: float, period: float) -> PreviewGains:
     return PreviewGains(feedback[0], feedback[1:], np.array(ahead))
 
 
-def wanted_dcm(times: Array, zmps: Array, omega: float, when: float = 0.0) -> Array:
+@inlined
+def wanted_dcm(times: Array, zmps: Array, omega: float, when: float) -> complex:
     """The only one from which these ZMPs bring the robot to rest."""
-    knots, places = times.tolist(), (zmps @ (1, 1j)).tolist()
-    dcm = places[-1]
-    for i in range(len(knots) - 1, 0, -1):
-        if knots[i] <= when:
+    dcm = zmps[-1]
+    for i in range(len(times) - 1, 0, -1):
+        if times[i] <= when:
             break
-        slope = (places[i] - places[i - 1]) / max(knots[i] - knots[i - 1], 1e-9)
-        span = knots[i] - max(knots[i - 1], when)
-        lead = (dcm - places[i] - slope / omega) * math.exp(-omega * span)
-        dcm = places[i] + slope * (1 / omega - span) + lead
-    return np.array([dcm.real, dcm.imag])
+        slope = (zmps[i] - zmps[i - 1]) / max(times[i] - times[i - 1], 1e-9)
+        span = times[i] - max(times[i - 1], when)
+        lead = (dcm - zmps[i] - slope / omega) * math.exp(-omega * span)
+        dcm = zmps[i] + slope * (1 / omega - span) + lead
+    return dcm
 
 
 def _jerk_model(period: float) -> tuple[Array, Array]:
     step = expm(np.eye(4, k=1) * period)
     return step[:3, :3], step[:3, 3:]
-
-
-def _sample(when: Array, times: Array, zmps: Array) -> Array:
-    return np.interp(when, times, zmps @ (1, 1j)).view(float).reshape(-1, 2)
 
 
 def _square(residuals: Array) -> Array:

@@ -6,7 +6,9 @@ import numpy as np
 
 from roboyard_core.arrays import Array
 from roboyard_jet.body import Sole
+from roboyard_jet.compiling import inlined
 from roboyard_jet.joints import NONE
+from roboyard_jet.vectors import clamp, heading, on_floor
 
 _INSET = 0.04  # m towards the other foot; it leaves room for a push outwards, where no step helps
 _STAIR = 0.04  # m; a foot that lands this much higher rises before it moves on
@@ -29,39 +31,51 @@ class Phase:
 
     def zmp(self, feet: Array, sole: Sole) -> Array:
         """At its end: x, y and z."""
-        left, right = support_points(feet, sole, self.overhang)
-        return self.share * left + (1 - self.share) * right
-
-    def posture(self, start: Array, progress: float) -> Array:
-        if not (count := len(self.postures)):
-            return start
-        row = min(int(place := count * ease(progress)), count - 1)
-        before = self.postures[row - 1] if row else start
-        return before + (place - row) * (self.postures[row] - before)
-
-    def foot(self, start: Array, progress: float) -> Array:
-        """Where the swinging foot is."""
-        rise = self.landing[2] - start[2]
-        if rise > _STAIR:
-            foot = start + ease((progress - 0.36) / 0.52) * (self.landing - start)
-            up, down = ease(progress / 0.56), ease((progress - 0.72) / 0.28)
-            foot[2] = start[2] + (rise + self.lift) * up - self.lift * down
-            return foot
-        foot = start + ease(progress / 0.95) * (self.landing - start)
-        foot[2] += self.lift * (4 * progress * (1 - progress)) ** 2.5
-        return foot
+        place = shared_point(feet, self.share, sole, self.overhang)
+        return np.array([place.real, place.imag, (self.share, 1 - self.share) @ feet[:, 2]])
 
 
-def support_points(feet: Array, sole: Sole, overhang: float) -> Array:
-    """Where each foot should bear its load."""
-    ahead = (sole.heel + overhang + sole.toe) / 2
-    turns = np.exp(1j * feet[:, 3]) * (complex(ahead, -_INSET), complex(ahead, _INSET))
-    points = feet[:, :3].copy()
-    points[:, :2] += turns.view(float).reshape(2, 2)
-    return points
+@inlined
+def pass_through(start: Array, postures: Array, progress: float, posture: Array) -> None:
+    """Fills in the `posture` that is reached."""
+    count = len(postures)
+    place = count * ease(progress)
+    row = min(int(place), count - 1)
+    for i in range(len(posture)):
+        before = postures[row - 1, i] if row > 0 else start[i]
+        posture[i] = before + (place - row) * (postures[row, i] - before) if count else before
 
 
+@inlined
+def swing(start: Array, landing: Array, lift: float, progress: float, foot: Array) -> None:
+    """Fills in where the swinging `foot` is."""
+    rise = landing[2] - start[2]
+    along = ease((progress - 0.36) / 0.52 if rise > _STAIR else progress / 0.95)
+    for k in range(4):
+        foot[k] = start[k] + along * (landing[k] - start[k])
+    if rise > _STAIR:
+        up, down = ease(progress / 0.56), ease((progress - 0.72) / 0.28)
+        foot[2] = start[2] + (rise + lift) * up - lift * down
+    else:
+        foot[2] += lift * (4 * progress * (1 - progress)) ** 2.5
+
+
+@inlined
+def support_point(feet: Array, side: int, sole: Sole, overhang: float) -> complex:
+    """Where this foot should bear its load."""
+    local = complex((sole.heel + overhang + sole.toe) / 2, _INSET if side else -_INSET)
+    return on_floor(feet[side]) + heading(feet[side, 3]) * local
+
+
+@inlined
+def shared_point(feet: Array, share: float, sole: Sole, overhang: float) -> complex:
+    """Between the support points, when the left foot has this share."""
+    left, right = support_point(feet, 0, sole, overhang), support_point(feet, 1, sole, overhang)
+    return share * left + (1 - share) * right
+
+
+@inlined
 def ease(progress: float) -> float:
     """From 0 to 1 with the least jerk."""
-    s = min(max(progress, 0.0), 1.0)
+    s = clamp(progress, 0.0, 1.0)
     return s**3 * (10 - 15 * s + 6 * s**2)

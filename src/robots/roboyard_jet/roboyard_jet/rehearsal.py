@@ -1,6 +1,5 @@
 """Going through phases on paper, to refuse what the robot cannot do before it moves."""
 
-import copy
 import math
 from collections.abc import Sequence
 
@@ -9,14 +8,15 @@ import numpy as np
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
 from roboyard_jet import stance
-from roboyard_jet.body import Body
+from roboyard_jet.body import FEET, Body
 from roboyard_jet.collisions import Boxes, Collisions
-from roboyard_jet.foot_forces import share_out, without_seat
+from roboyard_jet.foot_forces import holding_torques
 from roboyard_jet.gait import Gait
 from roboyard_jet.joints import NAMES
 from roboyard_jet.patterns import PreviewControl
 from roboyard_jet.phases import Phase
 from roboyard_jet.stance import Situation, Stance
+from roboyard_jet.vectors import on_floor
 
 _PERIOD = 0.04  # s
 _COM_HEIGHT = 0.8  # m
@@ -29,43 +29,40 @@ def rehearse(
     body: Body, start: Situation, phases: Sequence[Phase], boxes: Boxes | None = None
 ) -> Situation:
     """Where they lead. Raises InputError for the first limit that they would pass."""
-    collisions, now, com = (
-        Collisions(body, boxes),
-        start.moved(body, start.posture),
-        start.stance.frames.com[:2],
-    )
-    gait = Gait(body.sole, start.feet.copy(), start.posture.copy(), com, start.is_seated)
-    gait.progress, pattern = 1.0, PreviewControl(_COM_HEIGHT, _PERIOD)
-    gait.queue.extend(copy.deepcopy(phases))
+    collisions, now = Collisions(body, boxes), start.moved(body, start.posture)
+    com, hips = on_floor(start.stance.frames.com), on_floor(body.hips(now.frames))
+    gait = Gait(body.sole, start.feet, start.posture, com, start.is_seated)
+    gait.progress, gait.queue = 1.0, phases
+    pattern, time, settling = PreviewControl(_COM_HEIGHT, _PERIOD), 0.0, 1.0
     pattern.restart(com, com, com)
-    hips, time, settling = body.hips(now.frames)[:2], 0.0, 1.0
     while gait.is_moving or (settling := settling - _PERIOD) > 0:
         gait.advance(_PERIOD)
-        before, time = now, time + _PERIOD
+        before, time = now.q.copy(), time + _PERIOD
         if gait.phase.seated:
             now = stance.seated(body, gait.targets, start.seat_axis(body), gait.posture)
-            hips, com = body.hips(now.frames), now.frames.com[:2]
-            gait.rest_at(com, hips[2])
+            middle, com = body.hips(now.frames), on_floor(now.frames.com)
+            hips = on_floor(middle)
+            gait.rest_at(com, middle[2])
             pattern.restart(com, com, com)
         else:
             pattern.advance(*gait.knots(), 0.0, None)
-            hips = hips[:2].copy()
-            now = stance.assemble(
-                body.links, body.legs, gait.targets, pattern.state[0], gait.posture, hips, 3
-            )
+            com = pattern.state.item(0)
+            hips = stance.assemble(body.build, gait.targets, com, gait.posture, hips, 3, now)
         try:
-            check_stance(body, now, gait.targets, collisions)
-            _check_most(np.abs(now.q - before.q) / _PERIOD, body.speeds, "rad/s", "SPEED_LIMIT")
-            torques = _torques(body, gait, now, pattern.state[2])
+            _check_stance(body, now, gait.targets, collisions)
+            _check_most(np.abs(now.q - before) / _PERIOD, body.speeds, "rad/s", "SPEED_LIMIT")
+            support = gait.support(gait.targets, gait.may_bear)
+            torques = holding_torques(body, now.frames, support, pattern.state.item(2))
             _check_most(np.abs(torques), _USABLE_TORQUE * body.efforts, "N m", "TORQUE_LIMIT")
         except InputError as error:
             raise InputError(f"After {time:.1f} s, {error}", error.code) from None
     return Situation(gait.feet, gait.posture, now, gait.phase.seated)
 
 
-def check_stance(body: Body, now: Stance, feet: Array, collisions: Collisions) -> None:
-    for side, foot in zip("lr", feet, strict=True):
-        if (short := math.dist(body.pose(now.frames, f"{side}_sole")[1], foot[:3])) > 0.002:
+def _check_stance(body: Body, now: Stance, feet: Array, collisions: Collisions) -> None:
+    soles = now.frames.origins[FEET] - body.legs.ankle_height * now.frames.rotations[FEET, :, 2]
+    for side, sole, foot in zip("lr", soles.tolist(), feet.tolist(), strict=True):
+        if (short := math.dist(sole, foot[:3])) > 0.002:
             raise InputError(
                 f"{side}_knee is straight, and its foot still {short * 100:.1f} cm short.",
                 "OUT_OF_REACH",
@@ -77,8 +74,8 @@ def check_stance(body: Body, now: Stance, feet: Array, collisions: Collisions) -
             f"{NAMES[i]} would pass its range of {lower:.0f}° to {upper:.0f}°.", "JOINT_LIMIT"
         )
     spare = collisions.gaps(now.frames) - np.where(collisions.may_touch, _CONTACT, _CLEARANCE)
-    if spare.min() < 0:
-        raise InputError(f"{collisions.names[spare.argmin()]} would collide.", "COLLISION")
+    if spare[i := spare.argmin()] < 0:
+        raise InputError(f"{collisions.names[i]} would collide.", "COLLISION")
 
 
 def _check_most(values: Array, limits: Array, unit: str, code: str) -> None:
@@ -86,15 +83,3 @@ def _check_most(values: Array, limits: Array, unit: str, code: str) -> None:
         raise InputError(
             f"{NAMES[i]} would need more than the {limits[i]:.3g} {unit} that it may use.", code
         )
-
-
-def _torques(body: Body, gait: Gait, now: Stance, acceleration: Array) -> Array:
-    com, feet = now.frames.com, gait.targets
-    force, moment = np.array([*body.mass * acceleration, body.weight]), np.zeros(3)
-    if gait.phase.seated:
-        force, moment = without_seat(body, now.frames, feet, com, force, moment)
-    wrenches = np.zeros((4, 6))
-    wrenches[:2], _ = share_out(
-        body, feet, gait.may_bear, gait.share, gait.phase.overhang, com, force, moment
-    )
-    return body.static_torques(now.frames, wrenches)

@@ -1,17 +1,31 @@
-"""Kinematics and statics of the tree, compiled, since they run several times in each 5 ms.
+"""Kinematics and statics of the tree. Body 0 is the pelvis, and joint i carries body i + 1."""
 
-Body 0 is the pelvis, and joint i carries body i + 1.
-"""
-
-import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from roboyard_core.arrays import Array
+from roboyard_jet.compiling import inlined, kernel
+from roboyard_jet.vectors import (
+    ZERO,
+    Matrix,
+    Vector,
+    about_axis,
+    cross,
+    dot,
+    matrix,
+    minus,
+    plus,
+    product,
+    scaled,
+    store,
+    store_matrix,
+    turned,
+    vector,
+)
 
 GRAVITY = 9.81  # m/s²
+UP = 0.0, 0.0, GRAVITY
 
 
 class Links(NamedTuple):
@@ -21,6 +35,8 @@ class Links(NamedTuple):
     axes: Array
     masses: Array  # by body, as are the centres
     centres: Array
+    mass: float
+    ends: tuple[int, ...]  # the bodies that the world acts on: both feet, then both hands
 
 
 class Frames(NamedTuple):
@@ -31,114 +47,81 @@ class Frames(NamedTuple):
     centres: Array
     com: Array
 
-
-@njit(cache=True)
-def forward(links: Links, q: Array, rotation: Array, position: Array) -> Frames:
-    count = len(q) + 1
-    rotations, origins = np.zeros((count, 3, 3)), np.empty((count, 3))
-    centres, com, turn = np.empty((count, 3)), np.zeros(3), np.empty((3, 3))
-    rotations[0], origins[0] = rotation, position
-    for i in range(len(q)):
-        parent = links.parents[i]
-        _rodrigues(links.axes[i], q[i], turn)
-        for row in range(3):
-            origins[i + 1, row] = origins[parent, row]
-            for k in range(3):
-                origins[i + 1, row] += rotations[parent, row, k] * links.offsets[i, k]
-                mounted = 0.0
-                for m in range(3):
-                    mounted += rotations[parent, row, m] * links.mounts[i, m, k]
-                for column in range(3):
-                    rotations[i + 1, row, column] += mounted * turn[k, column]
-    for body in range(count):
-        for row in range(3):
-            centres[body, row] = origins[body, row]
-            for k in range(3):
-                centres[body, row] += rotations[body, row, k] * links.centres[body, k]
-            com[row] += links.masses[body] * centres[body, row]
-    return Frames(rotations, origins, centres, com / links.masses.sum())
+    @classmethod
+    def blank(cls, joints: int) -> "Frames":
+        count = joints + 1
+        return cls(np.zeros((count, 3, 3)), np.zeros((count, 3)), np.zeros((count, 3)), np.zeros(3))
 
 
-@njit(cache=True)
+@kernel
+def place(links: Links, q: Array, rotation: Matrix, position: Vector, frames: Frames) -> None:
+    """Fills `frames`, for a pelvis at this pose. Joints beyond `q` keep their bodies' turns."""
+    rotations, origins, centres, com = frames
+    carried, moment = minus(position, vector(origins[0])), ZERO
+    for body in range(len(origins)):
+        if body > len(q):
+            position = plus(vector(origins[body]), carried)
+            centre = plus(vector(centres[body]), carried)
+        else:
+            if body:
+                joint, parent = body - 1, links.parents[body - 1]
+                above = matrix(rotations[parent])
+                offset = turned(above, vector(links.offsets[joint]))
+                position = plus(vector(origins[parent]), offset)
+                turn = about_axis(vector(links.axes[joint]), q[joint])
+                rotation = product(above, product(matrix(links.mounts[joint]), turn))
+            store_matrix(rotations[body], rotation)
+            centre = plus(position, turned(rotation, vector(links.centres[body])))
+        store(origins[body], position)
+        store(centres[body], centre)
+        moment = plus(moment, scaled(links.masses[body], centre))
+    store(com, scaled(1 / links.mass, moment))
+
+
+@inlined
+def point_on(frames: Frames, body: int, local: Vector) -> Vector:
+    return plus(vector(frames.origins[body]), turned(matrix(frames.rotations[body]), local))
+
+
+@kernel
 def joint_torques(
-    links: Links, frames: Frames, accelerations: Array, bodies: Array, wrenches: Array
-) -> Array:
-    """What each joint delivers while each body's centre accelerates so, and gravity acts.
+    links: Links,
+    frames: Frames,
+    accelerations: Array,
+    common: Vector,
+    wrenches: Array,
+    loads: Array,
+    torques: Array,
+) -> None:
+    """Fills in what each joint delivers under gravity, while each body's centre has its own and
+    the `common` acceleration.
 
-    `wrenches` act on `bodies` from outside: rows of force, and torque about the body's origin.
+    `wrenches` act on the `ends` from outside: rows of force, and torque about the body's origin.
+    `loads` is room for each body's force, and for its moment about the world's origin.
     """
-    count = len(links.masses)
-    forces, moments = np.empty((count, 3)), np.zeros((count, 3))  # about the world's origin
+    count, forces, moments, upwards = len(links.masses), loads[0], loads[1], plus(common, UP)
     for body in range(count):
-        for k in range(3):
-            forces[body, k] = links.masses[body] * (accelerations[body, k] + GRAVITY * (k == 2))
-        _add_cross(moments[body], 1.0, frames.centres[body], forces[body])
-    for i, body in enumerate(bodies):
-        for k in range(3):
-            forces[body, k] -= wrenches[i, k]
-            moments[body, k] -= wrenches[i, 3 + k]
-        _add_cross(moments[body], -1.0, frames.origins[body], wrenches[i])
-    torques = np.zeros(count - 1)
+        force = scaled(links.masses[body], plus(vector(accelerations[body]), upwards))
+        store(forces[body], force)
+        store(moments[body], cross(vector(frames.centres[body]), force))
+    for end, body in enumerate(links.ends):
+        store(forces[body], minus(vector(forces[body]), vector(wrenches[end])))
+        moment = moment_about(ZERO, vector(frames.origins[body]), wrenches[end])
+        store(moments[body], minus(vector(moments[body]), moment))
     for body in range(count - 1, 0, -1):
-        parent = links.parents[body - 1]
-        for k in range(3):
-            forces[parent, k] += forces[body, k]
-            moments[parent, k] += moments[body, k]
-        _add_cross(moments[body], -1.0, frames.origins[body], forces[body])
-        for row in range(3):
-            for k in range(3):
-                axis = frames.rotations[body, row, k] * links.axes[body - 1, k]
-                torques[body - 1] += axis * moments[body, row]
-    return torques
+        parent, force, moment = links.parents[body - 1], vector(forces[body]), vector(moments[body])
+        store(forces[parent], plus(vector(forces[parent]), force))
+        store(moments[parent], plus(vector(moments[parent]), moment))
+        axis = turned(matrix(frames.rotations[body]), vector(links.axes[body - 1]))
+        torques[body - 1] = dot(axis, minus(moment, cross(vector(frames.origins[body]), force)))
 
 
-@njit(cache=True)
-def from_yaw_and_pitch(yaw: float, pitch: float) -> Array:
-    cy, sy, cp, sp = math.cos(yaw), math.sin(yaw), math.cos(pitch), math.sin(pitch)
-    return np.array(((cy * cp, -sy, cy * sp), (sy * cp, cy, sy * sp), (-sp, 0.0, cp)))
+@inlined
+def moment_about(point: Vector, origin: Vector, wrench: Array) -> Vector:
+    """Of a wrench that is given about `origin`."""
+    return plus(cross(minus(origin, point), vector(wrench)), (wrench[3], wrench[4], wrench[5]))
 
 
-@njit(cache=True)
-def from_vector(vector: Array) -> Array:
-    """The rotation about `vector`, by its length."""
-    angle, turn = math.sqrt((vector**2).sum()), np.empty((3, 3))
-    _rodrigues(vector / max(angle, 1e-12), angle, turn)
-    return turn
-
-
-def from_quaternion(w: float, x: float, y: float, z: float) -> Array:
-    half_sine = math.hypot(x, y, z)
-    return from_vector(np.array([x, y, z]) * (2 * math.atan2(half_sine, w) / (half_sine or 1)))
-
-
-def turn_between(start: Array, end: Array) -> Array:
-    """In the world, as the axis times the angle's sine."""
-    (_, xy, xz), (yx, _, yz), (zx, zy, _) = (end @ start.T).tolist()
-    return np.array([(zy - yz) / 2, (xz - zx) / 2, (yx - xy) / 2])
-
-
-def yaw_of(rotation: Array) -> float:
-    return math.atan2(-rotation[0, 1], rotation[1, 1])
-
-
-def cross(a: Array, b: Array) -> Array:
-    """Twenty times as quick as numpy's, for one pair."""
-    (ax, ay, az), (bx, by, bz) = a.tolist(), b.tolist()
-    return np.array([ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx])
-
-
-@njit(cache=True)
-def _rodrigues(axis: Array, angle: float, out: Array) -> None:
-    cos, sin = math.cos(angle), math.sin(angle)
-    for i in range(3):
-        j, k = (i + 1) % 3, (i + 2) % 3
-        out[i, i] = cos + (1 - cos) * axis[i] ** 2
-        out[i, j] = (1 - cos) * axis[i] * axis[j] - sin * axis[k]
-        out[j, i] = (1 - cos) * axis[i] * axis[j] + sin * axis[k]
-
-
-@njit(cache=True)
-def _add_cross(out: Array, sign: float, a: Array, b: Array) -> None:
-    for i in range(3):
-        j, k = (i + 1) % 3, (i + 2) % 3
-        out[i] += sign * (a[j] * b[k] - a[k] * b[j])
+@inlined
+def store_wrench(wrench: Array, force: Vector, moment: Vector) -> None:
+    wrench[0], wrench[1], wrench[2], wrench[3], wrench[4], wrench[5] = force + moment

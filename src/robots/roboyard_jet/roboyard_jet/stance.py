@@ -9,18 +9,20 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
-from roboyard_jet.body import Body
-from roboyard_jet.joints import STANDBY, UPPER
-from roboyard_jet.legs import Legs, leg_angles, longest
-from roboyard_jet.rigid_body import Frames, Links, forward, from_yaw_and_pitch
+from roboyard_jet.body import Body, Build
+from roboyard_jet.compiling import kernel
+from roboyard_jet.joints import NAMES, STANDBY, UPPER
+from roboyard_jet.legs import longest, solve_leg
+from roboyard_jet.rigid_body import Frames, place
 from roboyard_jet.settings import GaitSettings
+from roboyard_jet.vectors import from_yaw_and_pitch, minus, on_floor, turned, vector, yaw_and_pitch
 
 HEIGHT, LEAN = 0, 1
 SHIFT = UPPER.start - 2  # from a joint's place in a posture to its place among all
+POSTURE = len(NAMES) - SHIFT  # its length
 SEAT_BEHIND = 0.34  # m from the ankles back to where it sits, assumed
 _SPARE, _SOFTNESS = 0.004, 0.004  # m, of a leg's length
 _FOLLOWING = 0.78  # the part of a shift of the pelvis that the centre of mass makes too
@@ -29,6 +31,10 @@ _FOLLOWING = 0.78  # the part of a shift of the pelvis that the centre of mass m
 class Stance(NamedTuple):
     q: Array
     frames: Frames
+
+    @classmethod
+    def blank(cls) -> "Stance":
+        return cls(np.zeros(len(NAMES)), Frames.blank(len(NAMES)))
 
 
 def standby(height: float) -> Array:
@@ -39,46 +45,57 @@ def in_posture(joints: slice) -> slice:
     return slice(joints.start - SHIFT, joints.stop - SHIFT)
 
 
-@njit(cache=True)
+@kernel
 def assemble(
-    links: Links, legs: Legs, feet: Array, com: Array, posture: Array, hips: Array, rounds: int
-) -> Stance:
-    """Moves `hips`, the x and y of the point between them, until the centre of mass is over `com`.
+    build: Build,
+    feet: Array,
+    com: complex,
+    posture: Array,
+    hips: complex,
+    rounds: int,
+    stance: Stance,
+) -> complex:
+    """Fills `stance`. Each round moves `hips`, the point between them, to bring the centre of mass
+    over `com`. Gives where they end.
 
     They stay lower than the posture says if a foot would otherwise be out of reach.
     """
-    rotation = from_yaw_and_pitch((feet[0, 3] + feet[1, 3]) / 2, posture[LEAN])
-    q, position = np.empty(len(posture) + SHIFT), np.empty(3)
-    q[SHIFT + 2 :] = posture[2:]
+    legs, (q, frames) = build.legs, stance
+    rotation = yaw_and_pitch((feet[0, 3] + feet[1, 3]) / 2, posture[LEAN])
+    aside = legs.hip[1] * complex(rotation[0][1], rotation[1][1])
+    for i in range(2, len(posture)):
+        q[SHIFT + i] = posture[i]
     for turn in range(rounds + 1):
+        if turn:
+            hips += (com - on_floor(frames.com)) * (1 / _FOLLOWING)
         softmin = 1.0
         for side in range(2):
-            aside = (1 - 2 * side) * legs.hip[1]
-            x = hips[0] + aside * rotation[0, 1] - feet[side, 0]
-            y = hips[1] + aside * rotation[1, 1] - feet[side, 1]
-            rise = math.sqrt(max((longest(legs) - _SPARE) ** 2 - x**2 - y**2, 0.0))
+            away = hips + (1 - 2 * side) * aside - on_floor(feet[side])
+            rise = math.sqrt(max((longest(legs) - _SPARE) ** 2 - away.real**2 - away.imag**2, 0.0))
             excess = posture[HEIGHT] - (feet[side, 2] + legs.ankle_height + rise)
             softmin += math.exp(min(excess / _SOFTNESS, 500.0))
-        position[:2], position[2] = hips, posture[HEIGHT] - _SOFTNESS * math.log(softmin)
-        position -= rotation[:, 2] * legs.hip[2]
+        middle = hips.real, hips.imag, posture[HEIGHT] - _SOFTNESS * math.log(softmin)
+        position = minus(middle, turned(rotation, (0.0, 0.0, legs.hip[2])))
         for side in range(2):
-            q[6 * side : 6 * side + 6] = leg_angles(legs, side, rotation, position, feet[side])
-        frames = forward(links, q, rotation, position)
-        if turn < rounds:
-            hips += (com[:2] - frames.com[:2]) / _FOLLOWING
-    return Stance(q, frames)
+            solve_leg(legs, side, rotation, position, vector(feet[side]), feet[side, 3], q)
+        place(build.links, q[: SHIFT + 2] if turn else q, rotation, position, frames)
+    return hips
 
 
 def balanced(body: Body, feet: Array, com: Array, posture: Array) -> Stance:
-    return assemble(body.links, body.legs, feet, com[:2].copy(), posture, com[:2].copy(), 9)
+    stance, over = Stance.blank(), on_floor(com)
+    assemble(body.build, feet, over, posture, over, 9, stance)
+    return stance
 
 
 def seated(body: Body, feet: Array, axis: Array, posture: Array) -> Stance:
     """The pelvis leans about the `axis` that it sits on, whatever the posture's height."""
-    rotation = from_yaw_and_pitch(feet[:, 3].mean(), posture[LEAN])
+    rotation = from_yaw_and_pitch((feet[0, 3] + feet[1, 3]) / 2, posture[LEAN])
     x, y, z = axis + rotation @ ((0, 0, body.legs.hip[2]) - body.seat)
-    hips = np.array([x, y])
-    return assemble(body.links, body.legs, feet, hips, np.r_[z, posture[1:]], hips, 0)
+    stance, posture = Stance.blank(), posture.copy()
+    posture[HEIGHT] = z
+    assemble(body.build, feet, 0j, posture, complex(x, y), 0, stance)
+    return stance
 
 
 @dataclass

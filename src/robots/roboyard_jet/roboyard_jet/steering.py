@@ -1,7 +1,5 @@
 """Footsteps for a twist that may change at any time."""
 
-import collections
-
 import numpy as np
 
 from roboyard_core.arrays import Array
@@ -33,7 +31,7 @@ class Steering:
         return is_free and abs(height) < _UPRIGHT[0] and abs(gait.posture[LEAN]) < _UPRIGHT[1]
 
     def follow(self, twist: Array) -> None:
-        gait, is_wanted = self._gait, np.abs(twist).max() > _SLOWEST
+        gait, is_wanted = self._gait, max(map(abs, twist.tolist())) > _SLOWEST
         self.is_walking &= gait.is_moving
         if not self.is_walking and is_wanted and self.may_start:
             side = footsteps.leading_foot(twist.tolist())
@@ -56,4 +54,4 @@ class Steering:
             place = footsteps.landing(pose.then(made), side, level, settings)
             phases += footsteps.step(side, place, settings, is_first and not phases)
             pose, side = pose.then(made), 1 - side
-        self._gait.queue = collections.deque([*phases, Phase(footsteps.STOPPING)])
+        self._gait.queue = [*phases, Phase(footsteps.STOPPING)]

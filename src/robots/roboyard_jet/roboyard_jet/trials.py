@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from roboyard_bringup.stack import CONTROLLER, load_stack
-from roboyard_jet import footsteps, scenes
+from roboyard_jet import footsteps, phases, scenes
 from roboyard_jet.jobs import moving, running
 from roboyard_jet.joints import NONE
 from roboyard_jet.stairs import Stairs
@@ -49,8 +49,9 @@ def flat_walk(seed: int, steps: int, method: str = "balanced", pattern: str = "m
             nonlocal before, is_up
             is_up &= controller.balance is not None and world.data.xmat[1, 8] > math.cos(0.2)
             if is_up and (swing := (gait := controller.balance.gait).phase.swing) != NONE:
-                planned = gait.phase.foot(gait.phase.landing, gait.progress)[2]
-                errors.append(soles[swing].xpos[2] - planned)
+                landing, planned = gait.phase.landing, np.empty(4)
+                phases.swing(landing, landing, gait.phase.lift, gait.progress, planned)
+                errors.append(soles[swing].xpos[2] - planned[2])
             if is_up and 2 * _STEP < before < goal.x - 2 * _STEP:
                 speeds.append((world.com[0] - before) * controller.settings.rate)
             before = world.com[0]

@@ -22,7 +22,7 @@ from roboyard_jet.stance import HEIGHT, LEAN, Stance
 _STEPS, _TOLERANCE = 80, 0.001  # m
 _TURN = 0.2  # m that count as much as 1 rad of the gripper
 _MARGIN, _CLEARANCE = 0.03, 0.02  # rad from a limit, and m between links
-_LONGEST_STEP = 0.12  # rad
+_LONGEST_STEP, _NUDGE = 0.12, 1e-4  # rad; the second is for derivatives
 # For height, lean, the waist and the arm: how dear a change is, and how it is scaled to an angle.
 _COSTS = np.array([60.0, 15.0, 3.0, 12.0, *[1.0] * 7])
 _SCALES = np.array([0.25, *[1.0] * 10])
@@ -52,34 +52,34 @@ def solve(
     waist, arm = (stance.in_posture(joints) for joints in (WAIST, ARMS[target.side]))
     free = np.r_[HEIGHT, LEAN, waist, arm][4 * arm_only :]
     costs, scales = _COSTS[4 * arm_only :], _SCALES[4 * arm_only :]
+    directions = np.eye(len(posture))[free]
     floor = body.pose(place(posture).frames, "l_sole")[1][2]
     home = np.array([posture[HEIGHT], 0.0, *STANDBY[UPPER]])
     names = [f"{name} is at its limit" for name in 2 * NAMES]
     names += ["it may not lean further"] * 2 + ["it may not crouch lower", "its knees are straight"]
     names += [f"{pair} would collide" for pair in collisions.names]
 
-    def evaluate(trial: Array) -> tuple[Array, Array]:
-        """The miss, and how much room each bound leaves."""
-        rotation, position = gripper(body, now := place(trial), target.side)
-        miss = position - target.position
+    def evaluate(trials: Array) -> tuple[Array, Array]:
+        """A row for each posture: of the miss, and of how much room each bound leaves."""
+        stances = [place(trial) for trial in trials]
+        rotations, positions = zip(*(gripper(body, s, target.side) for s in stances), strict=True)
+        misses, q = positions - target.position, np.array([s.q for s in stances])
         if target.rotation is not None:
-            miss = np.r_[
-                miss, _TURN * Rotation.from_matrix(rotation @ target.rotation.T).as_rotvec()
-            ]
-        own = np.r_[trial[LEAN] - _LEANS, trial[HEIGHT] - floor - _HEIGHTS] * (1, -1, 1, -1)
-        gaps = np.where(collisions.may_touch, 1.0, collisions.gaps(now.frames) - _CLEARANCE)
-        return miss, np.r_[now.q - body.lower - _MARGIN, body.upper - now.q - _MARGIN, own, gaps]
+            turns = Rotation.from_matrix(rotations @ target.rotation.T).as_rotvec()
+            misses = np.hstack([misses, _TURN * turns])
+        leans, heights = trials[:, LEAN, None] - _LEANS, trials[:, HEIGHT, None] - floor - _HEIGHTS
+        gaps = np.array([collisions.gaps(s.frames) for s in stances]) - _CLEARANCE
+        gaps[:, collisions.may_touch] = 1.0
+        limits = q - body.lower - _MARGIN, body.upper - q - _MARGIN
+        return misses, np.hstack([*limits, leans * (1, -1), heights * (1, -1), gaps])
 
     way, hindrance = list[Array](), ""
     for step in range(_STEPS):
-        miss, rooms = evaluate(posture)
+        (miss,), (rooms,) = evaluate(posture[None])
         if np.linalg.norm(miss) < _TOLERANCE:
             return way or [posture]
-        nudged = [evaluate(posture + 1e-4 * row) for row in np.eye(len(posture))[free]]
-        slopes, bounds = (
-            np.transpose([(n[i] - base) / 1e-4 for n in nudged])
-            for i, base in enumerate((miss, rooms))
-        )
+        nudged_misses, nudged_rooms = evaluate(posture + _NUDGE * directions)
+        slopes, bounds = (nudged_misses - miss).T / _NUDGE, (nudged_rooms - rooms).T / _NUDGE
         (near,) = np.nonzero(
             (rooms < np.abs(bounds) @ scales * _LONGEST_STEP) & (np.abs(bounds).max(axis=1) > 0.02)
         )
@@ -94,7 +94,7 @@ def solve(
         change, _, _, info = daqp.solve(hessian, gradient, bounds[near].copy(), upper, lower)
         pressures = np.abs(info["lam"][len(free) :])
         hindrance = names[near[pressures.argmax()]] if pressures.any() else ""
-        posture = posture + np.eye(len(posture))[free].T @ change
+        posture = posture + directions.T @ change
         way.append(posture)
 
     short = f"The {SIDES[target.side]} hand stays {np.linalg.norm(miss[:3]) * 100:.1f} cm"

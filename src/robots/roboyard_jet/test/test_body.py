@@ -10,13 +10,13 @@ from scipy.spatial.transform import Rotation
 from roboyard_jet import stance
 from roboyard_jet.body import ENDS
 from roboyard_jet.collisions import Collisions
-from roboyard_jet.foot_forces import share_out
-from roboyard_jet.joints import ALIASES, LEGS, NAMES, STANDBY
-from roboyard_jet.legs import leg_angles
+from roboyard_jet.foot_forces import Support, share_out
+from roboyard_jet.joints import ALIASES, NAMES, STANDBY
+from roboyard_jet.legs import solve_leg
 from roboyard_jet.reproduce import exact_rows
-from roboyard_jet.rigid_body import from_quaternion, from_yaw_and_pitch
 from roboyard_jet.settings import JetSimulatorSettings
 from roboyard_jet.simulation.model import build
+from roboyard_jet.vectors import from_quaternion, from_yaw_and_pitch
 
 seeds = st.integers(0, 2**32)
 
@@ -71,7 +71,7 @@ def test_a_legs_angles_put_its_sole_where_asked(body, seed, side):
     random, q = np.random.default_rng(seed), STANDBY.copy()
     rotation = Rotation.from_rotvec(random.uniform(-0.3, 0.3, 3)).as_matrix()
     sole = random.uniform((-0.2, -0.15, -0.75, -0.5), (0.2, 0.15, -0.6, 0.5))
-    q[LEGS[side]] = leg_angles(body.legs, side, rotation, np.zeros(3), sole)
+    solve_leg(body.legs, side, rotation, np.zeros(3), sole[:3], sole[3], q)
     turn, place = body.pose(body.frames(q, rotation), f"{'lr'[side]}_sole")
     assert place == pytest.approx(sole[:3])
     assert turn == pytest.approx(from_yaw_and_pitch(sole[3], 0.0))
@@ -84,10 +84,14 @@ def test_a_stance_has_its_weight_where_asked(body, standing):
 
 
 @given(st.floats(-0.1, 0.45), st.floats(-0.3, 0.3), st.floats(-200, 200))
-def test_the_feets_wrenches_add_up_on_two_levels_and_stay_on_their_soles(body, x, y, push):
+def test_the_feets_wrenches_add_up_on_two_levels_and_stay_on_their_soles(
+    body, standing, x, y, push
+):
     feet, com = np.array([(0, 0.115, 0, 0), (0.3, -0.115, 0.23, 0.0)]), np.array([x, y, 0.9])
-    force, moment = np.array([push, 0, 470.0]), np.array([5.0, -8.0, 0.0])
-    wrenches, _ = share_out(body, feet, np.ones(2), 0.5, 0.0, com, force, moment)
+    force, moment, wrenches = (push, 0.0, 470.0), (5.0, -8.0, 0.0), np.zeros((2, 6))
+    share_out(
+        body.build, standing.stance.frames, Support(feet), tuple(com), force, moment, wrenches
+    )
     ankles = feet[:, :3] + (0, 0, 0.096)
     total = (np.cross(ankles - com, wrenches[:, :3]) + wrenches[:, 3:]).sum(axis=0)
     assert [*total[:2], wrenches[:, 2].sum()] == pytest.approx([5, -8, 470], abs=1e-6)

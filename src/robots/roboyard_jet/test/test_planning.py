@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 
 from roboyard_core.errors import InputError
-from roboyard_jet import footsteps, manipulation, stance, tasks
+from roboyard_jet import footsteps, manipulation, patterns, stance, tasks
 from roboyard_jet.gait import Gait
 from roboyard_jet.patterns import ModelPredictive, PreviewControl, wanted_dcm
 from roboyard_jet.rehearsal import rehearse
@@ -27,23 +27,22 @@ def test_the_wanted_dcm_is_the_discounted_future_zmp():
         quad(lambda t, z=z: 3.5 * math.exp(-3.5 * t) * np.interp(t + 0.5, times, z), 0, 9)[0]
         for z in zmps.T
     ]
-    assert wanted_dcm(times, zmps, 3.5, 0.5) == pytest.approx(expected, abs=1e-6)
-
-
-def generate(body, standing, kind):
-    """Rows of the centre's x, its speed, and the ZMP's distance from the wanted one."""
-    gait, pattern = (
-        Gait(body.sole, standing.feet.copy(), standing.posture, np.zeros(2), False),
-        kind(0.8, 0.01),
+    assert wanted_dcm(times, zmps @ (1, 1j), 3.5, 0.5) == pytest.approx(
+        complex(*expected), abs=1e-6
     )
-    gait.queue.extend(footsteps.walk(standing.feet, Pose(1.6), GAIT))
+
+
+def generate(body, standing, kind, cycles=1700):
+    """Rows of the centre's x, its speed, and the ZMP's distance from the wanted one."""
+    gait, pattern = Gait(body.sole, standing.feet, standing.posture, 0j, False), kind(0.8, 0.01)
+    gait.queue = footsteps.walk(standing.feet, Pose(1.6), GAIT)
     rows = []
-    for _ in range(1700):
+    for _ in range(cycles):
         gait.advance(0.01)
         times, zmps = gait.knots()
-        off = np.abs(pattern.zmp - zmps[0])
+        off = pattern.zmp - zmps[0]
         pattern.advance(times, zmps, 0.0, None)
-        rows.append([*pattern.state[:2, 0], *off])
+        rows.append([*pattern.state[:2].real, abs(off.real), abs(off.imag)])
     return np.array(rows)
 
 
@@ -54,6 +53,12 @@ def test_both_patterns_arrive_and_the_mpcs_speed_is_steadier(body, standing):
     assert preview[:, 2:].max() < 0.02
     assert (mpc[:, 2:].max(axis=0) < (0.08, 0.045)).all()
     assert mpc[500:900, 1].std() < 0.6 * preview[500:900, 1].std()
+
+
+def test_the_mpc_comes_to_the_same_when_its_solver_is_asked_every_time(body, standing, monkeypatch):
+    usual = generate(body, standing, ModelPredictive, 600)
+    monkeypatch.setattr(patterns, "_first_if_unbounded", lambda *_: (math.nan, math.nan))
+    assert generate(body, standing, ModelPredictive, 600) == pytest.approx(usual, abs=1e-9)
 
 
 @settings(max_examples=12)

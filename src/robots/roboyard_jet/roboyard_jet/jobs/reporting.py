@@ -11,9 +11,9 @@ from roboyard_cli.report import Report
 from roboyard_jet.jobs.animation import animate
 from roboyard_jet.jobs.running import Run
 from roboyard_jet.joints import NAMES
-from roboyard_jet.rigid_body import from_quaternion
 from roboyard_jet.scenes import OBJECT_SIZE
 from roboyard_jet.shapes import box_round, sole_outline
+from roboyard_jet.vectors import from_quaternion
 
 _PICTURES, _FRAME_TIME = 200, 0.1  # at most; s, at least
 

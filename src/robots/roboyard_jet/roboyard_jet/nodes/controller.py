@@ -14,6 +14,7 @@ from roboyard_interfaces.action import PerformPhases
 from roboyard_interfaces.msg import DriverStatus
 from sensor_msgs.msg import JointState
 
+from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
 from roboyard_jet import stance
 from roboyard_jet.balance import Balance
@@ -27,13 +28,16 @@ from roboyard_jet.settings import JetControllerSettings
 from roboyard_jet.steering import Steering
 from roboyard_nodes.actions import GoalServer
 from roboyard_nodes.base import LATCHED, LATEST, RobotNode
-from roboyard_nodes.messages import seconds, to_time
+from roboyard_nodes.joint_states import JointPublisher
+from roboyard_nodes.messages import to_time
+from roboyard_nodes.numeric import subscribe_to_numbers
 from roboyard_nodes.velocity_commands import VelocityCommands
 
 _REPORT_PERIOD, _FEEDBACK_PERIOD = 0.02, 0.25  # s
 _SETTLING = 1.0  # s at rest before it leaves the robot to the servos
 _MOST_MISSED = 3  # cycles that it makes up for
 _UPRIGHT, _LEAST_LOAD = 0.7, 20.0  # the cosine of the pelvis's tilt, and N on each foot
+_STATE = ("header.stamp", "position", "effort")
 
 
 @dataclass
@@ -55,22 +59,24 @@ class JetController(RobotNode):
         settings, self._body = self.settings, Body(self.description)
         self._period = 1 / settings.rate
         q = stance.at_the_start(self._body, settings.gait).stance.q
-        Balance(self._body, settings, Readings(q, q), self._period).step(Readings(q, q))  # compiles
+        standing = Readings.at_rest(q, self._body.weight / 2)
+        Balance(self._body, settings, standing, self._period, np.zeros(4)).step(
+            standing
+        )  # compiles
         self.balance: Balance | None = None
         self._goal: _Goal | None = None
         self._driver, self._trouble = DriverStatus(), "No joint states yet."
         self._place, self._is_ending = np.zeros(4), False
         self._stamp = self._moved_at = self._reported_at = self._fed_back_at = -math.inf
 
-        self._order = [NAMES.index(joint) for joint in settings.joints]
-        self._command = JointState(name=settings.joints)
-        self._commands = self.create_publisher(JointState, "joint_commands", 1)
+        self._order = np.array([NAMES.index(joint) for joint in settings.joints])
+        self._commands = JointPublisher(self, "joint_commands", settings.joints, 1)
         self._diagnostics = self.create_publisher(DiagnosticArray, "diagnostics", 10)
         self._senses, self._whereabouts = Senses(self, settings.needs_sensors), Whereabouts(self)
         self._twists = VelocityCommands(self, settings.cmd_vel_type, settings.reference_timeout)
         self._server = GoalServer(self, PerformPhases, "~/perform", self._on_goal, self._on_cancel)
         self.create_subscription(DriverStatus, "driver/status", self._on_driver, LATCHED)
-        self.create_subscription(JointState, "joint_states", self._on_state, LATEST)
+        subscribe_to_numbers(self, JointState, "joint_states", _STATE, self._on_state, LATEST)
         self.create_timer(1.0, self._diagnose)
 
     def wind_down(self) -> None:
@@ -100,7 +106,7 @@ class JetController(RobotNode):
             self._answer(goal, "NOT_READY", self._trouble or "The robot is moving, or stopping.")
             return
         try:
-            self.balance.gait.queue.extend(list(map(messages.to_phase, handle.request.phases)))
+            self.balance.gait.queue = tuple(map(messages.to_phase, handle.request.phases))
         except InputError as error:
             self._answer(goal, "INVALID_GOAL", str(error))
         else:
@@ -146,8 +152,8 @@ class JetController(RobotNode):
         else:
             self._trouble = "The robot is not upright on both feet."
 
-    def _on_state(self, state: JointState) -> None:
-        (readings, is_whole), stamp = self._senses.read(state), seconds(state.header.stamp)
+    def _on_state(self, like: JointState, stamp: float, position: Array, effort: Array) -> None:
+        is_whole, readings = self._senses.take_servos(like, position, effort), self._senses.readings
         if silent := self._senses.silent(self.settings.sensor_timeout):
             self._let_go("MOTION_FAILED", f"Nothing is heard on {', '.join(silent)}.")
         elif self.balance is None:
@@ -161,19 +167,17 @@ class JetController(RobotNode):
         for _ in range(min(round(cycles), _MOST_MISSED)):
             goals = balance.step(readings)
         self._stamp = stamp
-        if balance.has_fallen or not math.isfinite(goals.sum()):
+        if balance.has_fallen or not math.isfinite(sum(goals.tolist())):
             self._let_go("FELL", "The robot has lost its balance.")
             return
-        self._command.header.stamp = state.header.stamp
-        self._command.position = goals[self._order].tolist()
-        self._commands.publish(self._command)
-        self._look_back(balance, state, stamp)
+        self._commands.publish(stamp, goals[self._order])
+        self._look_back(balance, stamp)
 
-    def _look_back(self, balance: Balance, state: JointState, stamp: float) -> None:
+    def _look_back(self, balance: Balance, stamp: float) -> None:
         gait, goal = balance.gait, self._goal
         if not 0 <= stamp - self._reported_at < _REPORT_PERIOD - self._period / 2:
             self._reported_at = stamp
-            self._whereabouts.publish(state.header.stamp, balance, self._senses.efforts)
+            self._whereabouts.publish(stamp, balance, self._senses.efforts)
         if gait.is_moving:
             self._moved_at = stamp
             if goal and not 0 <= stamp - self._fed_back_at < _FEEDBACK_PERIOD:

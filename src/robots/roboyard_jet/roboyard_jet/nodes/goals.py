@@ -13,10 +13,10 @@ from roboyard_jet import footsteps, manipulation, tasks
 from roboyard_jet.body import Body
 from roboyard_jet.joints import SIDES
 from roboyard_jet.nodes.whereabouts import FOOTPRINT
-from roboyard_jet.rigid_body import from_yaw_and_pitch
 from roboyard_jet.settings import GaitSettings
 from roboyard_jet.stairs import Stairs
 from roboyard_jet.stance import Situation
+from roboyard_jet.vectors import from_yaw_and_pitch
 from roboyard_jet.whole_body_ik import Target
 from roboyard_motion.planar import Pose
 from roboyard_nodes.planar_messages import ODOM

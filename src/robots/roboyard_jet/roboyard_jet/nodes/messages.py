@@ -3,15 +3,12 @@
 import numpy as np
 from roboyard_interfaces.msg import BalanceState, BodyPhase, HumanoidCodes
 
-from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
-from roboyard_jet.balance import Balance
 from roboyard_jet.body import Body
-from roboyard_jet.joints import LEFT, NAMES, NONE, RIGHT
+from roboyard_jet.joints import LEFT, NONE, RIGHT
 from roboyard_jet.phases import Phase
-from roboyard_jet.stance import SHIFT, Situation, Stance
+from roboyard_jet.stance import POSTURE, Situation, Stance
 
-_POSTURE = len(NAMES) - SHIFT
 _PLAIN = ("duration", "share", "swing", "lift", "overhang", "seated", "holding")
 
 
@@ -34,12 +31,12 @@ def from_phase(phase: Phase) -> BodyPhase:
 
 def to_phase(message: BodyPhase) -> Phase:
     numbers = [getattr(message, name) for name in _PLAIN]
-    is_whole = len(message.postures) % _POSTURE == 0
+    is_whole = len(message.postures) % POSTURE == 0
     if not (
         is_whole
         and np.isfinite([*numbers, *message.landing, *message.pull, *message.postures]).all()
     ):
-        raise InputError(f"A phase needs finite numbers, and {_POSTURE} for each posture.")
+        raise InputError(f"A phase needs finite numbers, and {POSTURE} for each posture.")
     if not (message.duration >= 0.01 and 0 <= message.share <= 1):
         raise InputError("A phase needs a duration of 0.01 s or more, and a share from 0 to 1.")
     if not {message.swing, message.holding} <= {NONE, LEFT, RIGHT}:
@@ -49,20 +46,9 @@ def to_phase(message: BodyPhase) -> Phase:
     return Phase(
         **dict(zip(_PLAIN, numbers, strict=True)),
         landing=np.array(message.landing),
-        postures=np.reshape(message.postures, (-1, _POSTURE)),
+        postures=np.reshape(message.postures, (-1, POSTURE)),
         pull=np.array(message.pull),
     )
-
-
-def set_state(state: BalanceState, balance: Balance, torques: Array) -> None:
-    estimate, gait, (q, frames) = balance.estimate, balance.gait, balance.believed
-    state.com[:], state.zmp[:] = frames.com + estimate.offset, estimate.zmp
-    state.com_reference[:] = balance.reference.frames.com + estimate.offset
-    state.zmp_reference[:], state.loads[:] = balance.pattern.zmp, estimate.loads
-    state.position[:], state.rotation[:] = frames.origins[0], frames.rotations[0].ravel()
-    state.feet[:], state.posture = gait.feet.ravel(), gait.posture.tolist()
-    state.angles, state.torques = q.tolist(), torques.tolist()
-    state.seated, state.moving = bool(gait.phase.seated), bool(gait.is_moving)
 
 
 def to_situation(state: BalanceState, body: Body) -> Situation:

@@ -1,7 +1,8 @@
 """What the controller tells of the robot: its balance state, `odom`, and the TF above its links."""
 
+import itertools
+
 import numpy as np
-from builtin_interfaces.msg import Time
 from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
 from roboyard_interfaces.msg import BalanceState
@@ -11,58 +12,69 @@ from tf2_msgs.msg import TFMessage
 from roboyard_core.arrays import Array
 from roboyard_jet.balance import Balance
 from roboyard_jet.body import FEET
-from roboyard_jet.nodes.messages import set_state
-from roboyard_jet.rigid_body import from_yaw_and_pitch, yaw_of
+from roboyard_jet.joints import NAMES
+from roboyard_jet.stance import POSTURE
+from roboyard_jet.vectors import from_yaw_and_pitch, yaw_of
 from roboyard_nodes.base import RobotNode
+from roboyard_nodes.numeric import Layout, NumberPublisher
 from roboyard_nodes.planar_messages import ODOM
 
 FOOTPRINT = "base_footprint"
+_BALANCE = (
+    *("header.stamp", "com", "com_reference", "zmp", "zmp_reference", "loads"),
+    *("position", "rotation", "feet", "posture", "angles", "torques"),
+)
+_ODOMETRY = (
+    "header.stamp",
+    "pose.pose.position",
+    "pose.pose.orientation",
+    "twist.twist.linear",
+    "twist.twist.angular",
+)
+_TREE = ("transforms.header.stamp", "transforms.transform")
 
 
 class Whereabouts:
     def __init__(self, node: RobotNode) -> None:
-        root = node.description.root
-        self._state, self._odometry = BalanceState(), Odometry(child_frame_id=root)
-        self._pelvis, self._footprint = (
-            TransformStamped(child_frame_id=c) for c in (root, FOOTPRINT)
-        )
-        self._footprint.header.frame_id = root
-        for message in (self._state, self._odometry, self._pelvis):
+        root, joints = node.description.root, [0.0] * len(NAMES)
+        state = BalanceState(posture=[0.0] * POSTURE, angles=joints, torques=joints)
+        odometry = Odometry(child_frame_id=root)
+        pelvis, footprint = (TransformStamped(child_frame_id=c) for c in (root, FOOTPRINT))
+        footprint.header.frame_id = root
+        for message in (state, odometry, pelvis):
             message.header.frame_id = ODOM
-        self._tree = TFMessage(transforms=[self._pelvis, self._footprint])
+        self._layouts = {}
+        for flags in itertools.product((False, True), repeat=2):
+            state.seated, state.moving = flags
+            self._layouts[flags] = Layout(state, _BALANCE)
+        tree = TFMessage(transforms=[pelvis, footprint])
         self._states = node.create_publisher(BalanceState, "~/balance", 10)
-        self._odometries = node.create_publisher(Odometry, "odom", 10)
-        self._transforms = node.create_publisher(TFMessage, "tf", 100)
+        self._odometries = NumberPublisher(node, "odom", odometry, _ODOMETRY, 10)
+        self._transforms = NumberPublisher(node, "tf", tree, _TREE, 100)
 
-    def publish(self, stamp: Time, balance: Balance, torques: Array) -> None:
-        for message in (self._state, self._odometry, self._pelvis, self._footprint):
-            message.header.stamp = stamp
-        set_state(self._state, balance, torques)
-        self._states.publish(self._state)
-        if not (
-            self._transforms.get_subscription_count() or self._odometries.get_subscription_count()
-        ):
-            return
+    def publish(self, stamp: float, balance: Balance, torques: Array) -> None:
+        estimate, gait, (q, frames) = balance.estimate, balance.gait, balance.believed
+        wanted, zmp = balance.reference.stance.frames, balance.pattern.zmp
+        values = (
+            *(stamp, frames.com + estimate.offset, wanted.com + estimate.offset),
+            *(estimate.zmp, (zmp.real, zmp.imag), estimate.loads),
+            *(frames.origins[0], frames.rotations[0].ravel(), gait.feet.ravel()),
+            *(gait.posture, q, torques),
+        )
+        self._states.publish(self._layouts[gait.phase.seated, gait.is_moving].pack(values))
+        listened = self._transforms.publisher, self._odometries.publisher
+        if any(publisher.get_subscription_count() for publisher in listened):
+            self._publish_place(stamp, balance)
+
+    def _publish_place(self, stamp: float, balance: Balance) -> None:
         frames, estimate = balance.believed.frames, balance.estimate
         rotation, position = frames.rotations[0], frames.origins[0]
         # REP 120: on the floor between the feet, level, and facing as the pelvis does.
         floor = np.array([*frames.origins[FEET, :2].mean(axis=0), balance.gait.feet[:, 2].min()])
         level = rotation.T @ from_yaw_and_pitch(yaw_of(rotation), 0.0)
         turn, relative = Rotation.from_matrix([rotation, level]).as_quat().tolist()
-        pose, twist = self._odometry.pose.pose, self._odometry.twist.twist
-        for vector, values in (
-            (pose.position, position),
-            (twist.linear, estimate.com_velocity @ rotation),
-            (twist.angular, estimate.turn_rate @ rotation),
-            (self._pelvis.transform.translation, position),
-            (self._footprint.transform.translation, (floor - position) @ rotation),
-        ):
-            vector.x, vector.y, vector.z = values.tolist()
-        for q, parts in (
-            (pose.orientation, turn),
-            (self._pelvis.transform.rotation, turn),
-            (self._footprint.transform.rotation, relative),
-        ):
-            q.x, q.y, q.z, q.w = parts
-        self._odometries.publish(self._odometry)
-        self._transforms.publish(self._tree)
+        twist = estimate.com_velocity @ rotation, estimate.turn_rate @ rotation
+        self._odometries.publish(stamp, position, turn, *twist)
+        self._transforms.publish(
+            stamp, [*position, *turn, *(floor - position) @ rotation, *relative]
+        )

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from roboyard_core.arrays import Array
+from roboyard_jet.compiling import cycle_kernel
 
 _STALL = 8.0  # times the rating, from the data sheet's speed at that and without load
 _ROTOR = 0.0186  # kg m² per N m of rating, assumed: 0.83 for the H54-200
@@ -29,7 +29,7 @@ class Motors(NamedTuple):
     slack: Array  # where in its backlash the gear is
 
 
-@njit(cache=True)
+@cycle_kernel
 def drive(
     motors: Motors, orders: Array, qpos: Array, loads: Array, ctrl: Array, step: float
 ) -> None:

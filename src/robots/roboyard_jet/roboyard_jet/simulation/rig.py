@@ -1,26 +1,22 @@
-"""The simulated JET as its nodes find it: servos on four buses, and sensors with their errors."""
+"""The simulated JET as its nodes find it: servos on four buses, and sensors."""
 
-import math
 from typing import Any
 
-import mujoco
 import numpy as np
 
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
 from roboyard_jet import stance
 from roboyard_jet.body import Body
-from roboyard_jet.foot_forces import share_out, without_seat
+from roboyard_jet.compiling import cycle_kernel
+from roboyard_jet.foot_forces import Support, holding_torques
 from roboyard_jet.joints import NAMES
-from roboyard_jet.rigid_body import GRAVITY, from_vector
 from roboyard_jet.settings import JetSimulatorSettings
+from roboyard_jet.simulation.sensors import Sensors
 from roboyard_jet.simulation.world import JetWorld
 from roboyard_motion.description import Description
 from roboyard_sim.rig import leave_holding
 
-# A Hokuyo UTM-30LX-EW. The spindle's speed is assumed.
-BEAMS, FIRST_BEAM, BEAM_STEP, LIDAR_RANGE = 1081, -0.75 * math.pi, math.radians(0.25), 30.0
-SCAN_PERIOD, SPINDLE_SPEED = 0.025, 0.8  # s, rad/s
 _CURRENT_FILTER = 0.012  # s
 
 
@@ -31,7 +27,7 @@ class JetRig:
     """
 
     def __init__(self, description: Description, settings: JetSimulatorSettings) -> None:
-        self._errors, body = settings.errors, Body(description)
+        body = Body(description)
         self.buses: dict[str, Any] = {}
         self.servos: dict[str, Any] = {}
         for name, bus in settings.buses.items():
@@ -41,12 +37,16 @@ class JetRig:
         if settings.canopen or any(wiring[name].mode != "position" for name in NAMES):
             raise InputError("The simulated JET has Dynamixels in position mode, and no others.")
         self._shafts = [self.servos[name].shaft for name in NAMES]
-        self._ratios = np.array([wiring[name].direction * wiring[name].ratio for name in NAMES])
-        self._zeros = np.array([wiring[name].zero for name in NAMES])
+        ratios = np.array([wiring[name].direction * wiring[name].ratio for name in NAMES])
+        self._strengths = body.efforts.copy()
+        self._gears = ratios, np.array([wiring[name].zero for name in NAMES])
 
         start = stance.at_the_start(body, settings.gait, settings.seat)
-        self.world = world = JetWorld(body, start.stance, _windup(body, start), settings)
-        self._efforts, self._velocity = world.motors.torques.copy(), np.zeros(3)
+        support = Support(start.feet, is_seated=start.is_seated)
+        windup = holding_torques(body, start.stance.frames, support) / body.stiffness
+        self.world = world = JetWorld(body, start.stance, windup, settings)
+        self.sensors, self._shown = Sensors(world, settings.errors), np.zeros((3, len(NAMES)))
+        self._shown[2] = world.motors.torques / ratios
         self._report(0.0)
         leave_holding(self.buses, description, settings)
         model = world.model
@@ -56,9 +56,13 @@ class JetRig:
         is_sole = np.array([name.endswith("_sole") for name in self._names])
         is_scenery = model.geom_bodyid == 0
         self._is_footing = np.outer(is_sole, is_scenery) | np.outer(is_scenery, is_sole)
-        self.touched: set[tuple[str, ...]] = set()
-        self.peak_torques, self.peak_speeds = np.zeros((2, len(NAMES)))
-        self.acceleration = np.zeros(3)
+        self._has_met = np.zeros_like(self._is_footing)
+        self.peak_torques, self.peak_speeds = self._peaks = np.zeros((2, len(NAMES)))
+        self._springs = world.data.actuator_force, world.data.actuator_velocity
+
+    @property
+    def touched(self) -> set[tuple[str, ...]]:
+        return self._name_pairs(np.argwhere(self._has_met))
 
     @property
     def has_fallen(self) -> bool:
@@ -66,77 +70,58 @@ class JetRig:
         return is_down or self.world.data.xmat[1, 8] < 0.5
 
     def touching(self) -> set[tuple[str, ...]]:
-        geoms = self.world.data.contact.geom
-        others = geoms[~self._is_footing[geoms[:, 0], geoms[:, 1]]].tolist()
-        return {tuple(sorted((self._names[a], self._names[b]))) for a, b in others}
+        return self._name_pairs(self.world.data.contact.geom)
 
     def advance(self, duration: float) -> None:
-        world, data = self.world, self.world.data
-        orders = np.array(
-            [(s.goal, s.speed_limit, s.powered and s.effort_limit) for s in self._shafts]
-        ).T
-        orders[0] = (orders[0] - self._zeros) / self._ratios
-        orders[2] = np.minimum(orders[2], world.body.efforts)
+        world, shafts = self.world, self._shafts
+        goals, speeds = [s.goal for s in shafts], [s.speed_limit for s in shafts]
+        efforts = [s.effort_limit if s.powered else 0.0 for s in shafts]
+        orders = np.fromiter(goals + speeds + efforts, float).reshape(3, -1)
+        _to_joints(orders, *self._gears, self._strengths)
         started = world.time
-        world.advance(duration, np.ascontiguousarray(orders))
-        if not (elapsed := world.time - started):
-            return
-        self._report(elapsed)
-        self.touched |= self.touching()
-        np.maximum(self.peak_torques, np.abs(data.actuator_force), out=self.peak_torques)
-        np.maximum(self.peak_speeds, np.abs(data.actuator_velocity), out=self.peak_speeds)
-        self.acceleration, self._velocity = (
-            (data.qvel[:3] - self._velocity) / elapsed,
-            data.qvel[:3].copy(),
-        )
+        world.advance(duration, orders)
+        if elapsed := world.time - started:
+            self._report(elapsed)
+            self.sensors.follow(elapsed)
+            _keep_score(self._springs, world.data.contact.geom.copy(), self._peaks, self._has_met)
 
-    def link_angles(self) -> Array:
-        count = math.tau / 2**self._errors.link_encoder_bits
-        return np.rint(self.world.angles / count) * count
-
-    def imu(self) -> tuple[Array, Array, Array]:
-        """Its orientation as w, x, y and z; its turn rate; and its specific force."""
-        data, errors, noise = self.world.data, self._errors, self.world.random.standard_normal(6)
-        orientation = data.qpos[3:7].copy()
-        mujoco.mju_quatIntegrate(orientation, noise[:3], errors.attitude_noise)
-        felt = (self.acceleration + (0, 0, GRAVITY)) @ data.xmat[1].reshape(3, 3)
-        return orientation, data.qvel[3:6] + errors.gyro_noise * noise[3:], felt
-
-    def wrenches(self) -> Array:
-        spreads = np.repeat([self._errors.force_noise, self._errors.torque_noise], 3)
-        return self.world.wrenches + spreads * self.world.random.standard_normal((4, 6))
-
-    @property
-    def spindle_angle(self) -> float:
-        return math.remainder(SPINDLE_SPEED * self.world.time, math.tau)
-
-    def scan(self) -> Array:
-        model, data = self.world.model, self.world.data
-        lidar, spindle = data.body("lidar"), data.body("spindle_link").xmat.reshape(3, 3)
-        turn = from_vector(spindle[:, 2] * self.spindle_angle) @ lidar.xmat.reshape(3, 3)
-        angles = FIRST_BEAM + BEAM_STEP * np.arange(BEAMS)
-        rays = np.column_stack([np.cos(angles), np.sin(angles)]) @ turn[:, :2].T
-        ranges, head, hit = np.empty(BEAMS), model.body("head_pitch_link").id, np.empty(1, np.int32)
-        for i, ray in enumerate(rays):
-            ranges[i] = mujoco.mj_ray(model, data, lidar.xpos, ray, None, True, head, hit)
-        noise = self.world.random.normal(0, self._errors.lidar_noise, BEAMS)
-        return np.where((ranges < 0) | (ranges > LIDAR_RANGE), math.inf, ranges + noise)
+    def _name_pairs(self, geoms: Array) -> set[tuple[str, ...]]:
+        others = ((a, b) for a, b in geoms.tolist() if not self._is_footing[a, b])
+        return {tuple(sorted((self._names[a], self._names[b]))) for a, b in others}
 
     def _report(self, elapsed: float) -> None:
         """A servo's own encoder is on its motor, and does not see the spring."""
-        motors, ratios = self.world.motors, self._ratios
-        self._efforts += (motors.torques - self._efforts) * min(elapsed / _CURRENT_FILTER, 1)
-        rows = np.array(
-            [motors.angles * ratios + self._zeros, motors.speeds * ratios, self._efforts / ratios]
-        )
-        for shaft, (position, velocity, effort) in zip(self._shafts, rows.T.tolist(), strict=True):
+        motors = self.world.motors
+        state = motors.angles, motors.speeds, motors.torques
+        _to_shafts(state, *self._gears, min(elapsed / _CURRENT_FILTER, 1.0), self._shown)
+        for shaft, position, velocity, effort in zip(
+            self._shafts, *self._shown.tolist(), strict=True
+        ):
             shaft.position, shaft.velocity, shaft.effort = position, velocity, effort
 
 
-def _windup(body: Body, start: stance.Situation) -> Array:
-    frames, force, moment = start.stance.frames, np.array([0, 0, body.weight]), np.zeros(3)
-    if start.is_seated:
-        force, moment = without_seat(body, frames, start.feet, frames.com, force, moment)
-    wrenches = np.zeros((4, 6))
-    wrenches[:2], _ = share_out(body, start.feet, np.ones(2), 0.5, 0.0, frames.com, force, moment)
-    return body.static_torques(frames, wrenches) / body.stiffness
+@cycle_kernel
+def _to_joints(orders: Array, ratios: Array, zeros: Array, strengths: Array) -> None:
+    for i in range(len(ratios)):
+        orders[0, i] = (orders[0, i] - zeros[i]) / ratios[i]
+        orders[2, i] = min(orders[2, i], strengths[i])
+
+
+@cycle_kernel
+def _to_shafts(
+    motors: tuple[Array, Array, Array], ratios: Array, zeros: Array, part: float, shown: Array
+) -> None:
+    """`shown` has rows of position, velocity and effort. The last follows by this `part`."""
+    angles, speeds, torques = motors
+    for i in range(len(ratios)):
+        shown[0, i], shown[1, i] = angles[i] * ratios[i] + zeros[i], speeds[i] * ratios[i]
+        shown[2, i] += (torques[i] / ratios[i] - shown[2, i]) * part
+
+
+@cycle_kernel
+def _keep_score(springs: tuple[Array, Array], contacts: Array, peaks: Array, met: Array) -> None:
+    for kind in range(2):
+        for i in range(peaks.shape[1]):
+            peaks[kind, i] = max(peaks[kind, i], abs(springs[kind][i]))
+    for i in range(len(contacts)):
+        met[contacts[i, 0], contacts[i, 1]] = True

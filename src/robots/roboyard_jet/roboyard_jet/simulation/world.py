@@ -28,6 +28,7 @@ class JetWorld:
         self.random, errors = np.random.default_rng(settings.seed), settings.errors
         self.model, stiffness, damping = build(body, settings, self.random)
         self.data = data = mujoco.MjData(self.model)
+        self._views = data.qpos, data.actuator_force, data.ctrl, data.sensordata
         self.homing = dict.fromkeys(NAMES, 0.0)
         self.places = np.array([self.model.joint(name).qposadr[0] for name in NAMES])
         data.qpos[:3], data.qpos[self.places] = start.frames.origins[0], start.q
@@ -61,18 +62,13 @@ class JetWorld:
         return self.data.qpos[self.places]
 
     @property
-    def wrenches(self) -> Array:
-        """On each force sensor, from beyond it and in its frame."""
-        return -self.data.sensordata.reshape(4, 6)
-
-    @property
     def com(self) -> Array:
         return self.data.subtree_com[1]
 
     def advance(self, duration: float, orders: Array) -> None:
         """For the whole number of steps nearest to `duration`. `orders` are those of `Motors`."""
         model, data, step, delayed = self.model, self.data, self._timestep, self._delayed
-        qpos, loads, ctrl, sensed = data.qpos, data.actuator_force, data.ctrl, data.sensordata
+        qpos, loads, ctrl, sensed = self._views
         left = right = 0.0
         for _ in range(steps := round(duration / step)):
             delayed.append(orders)

@@ -1,0 +1,51 @@
+"""Compiling what runs in every control cycle.
+
+Kernels work in loops, on arrays that their callers keep. They can make none: counting references
+to arrays would cost more than their arithmetic, and lengthen their compilation.
+"""
+
+import functools
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import is_jitted, register_jitable
+
+_Function = TypeVar("_Function", bound=Callable)
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compiled at its first call, and cached. A division by zero gives infinity."""
+    # Numba would not notice a change in another file, to something that this function calls.
+    function.__qualname__ += f"_{_checksum():08x}"
+    return numba.njit(cache=True, **_OPTIONS)(function)
+
+
+def cycle_kernel(function: _Function) -> _Function:
+    """A kernel that only Python calls, with the types and array layouts of its first call.
+
+    Finding the types of nested tuples at every call would take five times as long as the work.
+    """
+    compiled: Any = kernel(function)
+    entry = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        entry = entry or compiled.compile(tuple(map(numba.typeof, arguments)))
+        return entry(*arguments)
+
+    return cast(_Function, call) if is_jitted(compiled) else function
+
+
+def inlined(function: _Function) -> _Function:
+    """Compiled into the kernels that call it. For other callers it stays plain Python."""
+    return register_jitable(**_OPTIONS)(function)
+
+
+@functools.cache
+def _checksum() -> int:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    return zlib.crc32(b"".join(source for source in sources if __name__.encode() in source))
