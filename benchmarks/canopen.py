@@ -2,18 +2,20 @@
 
 Both run the same four emulated drives, which another process serves behind an slcan pty. In each
 cycle they turn four speeds into RPDOs, send those and a SYNC, wait for the TPDOs, and turn these
-into SI units. The CPU of all threads counts, and setting up does not. Speeds that do not come
-back as they were asked for end the benchmark.
+into SI units. The CPU of all threads counts, but not setting up, nor the sleep between cycles.
+Speeds that do not come back as they were asked for end the benchmark.
 
 In the first row canopen gets one TPDO from each drive, while ours gets its usual two, and also
-keeps up heartbeats and checks for faults. Much of our lead there comes from reading the port in
+keeps up heartbeats and checks for faults. Most of our lead there comes from reading the port in
 one piece, where python-can's slcan class reads byte by byte. So in the second row both go through
-that class, and get the same two TPDOs.
+python-can, by its socketcand interface, and both get the same two TPDOs.
 """
 
 import contextlib
 import functools
+import json
 import math
+import os
 import subprocess
 import sys
 import tempfile
@@ -22,6 +24,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -35,7 +38,7 @@ from roboyard_devices.canopen.settings import RE_25, CanBusSettings
 from roboyard_devices.joints import Mode
 
 NODES = (1, 2, 3, 4)
-RATE, CYCLES, WARM_UP = 250.0, 200, 25
+RATE, CYCLES, WARM_UP = 250.0, 150, 25
 _PATIENCE = 0.5  # s, for a reply on a busy host
 _RPM = math.tau / 60
 _SI = {  # of the drive's units
@@ -51,31 +54,42 @@ Client = Callable[[], contextlib.AbstractContextManager[Cycle]]
 
 def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder, _emulator(Path(folder)) as (port, eds):
-        clients: list[Client] = [
-            lambda: _ours(port),
-            lambda: _theirs(port, eds, _ONE_REPORT),
-            lambda: _ours(f"slcan:{port}"),
-            lambda: _theirs(port, eds, REPORTS),
-        ]
-        costs = in_turns(*(functools.partial(_cost, client) for client in clients))
-    yield Row.less("CANopen cycle of 4 axes on slcan, CPU µs", costs[0], costs[1], 1.5)
-    yield Row.less("The same, both through python-can's slcan class, CPU µs", costs[2], costs[3])
+        slcan = {"interface": "slcan", "channel": port, "sleep_after_open": 0, "timeout": 0.1}
+        costs = _costs(lambda: _ours(port), lambda: _theirs(slcan, eds, _ONE_REPORT))
+        yield Row.less("CANopen cycle of 4 axes on slcan, CPU µs", *costs, 1.5)
+        with _socketcand(port):
+            bus = {"interface": "socketcand", "channel": "can0"}
+            costs = _costs(lambda: _ours("socketcand:can0"), lambda: _theirs(bus, eds, REPORTS))
+        yield Row.less("CANopen cycle of 4 axes, both by python-can, CPU µs", *costs, 1.5)
+
+
+def _costs(ours: Client, theirs: Client) -> tuple[float, float]:
+    first, second = in_turns(lambda: _cost(ours), lambda: _cost(theirs))
+    return first, second
 
 
 def _cost(client: Client) -> float:
     """Cycles come at their real rate, as a cycle after a sleep costs more than one in a burst."""
     times = np.arange(WARM_UP + CYCLES) / RATE
     goals = list(np.outer(40 + 5 * times, [1, -1, 2, -2]))
+    pacing = 0.0
     with client() as cycle:
         for number, goal in enumerate(goals):
             if number == WARM_UP:
-                started = time.process_time()
+                started, pacing = time.process_time(), 0.0
             speeds = cycle(goal)
-            time.sleep(-time.monotonic() % (1 / RATE))
-        cost = (time.process_time() - started) / CYCLES
+            pacing += _sleep_until_next_cycle()
+        cost = (time.process_time() - started - pacing) / CYCLES
     if not np.allclose(speeds, goals[-1], rtol=0.1):
         raise RuntimeError(f"The drives turn at {speeds} rad/s, not at {goals[-1]}.")
     return cost * 1e6
+
+
+def _sleep_until_next_cycle() -> float:
+    """Gives the CPU time that the sleep itself has taken."""
+    before = time.thread_time()
+    time.sleep(-time.monotonic() % (1 / RATE))
+    return time.thread_time() - before
 
 
 @contextlib.contextmanager
@@ -91,6 +105,20 @@ def _emulator(folder: Path) -> Iterator[tuple[str, str]]:
                     raise RuntimeError("The emulator did not start.")
                 time.sleep(0.05)
             yield str(port), str(eds)
+        finally:
+            process.terminate()
+
+
+@contextlib.contextmanager
+def _socketcand(port: str) -> Iterator[None]:
+    """Serves the pty by that protocol, and tells python-can where."""
+    words = [sys.executable, "-P", str(Path(__file__).with_name("socketcand.py")), port]
+    with subprocess.Popen(words, stdout=subprocess.PIPE) as process:
+        try:
+            assert process.stdout
+            where = {"host": "127.0.0.1", "port": int(process.stdout.readline()), "tcp_tune": True}
+            with mock.patch.dict(os.environ, CAN_CONFIG=json.dumps(where)):
+                yield
         finally:
             process.terminate()
 
@@ -119,7 +147,7 @@ def _ours(port: str) -> Iterator[Cycle]:
 
 
 @contextlib.contextmanager
-def _theirs(port: str, eds: str, reports: Sequence[Sequence[Entry]]) -> Iterator[Cycle]:
+def _theirs(bus: dict, eds: str, reports: Sequence[Sequence[Entry]]) -> Iterator[Cycle]:
     """A callback on the last TPDO, since `wait_for_reception` misses one that has come already."""
     answered = threading.Event()
 
@@ -135,9 +163,7 @@ def _theirs(port: str, eds: str, reports: Sequence[Sequence[Entry]]) -> Iterator
         return values[speed_at :: len(entries)]
 
     with peer("canopen").Network() as network:
-        network.connect(
-            interface="slcan", channel=port, bitrate=1_000_000, sleep_after_open=0, timeout=0.1
-        )
+        network.connect(**bus, bitrate=1_000_000)
         nodes = [_set_up(network, node, eds, reports) for node in NODES]
         nodes[-1].tpdo[len(reports)].add_callback(lambda _: answered.set())
         orders = [(node.rpdo[1], node.rpdo[1][0]) for node in nodes]
