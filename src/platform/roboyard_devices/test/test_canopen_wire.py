@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from roboyard_core.errors import InputError
 from roboyard_devices.canopen import cia402, device_file, frames, objects
 from roboyard_devices.canopen.cia402 import State
-from roboyard_devices.canopen.emulator import Bench
+from roboyard_devices.canopen.emulated_drive import EmulatedDrive
+from roboyard_devices.canopen.emulator import Bench, EmulatedCanBus
 from roboyard_devices.canopen.link import check_port
 from roboyard_devices.canopen.motor import Motor
 from roboyard_devices.canopen.settings import RE_25
@@ -63,7 +64,10 @@ def test_noise_before_a_line_end_costs_no_frame(noise):
     assert list(map(frames.decode, lines))[-1] == (0x181, b"\x37\x00")
 
 
-@pytest.mark.parametrize("line", [b"t18120", b"t181237", b"t8001AA", b"T000001811AA", b"z", b""])
+@pytest.mark.parametrize(
+    "line",
+    [b"t18120", b"t181237", b"t1811 A", b"t1811AAxyzw", b"t8001AA", b"T000001811AA", b"z", b""],
+)
 def test_other_lines_are_no_frames(line):
     assert frames.decode(line) is None
 
@@ -101,6 +105,27 @@ def test_the_factory_pdos_work_once_it_is_operational():
     shaft = bench.drives[0].shaft
     assert (shaft.powered, round(shaft.goal / shaft.resolution)) == (True, -3200)
     assert talk(bench, "401: 0F 00")[0].startswith("081: 10 82 01")
+
+
+def test_a_pdo_carries_whatever_is_mapped_into_it_and_a_new_mapping_takes_effect():
+    bench, pdo = opened(1), objects.TPDOS[1]
+    drive = bench.drives[0]
+    drive.shaft.effort = 2 * RE_25.torque_constant
+    talk(bench, "000: 01 01")
+    for entry, data in ((objects.CURRENT, "D0 07 00 00"), (objects.STATUSWORD, "40 02")):
+        steps = (pdo.count, 0), (pdo.slots[0], entry.mapping), (pdo.count, 1)
+        for target, value in (*steps, (pdo.transmission, 1), (pdo.identifier, 0x281)):
+            talk(bench, f"601: {struct.pack('<BHBI', 0x22, target.index, target.sub, value).hex()}")
+        assert talk(bench, "080:") == [f"281: {data}"]
+
+
+def test_a_shaft_that_is_held_back_reports_its_following_error_and_then_faults():
+    bench = EmulatedCanBus([drive := EmulatedDrive(1, RE_25.values())])
+    talk(bench, "000: 01 01", "301: 06 00 08", "401: 0F 00 20 4E 00 00")  # the window, 20000
+    assert talk(bench, "601: 40F4600000000000", now=0.01)[0] == "581: 43 F4 60 00 20 4E 00 00"
+    talk(bench, "401: 0F 00 21 4E 00 00", now=0.02)
+    assert drive.state == State.ENABLED
+    assert talk(bench, now=0.03)[0].startswith("081: 11 86")
 
 
 def test_no_sequence_of_frames_breaks_the_emulator():

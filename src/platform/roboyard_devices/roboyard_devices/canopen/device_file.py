@@ -1,6 +1,7 @@
 """EDS and DCF files: what a drive has, and in a DCF, what it has been set to."""
 
 import configparser
+import functools
 import io
 import re
 from pathlib import Path
@@ -31,7 +32,7 @@ _TYPES = {
 
 def read_values(path: Path) -> dict[Entry, int]:
     """What the file says that the objects we know are set to. An EDS sets none."""
-    dictionary = _read_dictionary(path)
+    dictionary = _parse(read_bytes(path, MAX_BYTES), path)
     found = {
         entry: variable
         for entry in objects.DICTIONARY.values()
@@ -72,8 +73,8 @@ def write_eds(path: Path) -> None:
     write_text(path, text.getvalue())
 
 
-def _read_dictionary(path: Path) -> canopen.ObjectDictionary:
-    data = read_bytes(path, MAX_BYTES)
+@functools.lru_cache(maxsize=16)  # it is slow, and each drive's file is asked for several times
+def _parse(data: bytes, path: Path) -> canopen.ObjectDictionary:
     try:
         text = decode(data, path)
     except InputError:

@@ -74,6 +74,7 @@ class SlcanLink:
     def __init__(self, port: str, bit_rate: int) -> None:
         self._name, self._port = port, serial_port.open_port(port, _SERIAL_RATE)
         self._lines = frames.LineReader()
+        self._clock = getattr(self._port, "now", time.monotonic)  # an emulated port has its own
         try:
             self._write(b"\rC\rS%d\rO\r" % frames.BIT_RATES.index(bit_rate))
         except DeviceError:
@@ -99,7 +100,7 @@ class SlcanLink:
         return list(filter(None, frames.decode_all(self._lines.feed(data))))
 
     def now(self) -> float:
-        return getattr(self._port, "now", time.monotonic)()  # an emulated port has its own
+        return self._clock()
 
     def close(self) -> None:
         with contextlib.suppress(DeviceError):
