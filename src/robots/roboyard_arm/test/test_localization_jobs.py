@@ -1,6 +1,7 @@
 """The line test through the nodes, cut down to one step, and its bag as users would have it."""
 
 import dataclasses
+import functools
 import itertools
 from pathlib import Path
 
@@ -46,6 +47,11 @@ def no_plots(monkeypatch):
     monkeypatch.setattr(localizing_results.Report, "plot", lambda *_: None)
 
 
+@functools.cache
+def first_messages(bag, topic, count):
+    return list(itertools.islice(read_messages(bag, topic), count))
+
+
 def as_ros1(bag, path, imu_topics=("/xsens/data",)):
     """Its first half second, with raw pictures, other names, and neither tf nor camera_info."""
 
@@ -56,7 +62,7 @@ def as_ros1(bag, path, imu_topics=("/xsens/data",)):
         return ROS1.types[kind](header=ROS1.types["std_msgs/msg/Header"](0, stamp, frame), **fields)
 
     sent = []
-    for image in itertools.islice(read_messages(bag, "/hand/image_raw/compressed"), 7):
+    for image in first_messages(bag, "/hand/image_raw/compressed", 7):
         grey = cv2.imdecode(image.data, cv2.IMREAD_GRAYSCALE)
         shape = {"height": 480, "width": 640, "step": 640, "encoding": "mono8", "is_bigendian": 0}
         sent.append(
@@ -65,7 +71,7 @@ def as_ros1(bag, path, imu_topics=("/xsens/data",)):
                 make("sensor_msgs/msg/Image", image, "cam0", data=grey.ravel(), **shape),
             )
         )
-    for reading in itertools.islice(read_messages(bag, "/imu/data_raw"), 100):
+    for reading in first_messages(bag, "/imu/data_raw", 100):
         fields = {k: v for k, v in vars(reading).items() if k not in ("header", "__msgtype__")}
         sent += [(t, make("sensor_msgs/msg/Imu", reading, "xsens", **fields)) for t in imu_topics]
     with Writer(path) as writer:

@@ -1,5 +1,7 @@
 """The simulated arm against the D-H table and the formulas that it is meant to have."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -52,6 +54,20 @@ def test_shoulder_and_elbow_sag_by_their_formulas():
     sagged[:, 1] += 1.5e-4 * (np.sin(Q[:, 1]) + level)
     sagged[:, 2] += 3e-4 * level
     np.testing.assert_allclose(arm.pose(Q), CHAIN.pose(sagged), atol=1e-12)
+
+
+def test_the_compiled_links_are_the_chains_with_a_ripple_on_each_joint_that_turns():
+    chain = dataclasses.replace(CHAIN, slides=np.arange(6) == 3)
+    smooth, rippled = (TrueArm(chain, ArmErrors(ripple=size), 1) for size in (0, 1e-3))
+    wanted = smooth.chain.frames(Q + smooth.chain.deflection(Q))
+    np.testing.assert_allclose(smooth.frames(Q), wanted, atol=1e-12)
+
+    own, others = (
+        rigid.invert(frames[:, :-1]) @ frames[:, 1:] for frames in (rippled.frames(Q), wanted)
+    )
+    turns = rigid.difference(own.reshape(-1, 4, 4), others.reshape(-1, 4, 4))
+    largest = np.linalg.norm(turns, axis=1).reshape(len(Q), -1).max(axis=0)
+    assert largest == pytest.approx([1e-3, 1e-3, 0, 1e-3, 1e-3], abs=1e-5)
 
 
 def test_an_arm_as_built_misses_by_about_a_millimetre():

@@ -45,7 +45,8 @@ class TrueArm:
 
     def place_links(self, q: Array, frames: Array) -> None:
         """Write into `frames` the pose of each link, for one posture."""
-        _place_true_links(*self._tables, q, frames)
+        terms, axes, sag, ripples = self._tables
+        _place_true_links(terms, axes, sag, ripples, q, frames)
 
     def frames(self, q: Array) -> Array:
         q, count = np.array(q, float, order="C"), len(self.chain.names)
@@ -84,7 +85,7 @@ def _place_true_links(
     _place_links(terms, true, frames)
 
 
-@njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+@njit
 def _place_links(terms: Array, q: Array, frames: Array) -> None:
     for j in range(len(q)):
         sine, cosine = math.sin(q[j]), math.cos(q[j])
