@@ -3,6 +3,7 @@
 `protocol1` and `protocol2` offer the same names, so that either module can serve a bus.
 """
 
+from abc import ABC, abstractmethod
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -53,3 +54,18 @@ class Status(NamedTuple):
     error: int
     alert: int
     data: bytes
+
+
+class Reader(ABC):
+    """Cuts packets out of a byte stream that may be split anywhere, or damaged."""
+
+    def __init__(self) -> None:
+        self._buffer = bytearray()
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._buffer
+
+    @abstractmethod
+    def feed(self, data: bytes) -> list[Packet]:
+        """The packets that `data` completes."""

@@ -6,7 +6,14 @@ A reply has its error bits where a request has the instruction.
 import struct
 from collections.abc import Sequence
 
-from roboyard_devices.dynamixel.packets import BROADCAST_ID, ErrorCode, Instruction, Packet, Status
+from roboyard_devices.dynamixel.packets import (
+    BROADCAST_ID,
+    ErrorCode,
+    Instruction,
+    Packet,
+    Reader,
+    Status,
+)
 
 HEADER = b"\xff\xff"
 STATUS_OVERHEAD = 6  # bytes in a reply besides its data
@@ -59,18 +66,8 @@ def size_at(data: bytes, start: int) -> int:
     return _PREFIX + data[start + 3]
 
 
-class PacketReader:
-    """Cuts packets out of a byte stream that may be split anywhere, or damaged."""
-
-    def __init__(self) -> None:
-        self._buffer = bytearray()
-
-    @property
-    def is_empty(self) -> bool:
-        return not self._buffer
-
+class PacketReader(Reader):
     def feed(self, data: bytes) -> list[Packet]:
-        """The packets that `data` completes."""
         buffer = self._buffer
         buffer += data
         packets: list[Packet] = []

@@ -4,7 +4,14 @@ import array
 import struct
 from collections.abc import Sequence
 
-from roboyard_devices.dynamixel.packets import BROADCAST_ID, ErrorCode, Instruction, Packet, Status
+from roboyard_devices.dynamixel.packets import (
+    BROADCAST_ID,
+    ErrorCode,
+    Instruction,
+    Packet,
+    Reader,
+    Status,
+)
 
 HEADER = b"\xff\xff\xfd\x00"
 MAX_LENGTH = 4096  # a longer length field is taken for damage
@@ -72,18 +79,8 @@ def size_at(data: bytes, start: int) -> int:
     return _PREFIX + (data[start + 5] | data[start + 6] << 8)
 
 
-class PacketReader:
-    """Cuts packets out of a byte stream that may be split anywhere, or damaged."""
-
-    def __init__(self) -> None:
-        self._buffer = bytearray()
-
-    @property
-    def is_empty(self) -> bool:
-        return not self._buffer
-
+class PacketReader(Reader):
     def feed(self, data: bytes) -> list[Packet]:
-        """The packets that `data` completes."""
         buffer = self._buffer
         buffer += data
         packets: list[Packet] = []
