@@ -35,10 +35,12 @@ def sections() -> Iterator[str]:
         for node, entry in listing["nodes"].items():
             # What a node copies from another is set there.
             copied = tuple(source.partition(".")[2] for source in entry.get("copies", ()))
-            declarations = list(load(entry["settings"]).declarations())
+            kind = load(entry["settings"])
+            declarations = list(kind.declarations())
+            formerly = {new: f" Also taken as `{old}`." for old, new in kind.former_names.items()}
             rows = [
                 f"| `{name}` | {_default(field.default)} | {unit_of(field)} | {bounds_of(field)} "
-                f"| {field.description} |"
+                f"| {field.description}{formerly.get(name, '')} |"
                 for name, field in declarations
                 if (node, name, field.description) not in listed and not name.startswith(copied)
             ]

@@ -43,7 +43,15 @@ def sort_parameters(
                 )
             for node in takers:
                 shared[node][parameter] = value
-    return {name: shared[name] | own[name] for name in own}
+    return {
+        name: _renamed(shared[name], nodes.get(name)) | _renamed(own[name], nodes.get(name))
+        for name in own
+    }
+
+
+def _renamed(values: dict[str, Any], settings: type[Settings] | None) -> dict[str, Any]:
+    names = settings.former_names if settings else {}
+    return {names.get(name, name): value for name, value in values.items()}
 
 
 def _is_path(parameter: str, nodes: Mapping[str, type[Settings]]) -> bool:

@@ -203,7 +203,10 @@ def _copied(sources: list[str], values: dict[str, dict[str, Any]]) -> dict[str, 
 
 def _simulated_unit(stack: Stack) -> str:
     """Another seed or scenario is another robot, which must not get this one's calibration."""
-    settings = sorted(stack.parameters(SIMULATOR).items()) if SIMULATOR in stack.nodes else []
-    settings = [item for item in settings if item not in _NOT_IN_UNIT]
+    settings = []
+    if SIMULATOR in stack.nodes:
+        first_names = {new: old for old, new in stack.settings(SIMULATOR).former_names.items()}
+        given = (item for item in stack.parameters(SIMULATOR).items() if item not in _NOT_IN_UNIT)
+        settings = sorted((first_names.get(name, name), value) for name, value in given)
     digest = hashlib.sha256(repr(settings).encode()).hexdigest()
     return f"{stack.backend}-{digest[:12]}"

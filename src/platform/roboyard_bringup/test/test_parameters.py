@@ -1,3 +1,5 @@
+from typing import ClassVar
+
 import pytest
 
 from roboyard_bringup.network import private_domain
@@ -46,3 +48,16 @@ def test_what_no_node_would_read_is_refused(read, text, cause):
 def test_runs_at_the_same_time_get_different_domains():
     with private_domain() as first, private_domain() as second:
         assert first != second
+
+
+class Renamed(Settings):
+    former_names: ClassVar[dict[str, str]] = {"frequency": "rate"}
+    rate: float = setting(1.0, "Hz", "")
+
+
+@pytest.mark.parametrize("section", ["one", "/**"])
+def test_a_former_name_sets_the_parameter_of_today(section, tmp_path):
+    values = sort_parameters({section: {"frequency": 2}}, tmp_path, {"one": Renamed, "two": Fast})
+    assert (values["one"], values["two"]) == ({"rate": 2}, {})
+    # As with `--ros-args -p`, on top of a file that has every parameter.
+    assert Renamed.parse({"frequency": 3, "rate": 1}, "one").rate == 3

@@ -28,6 +28,8 @@ class Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
     # For a group that also takes keys of the user's choosing: the group under each of them.
     other_keys: ClassVar[type["Settings"] | None] = None
+    # For a node's settings: the dotted name of today, by each that an earlier release had.
+    former_names: ClassVar[dict[str, str]] = {}
 
     @field_validator("*", mode="before")
     @classmethod
@@ -40,8 +42,10 @@ class Settings(BaseModel):
     @classmethod
     def parse(cls, values: Mapping[str, Any], owner: str) -> Self:
         """Validate nested or dotted `values`; errors speak of them as those of `owner`."""
+        flat = flatten(values)
+        flat |= {new: flat.pop(old) for old, new in cls.former_names.items() if old in flat}
         try:
-            return cls.model_validate(_nest(flatten(values), owner))
+            return cls.model_validate(_nest(flat, owner))
         except ValidationError as error:
             lines = [f"{owner}: {cls._explain(problem)}" for problem in error.errors()[:5]]
             raise InputError("\n".join(lines)) from None
@@ -90,6 +94,7 @@ class Settings(BaseModel):
     @classmethod
     def declaration(cls, name: str) -> FieldInfo | None:
         """The declaration of the parameter with this dotted name, if there is one."""
+        name = cls.former_names.get(name, name)
         matches = (field for pattern, field in _declared(cls) if fnmatchcase(name, pattern))
         return next(matches, None)
 

@@ -33,7 +33,9 @@ class RobotNode(Node):
         values = {key: value for key, value in given.items() if not key.startswith(_NOT_SETTINGS)}
         self.settings = self.settings_type.parse(values, self.get_name())
 
-        for key, value in flatten(self.settings.model_dump()).items():
+        values = flatten(self.settings.model_dump())
+        values |= {old: values[new] for old, new in self.settings_type.former_names.items()}
+        for key, value in values.items():
             field = self.settings_type.declaration(key)
             assert field is not None
             if key in given:

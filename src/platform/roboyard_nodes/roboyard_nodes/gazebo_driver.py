@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 from rclpy.qos import qos_profile_sensor_data
-from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
 
 from roboyard_core.arrays import Array
@@ -12,7 +11,7 @@ from roboyard_devices.joints import DeviceError, JointBus, JointSample, Mode
 from roboyard_motion.gazebo import STATE_TOPIC, command_topic
 from roboyard_nodes.base import RobotNode
 from roboyard_nodes.driver import Driver
-from roboyard_nodes.messages import in_joint_order
+from roboyard_nodes.joint_states import subscribe_to_joints
 
 _FRESH = 0.05  # s
 
@@ -29,7 +28,7 @@ class GazeboJoints(JointBus):
         self._sample: JointSample | None = None
         self._came_at = -math.inf
         self._goals = [node.create_publisher(Float64, command_topic(joint), 1) for joint in joints]
-        node.create_subscription(JointState, STATE_TOPIC, self._on_state, qos_profile_sensor_data)
+        subscribe_to_joints(node, STATE_TOPIC, joints, self._on_state, qos_profile_sensor_data)
 
     def connect(self) -> None:
         if self.read() is None:
@@ -54,10 +53,9 @@ class GazeboJoints(JointBus):
     def explain_silence(self) -> str:
         return f"No joint states on {STATE_TOPIC}. Are Gazebo and its bridge running?"
 
-    def _on_state(self, state: JointState) -> None:
-        if measured := in_joint_order(state, self.joints):
-            unknown = np.full(len(self.joints), np.nan)
-            self._sample, self._came_at = JointSample(*measured, unknown), self._now()
+    def _on_state(self, stamp: float, position: Array, velocity: Array, _: Array) -> None:
+        unknown = np.full(len(self.joints), np.nan)
+        self._sample, self._came_at = JointSample(position, velocity, unknown), self._now()
 
 
 class GazeboDriver(Driver):

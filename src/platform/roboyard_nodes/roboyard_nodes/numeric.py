@@ -5,7 +5,8 @@ and take the serialised form, in which the numbers are read and written where th
 see ordinary messages.
 
 A field is named by its path, such as `twist.linear`. It stands for all the float64 values beneath
-it, in their order. A `Time` or `Duration`, such as `header.stamp`, is one float, in s.
+it, in their order. A `Time` or `Duration`, such as `header.stamp`, is one float, in s. In a
+sequence of messages, all are given that time, and the first one's is read.
 """
 
 import struct
@@ -31,7 +32,7 @@ class Layout:
 
     def __init__(self, example: Any, fields: Sequence[str]) -> None:
         self._doubles: list[tuple[str, range]] = []  # in eights of bytes
-        self._times: dict[str, int] = {}
+        self._times: dict[str, tuple[int, ...]] = {}  # in bytes
         self._shape = bytearray(_LITTLE_ENDIAN)  # the strings and lengths, with zeros between
         self._is_shape = bytearray(b"\xff\xff\0\0")
         self._walk_message(example, "")
@@ -48,8 +49,9 @@ class Layout:
 
     def pack(self, values: Sequence[Any]) -> bytes:
         for place, value in zip(self._places, values, strict=True):
-            if type(place) is int:
-                _TIME.pack_into(self._buffer, place, *divmod(round(value * 1e9), 10**9))
+            if type(place) is tuple:
+                for offset in place:
+                    _TIME.pack_into(self._buffer, offset, *divmod(round(value * 1e9), 10**9))
             else:
                 self._numbers[place] = value
         return bytes(self._buffer)
@@ -57,7 +59,7 @@ class Layout:
     def unpack(self, data: bytes) -> list[Any]:
         numbers = self._as_doubles(data).copy()  # aligned, and the caller's own
         return [
-            _seconds(*_TIME.unpack_from(data, place)) if type(place) is int else numbers[place]
+            _seconds(*_TIME.unpack_from(data, place[0])) if type(place) is tuple else numbers[place]
             for place in self._places
         ]
 
@@ -65,7 +67,7 @@ class Layout:
         return np.frombuffer(data, "<f8", (self._size - _PREFIX) // 8, _PREFIX)
 
     def _find(self, field: str) -> Any:
-        """A time's offset in bytes, or what picks the field from `_as_doubles`."""
+        """A time's offsets in bytes, or what picks the field from `_as_doubles`."""
         if f"{field}." in self._times:
             return self._times[f"{field}."]
         runs = [run for path, run in self._doubles if path.startswith(f"{field}.")]
@@ -97,7 +99,7 @@ class Layout:
             return
         for value in values:
             if kind in _TIMES:
-                self._times[path] = self._skip(4, 2)
+                self._times[path] = (*self._times.get(path, ()), self._skip(4, 2))
             elif isinstance(value, str):
                 text = value.encode() + b"\0"
                 self._add_shape(_COUNT.pack(len(text)) + text)

@@ -4,22 +4,25 @@ Unlike robot_state_publisher it also places the passive joints of closed chains.
 keeps `tf` inside the robot's namespace.
 """
 
+import itertools
 import math
 from typing import Any
 
 import numpy as np
-from builtin_interfaces.msg import Time
-from geometry_msgs.msg import TransformStamped
 from rclpy.qos import qos_profile_sensor_data
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
-from tf2_msgs.msg import TFMessage
 
+from roboyard_core.arrays import Array
+from roboyard_motion.description import Joint
 from roboyard_motion.tree import Tree
 from roboyard_nodes.base import LATCHED, RobotNode
-from roboyard_nodes.messages import seconds
+from roboyard_nodes.numeric import subscribe_to_numbers
 from roboyard_nodes.settings import StatePublisherSettings
+from roboyard_nodes.transforms import TfPublisher
+
+_FIELDS = ("header.stamp", "position")
 
 
 class StatePublisher(RobotNode):
@@ -35,15 +38,19 @@ class StatePublisher(RobotNode):
 
         description = self.create_publisher(String, "robot_description", LATCHED)
         description.publish(String(data=self.description.urdf))
-        self.create_publisher(TFMessage, "tf_static", LATCHED).publish(self._tf(Time(), fixed=True))
-        self._transforms = self.create_publisher(TFMessage, "tf", 100)
+        joints = list(self.description.joints.values())
+        self._moves = np.array([joint.type != "fixed" for joint in joints], bool)
+        self._fixed = TfPublisher(self, _edges(joints, ~self._moves), "tf_static", LATCHED)
+        self._fixed.publish(0.0, self._poses(~self._moves))
+        self._moving = TfPublisher(self, _edges(joints, self._moves), "tf", 100)
         for topic in self.settings.sources:
-            self.create_subscription(JointState, topic, self._on_state, qos_profile_sensor_data)
+            subscribe_to_numbers(
+                self, JointState, topic, _FIELDS, self._on_state, qos_profile_sensor_data
+            )
 
-    def _on_state(self, state: JointState) -> None:
-        stamp = seconds(state.header.stamp)
-        if len(state.name) == len(state.position) and math.isfinite(sum(state.position)):
-            self._measured.update(zip(state.name, state.position, strict=True))
+    def _on_state(self, like: JointState, stamp: float, position: Array) -> None:
+        if len(like.name) == len(position) and math.isfinite(sum(values := position.tolist())):
+            self._measured.update(zip(like.name, values, strict=True))
         if 0 <= stamp - self._published_at < 1 / self.settings.publish_frequency:
             return
         self._published_at = stamp
@@ -51,19 +58,13 @@ class StatePublisher(RobotNode):
             self.get_logger().warning("These joint states close no loop.", throttle_duration_sec=5)
             return
         self._q = q
-        self._transforms.publish(self._tf(state.header.stamp, fixed=False))
+        self._moving.publish(stamp, self._poses(self._moves))
 
-    def _tf(self, stamp: Time, fixed: bool) -> TFMessage:
+    def _poses(self, chosen: Array) -> Array:
         transforms = self._tree.joint_transforms(self._q)
-        turns = Rotation.from_matrix(transforms[:, :3, :3]).as_quat().tolist()
-        shifts = transforms[:, :3, 3].tolist()
-        message = TFMessage()
-        for joint, shift, turn in zip(self.description.joints.values(), shifts, turns, strict=True):
-            if (joint.type == "fixed") == fixed:
-                edge = TransformStamped(child_frame_id=joint.child)
-                edge.header.stamp, edge.header.frame_id = stamp, joint.parent
-                translation, rotation = edge.transform.translation, edge.transform.rotation
-                translation.x, translation.y, translation.z = shift
-                rotation.x, rotation.y, rotation.z, rotation.w = turn
-                message.transforms.append(edge)
-        return message
+        turns = Rotation.from_matrix(transforms[:, :3, :3]).as_quat()
+        return np.hstack([transforms[:, :3, 3], turns])[chosen]
+
+
+def _edges(joints: list[Joint], chosen: Array) -> list[tuple[str, str]]:
+    return [(joint.parent, joint.child) for joint in itertools.compress(joints, chosen)]

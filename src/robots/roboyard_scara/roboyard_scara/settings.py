@@ -1,7 +1,7 @@
 """The parameters of the SCARA's planner. This module imports without ROS."""
 
 import re
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from pydantic import field_validator, model_validator
 
@@ -60,6 +60,8 @@ class ApproachSettings(Settings):
 
 
 class PlannerSettings(EstimationSettings, SensorList):
+    former_names: ClassVar[dict[str, str]] = {"camera_timeout": "sensor_timeout"}
+
     calibration: str = setting(
         STORED, "", "`stored` to keep the cameras, `none`, or a file to start from.", min_length=1
     )
@@ -69,7 +71,7 @@ class PlannerSettings(EstimationSettings, SensorList):
         "Names this robot's stored cameras. Set for each simulated robot.",
         pattern=r"^[\w-]{1,64}$",
     )
-    camera_timeout: float = setting(3.0, "s", "Without a picture for this long, give up.", gt=0)
+    sensor_timeout: float = setting(3.0, "s", "Without a picture for this long, give up.", gt=0)
     approach: ApproachSettings = ApproachSettings()
     marker: MarkerSettings = MarkerSettings()
 

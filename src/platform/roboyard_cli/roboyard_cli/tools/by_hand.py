@@ -101,17 +101,14 @@ def _listen(
     joints: list[str], duration: float, namespace: str, network: bool
 ) -> Iterator[tuple[float, Array]]:
     with running.attach(namespace, network) as session:
-        from sensor_msgs.msg import JointState
-
-        from roboyard_nodes.messages import in_joint_order, seconds
+        from roboyard_nodes.joint_states import subscribe_to_joints
 
         heard: list[tuple[float, Array]] = []
 
-        def hear(state: JointState) -> None:
-            if measured := in_joint_order(state, joints):
-                heard.append((seconds(state.header.stamp), measured[0]))
+        def hear(stamp: float, position: Array, *rates: Array) -> None:
+            heard.append((stamp, position))
 
-        session.node.create_subscription(JointState, "joint_states", hear, 100)
+        subscribe_to_joints(session.node, "joint_states", joints, hear, 100)
         if not session.wait(lambda: bool(heard) or session.interrupted, 10):
             raise RoboyardError("No joint states come. Is this robot up, in this namespace?")
         console.note("Recording. Ctrl-C ends it.")

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import TransformStamped
 from rclpy.serialization import deserialize_message
-from sensor_msgs.msg import JointState
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -17,7 +16,8 @@ from roboyard_motion.rigid import from_row
 from roboyard_motion.tree import Tree
 from roboyard_nodes import markers
 from roboyard_nodes.base import LATCHED
-from roboyard_nodes.messages import in_joint_order, seconds
+from roboyard_nodes.joint_states import subscribe_to_joints
+from roboyard_nodes.messages import seconds
 from roboyard_vision.lens import Lens
 from roboyard_vision.nodes.base import CamerasNode
 from roboyard_vision.nodes.images import PROPS, TRUE_POSES, to_solid
@@ -161,11 +161,10 @@ class GazeboCameras(SimulatedCameras):
     def _follow_robot(self) -> None:
         tree, exposed_at = Tree(self.description), 0.0
 
-        def on_state(state: JointState) -> None:
+        def on_state(stamp: float, q: Array, *rates: Array) -> None:
             nonlocal exposed_at
-            stamp, joints = seconds(state.header.stamp), in_joint_order(state, tree.names)
-            if joints and abs(stamp - exposed_at) >= 1 / FRAME_RATE:
-                exposed_at, q = stamp, joints[0]
+            if abs(stamp - exposed_at) >= 1 / FRAME_RATE:
+                exposed_at = stamp
                 self._expose(stamp, lambda: dict(zip(tree.links, tree.poses(q), strict=True)))
 
-        self.create_subscription(JointState, "joint_states", on_state, 1)
+        subscribe_to_joints(self, "joint_states", tree.names, on_state, 1)

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from rclpy.qos import qos_profile_sensor_data
-from sensor_msgs.msg import JointState
 
 from roboyard_core.arrays import Array
 from roboyard_delta.calibration import chosen_path
@@ -14,7 +13,7 @@ from roboyard_delta.machine import Machine
 from roboyard_delta.nodes.ink_markers import InkMarkers
 from roboyard_delta.settings import UnitSettings
 from roboyard_nodes.base import RobotNode
-from roboyard_nodes.messages import in_joint_order
+from roboyard_nodes.joint_states import subscribe_to_joints
 
 _MOST_READINGS = 100_000  # kept while nobody watches
 
@@ -27,13 +26,10 @@ class InkEstimator(RobotNode):
         self._machine = Machine.from_description(self.description, chosen_path(self.settings))
         self._readings: collections.deque[Array] = collections.deque(maxlen=_MOST_READINGS)
         self._markers = InkMarkers(self, self._machine.brush, self._new_knots)
-        self.create_subscription(
-            JointState, "joint_states", self._on_state, qos_profile_sensor_data
-        )
+        subscribe_to_joints(self, "joint_states", JOINTS, self._on_state, qos_profile_sensor_data)
 
-    def _on_state(self, state: JointState) -> None:
-        if measured := in_joint_order(state, JOINTS):
-            self._readings.append(measured[0])
+    def _on_state(self, stamp: float, position: Array, *rates: Array) -> None:
+        self._readings.append(position)
 
     def _new_knots(self) -> Array:
         readings = np.reshape(self._readings, (-1, len(JOINTS)))

@@ -13,13 +13,10 @@ from roboyard_scara.log import Log
 from roboyard_scara.placement import Placement
 
 
-def to_result(placement: Placement) -> PlacePoint.Result:
-    result = PlacePoint.Result(
-        notes=placement.notes,
-        surveyed=placement.surveyed,
-        sample_joints=placement.sample_joints.ravel().tolist(),
-        sample_pixels=placement.sample_pixels.ravel().tolist(),
-    )
+def fill_in(result: PlacePoint.Result, placement: Placement) -> None:
+    result.notes, result.surveyed = placement.notes, placement.surveyed
+    result.sample_joints = placement.sample_joints.ravel().tolist()
+    result.sample_pixels = placement.sample_pixels.ravel().tolist()
     if estimate := placement.estimate:
         result.notes = list(dict.fromkeys(placement.notes + estimate.notes))
         result.cameras = [
@@ -30,7 +27,6 @@ def to_result(placement: Placement) -> PlacePoint.Result:
         result.target = Point(x=x, y=y, z=z)
         result.joints = [] if placement.joints is None else placement.joints.tolist()
         result.predicted_miss, result.miss_bound = estimate.predicted_miss, estimate.miss_bound
-    return result
 
 
 def code_name(result: PlacePoint.Result) -> str:

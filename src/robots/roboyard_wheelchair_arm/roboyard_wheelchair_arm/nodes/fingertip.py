@@ -6,15 +6,18 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import WrenchStamped
 from sensor_msgs.msg import Range
+from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 
 from roboyard_nodes.base import RobotNode
 from roboyard_nodes.messages import to_time
+from roboyard_nodes.numeric import NumberPublisher
 from roboyard_wheelchair_arm.fingertip.driver import CONE, MAX_RANGE, MIN_RANGE, FingertipDriver
 from roboyard_wheelchair_arm.fingertip.settings import FingertipSettings
 
 _POLL_PERIOD, _DIAGNOSTICS_PERIOD = 0.01, 1.0  # s
 _QUEUE = 10
+FORCE_FIELDS = ("header.stamp", "wrench.force.x")
 
 
 class Fingertip(RobotNode):
@@ -29,15 +32,15 @@ class Fingertip(RobotNode):
             return
         self.driver = driver = FingertipDriver(self.settings.board_port, self.settings)
         self._said, self._diagnosed_at = "", -math.inf
-        self._force = WrenchStamped()
+        force = WrenchStamped(header=Header(frame_id="fingertip"))
         self._range = Range(
             radiation_type=Range.ULTRASOUND,
             field_of_view=CONE,
             min_range=MIN_RANGE,
             max_range=MAX_RANGE,
         )
-        self._force.header.frame_id, self._range.header.frame_id = "fingertip", "ranger_link"
-        self._forces = self.create_publisher(WrenchStamped, "~/force", _QUEUE)
+        self._range.header.frame_id = "ranger_link"
+        self._forces = NumberPublisher(self, "~/force", force, FORCE_FIELDS, _QUEUE)
         self._ranges = self.create_publisher(Range, "~/range", _QUEUE)
         self._diagnostics = self.create_publisher(DiagnosticArray, "diagnostics", _QUEUE)
         self.create_service(Trigger, "~/tare", lambda _, response: _tare(driver, response))
@@ -52,8 +55,7 @@ class Fingertip(RobotNode):
         now = self.now()
         forces, ranges = driver.poll(now)
         for stamp, force in forces:
-            self._force.header.stamp, self._force.wrench.force.x = to_time(max(stamp, 0.0)), -force
-            self._forces.publish(self._force)
+            self._forces.publish(max(stamp, 0.0), -force)
         for stamp, distance in ranges:
             self._range.header.stamp, self._range.range = to_time(max(stamp, 0.0)), distance
             self._ranges.publish(self._range)

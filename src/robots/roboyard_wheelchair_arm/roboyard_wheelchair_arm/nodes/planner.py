@@ -16,7 +16,7 @@ from roboyard_interfaces.msg import (
     TouchCodes,
     TrackedTarget,
 )
-from sensor_msgs.msg import CameraInfo, JointState, Range
+from sensor_msgs.msg import CameraInfo, Range
 from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
 
@@ -24,10 +24,13 @@ from roboyard_core.arrays import Array
 from roboyard_core.errors import RoboyardError
 from roboyard_nodes.actions import GoalServer
 from roboyard_nodes.base import LATCHED, LATEST, RobotNode
-from roboyard_nodes.messages import in_joint_order, seconds
+from roboyard_nodes.joint_states import JointPublisher, subscribe_to_joints
+from roboyard_nodes.messages import seconds
+from roboyard_nodes.numeric import subscribe_to_numbers
 from roboyard_wheelchair_arm import errands, words
 from roboyard_wheelchair_arm.hand import CAMERA, FINGERTIP, Hand
 from roboyard_wheelchair_arm.moves import Moves, Orders
+from roboyard_wheelchair_arm.nodes.fingertip import FORCE_FIELDS
 from roboyard_wheelchair_arm.pressing import Press
 from roboyard_wheelchair_arm.senses import Senses
 from roboyard_wheelchair_arm.settings import MODES, PlannerSettings
@@ -72,11 +75,13 @@ class Planner(RobotNode):
         self._picture = CameraInfo()
         self._activity = ArmActivity()
 
-        self._speeds = self.create_publisher(JointState, "controller/joint_velocities", 1)
+        self._speeds = JointPublisher(self, "controller/joint_velocities", self._joints, 1)
         self._selector = self.create_publisher(TargetSelection, "sight/selection", 10)
         self._activities = self.create_publisher(ArmActivity, "~/activity", LATCHED)
-        self.create_subscription(JointState, "joint_states", self._on_joints, LATEST)
-        self.create_subscription(WrenchStamped, "fingertip/force", self._on_force, LATEST)
+        subscribe_to_joints(self, "joint_states", self._joints, self._on_joints, LATEST)
+        subscribe_to_numbers(
+            self, WrenchStamped, "fingertip/force", FORCE_FIELDS, self._on_force, LATEST
+        )
         self.create_subscription(Range, "fingertip/range", self._on_range, LATEST)
         self.create_subscription(CameraInfo, "camera/camera_info", self._on_picture, LATEST)
         self.create_subscription(TrackedTarget, "sight/target", self._on_target, 10)
@@ -97,13 +102,12 @@ class Planner(RobotNode):
     def is_idle(self) -> bool:
         return self._task is None
 
-    def _on_joints(self, state: JointState) -> None:
-        if joints := in_joint_order(state, self._joints):
-            self._senses.hear_joints(seconds(state.header.stamp), *joints)
+    def _on_joints(self, stamp: float, position: Array, velocity: Array, _: Array) -> None:
+        self._senses.hear_joints(stamp, position, velocity)
 
-    def _on_force(self, force: WrenchStamped) -> None:
+    def _on_force(self, _: WrenchStamped, stamp: float, along: Array) -> None:
         touched = self._senses.touches
-        self._senses.hear_force(seconds(force.header.stamp), -force.wrench.force.x)
+        self._senses.hear_force(stamp, -along.item())
         if self._senses.touches and not touched:  # a tick later, the force would be higher
             self._tick()
 
@@ -287,7 +291,7 @@ class Planner(RobotNode):
         server.finish(handle, result, failure is None)
 
     def _command(self, speeds: Array) -> None:
-        self._speeds.publish(JointState(name=self._joints, velocity=speeds.tolist()))
+        self._speeds.publish(0.0, velocity=speeds)
 
     def _deselect(self) -> None:
         if self._selection:

@@ -2,6 +2,7 @@
 
 import bisect
 import math
+import operator
 from collections import deque
 from typing import Any
 
@@ -9,16 +10,16 @@ import cv2
 import numpy as np
 from geometry_msgs.msg import Point, Vector3
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from rclpy.serialization import deserialize_message
 from roboyard_interfaces.msg import TargetSelection, TrackedTarget
-from sensor_msgs.msg import CameraInfo, Image, JointState, Range
+from sensor_msgs.msg import CameraInfo, Image, Range
 from std_msgs.msg import Header
 
 from roboyard_core.arrays import Array
 from roboyard_core.errors import RoboyardError
 from roboyard_motion.chain import Chain
 from roboyard_nodes.base import RobotNode
-from roboyard_nodes.messages import in_joint_order, seconds
+from roboyard_nodes.joint_states import subscribe_to_joints
+from roboyard_nodes.messages import seconds
 from roboyard_vision.messages import grey_of, lens_of
 from roboyard_wheelchair_arm.sight.camera import Camera, mounted
 from roboyard_wheelchair_arm.sight.locator import Locator, Sighting
@@ -49,7 +50,7 @@ class Sight(RobotNode):
         self._info: CameraInfo | None = None
         self._pictures: deque[Image] = deque(maxlen=_MOST_PICTURES)
         self._echoes: deque[Echo] = deque(maxlen=_MOST_ECHOES)
-        self._states: deque[bytes] = deque(maxlen=_MOST_STATES)  # few are needed, so left packed
+        self._states: deque[tuple[float, Array, Array]] = deque(maxlen=_MOST_STATES)
         self._selection: TargetSelection | None = None
         self._locator: Locator | None = None
         self._refusal = ""
@@ -58,13 +59,13 @@ class Sight(RobotNode):
         self.create_subscription(CameraInfo, "camera/camera_info", self._on_info, _sensor(1))
         self.create_subscription(Image, "camera/image_raw", self._on_picture, 1)  # no backlog
         self.create_subscription(Range, "fingertip/range", self._on_range, _sensor(20))
-        self.create_subscription(JointState, "joint_states", self._on_state, _sensor(20), raw=True)
+        subscribe_to_joints(self, "joint_states", self._chain.names, self._on_state, _sensor(20))
 
     def _on_info(self, info: CameraInfo) -> None:
         self._info = info
 
-    def _on_state(self, state: bytes) -> None:
-        self._states.append(state)
+    def _on_state(self, stamp: float, position: Array, velocity: Array, _: Array) -> None:
+        self._states.append((stamp, position, velocity))
 
     def _on_range(self, echo: Range) -> None:
         if 0 < echo.range < math.inf and echo.min_range <= echo.range <= echo.max_range:
@@ -129,12 +130,11 @@ class Sight(RobotNode):
     def _place_by_joints(self, stamp: float) -> Array | None:
         if not self._states:
             return None
-        after = bisect.bisect_left(self._states, stamp, key=lambda packed: _stamp(_unpack(packed)))
-        state = _unpack(self._states[min(after, len(self._states) - 1)])
-        joints = in_joint_order(state, list(self._chain.names))
-        if joints is None or abs(_stamp(state) - stamp) > _SAME_TIME:
+        after = bisect.bisect_left(self._states, stamp, key=operator.itemgetter(0))
+        read_at, position, velocity = self._states[min(after, len(self._states) - 1)]
+        if abs(read_at - stamp) > _SAME_TIME:
             return None
-        return self._chain.position(joints[0] + joints[1] * (stamp - _stamp(state)))
+        return self._chain.position(position + velocity * (stamp - read_at))
 
     def _publish(self, header: Header, sighting: Sighting | None) -> None:
         if not (sighting and self._selection):
@@ -153,9 +153,5 @@ class Sight(RobotNode):
         self._targets.publish(target)
 
 
-def _stamp(message: Image | JointState) -> float:
+def _stamp(message: Image) -> float:
     return seconds(message.header.stamp)
-
-
-def _unpack(state: bytes) -> JointState:
-    return deserialize_message(state, JointState)

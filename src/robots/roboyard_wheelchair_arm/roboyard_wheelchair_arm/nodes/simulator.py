@@ -3,13 +3,12 @@
 import math
 from typing import Any
 
-from geometry_msgs.msg import TransformStamped
+import numpy as np
 from std_msgs.msg import String
-from tf2_msgs.msg import TFMessage
 
 from roboyard_motion.rigid import to_row
-from roboyard_nodes.messages import to_time
 from roboyard_nodes.simulator import SimulatorNode
+from roboyard_nodes.transforms import TfPublisher
 from roboyard_vision.nodes.images import TRUE_POSES
 from roboyard_wheelchair_arm.simulation.cameras import FRAME_RATE, PRESSED, SCENE
 from roboyard_wheelchair_arm.simulation.rig import CAMERA, FINGERTIP, ChairRig
@@ -24,7 +23,8 @@ class ChairSimulator(SimulatorNode):
     def __init__(self, name: str = "simulator", **options: Any) -> None:
         super().__init__(name, **options)
         self._frames = self._announced = 0
-        self._poses = self.create_publisher(TFMessage, TRUE_POSES, 1)
+        edges = [(self.description.root, frame) for frame in (CAMERA, FINGERTIP, SCENE)]
+        self._poses = TfPublisher(self, edges, TRUE_POSES, 1)
         self._presses = self.create_publisher(String, PRESSED, 10)
 
     def make_rig(self) -> ChairRig:
@@ -35,17 +35,11 @@ class ChairSimulator(SimulatorNode):
             self._presses.publish(String(data=label))
         self._announced = len(self.rig.pressed)
         frames = math.floor(self.rig.world.time * FRAME_RATE + 1e-6)
-        if frames > self._frames and self._poses.get_subscription_count():
+        if frames > self._frames and self._poses.publisher.get_subscription_count():
             self._frames = frames
             self._publish_poses(stamp)
 
     def _publish_poses(self, stamp: float) -> None:
         """For the simulated camera, which exposes a picture at each."""
-        poses = {link: self.rig.pose(link) for link in (CAMERA, FINGERTIP)}
-        edges = []
-        for name, pose in (poses | {SCENE: self.rig.scene.pose}).items():
-            edges.append(edge := TransformStamped(child_frame_id=name))
-            edge.header.stamp, edge.header.frame_id = to_time(stamp), self.description.root
-            shift, turn = edge.transform.translation, edge.transform.rotation
-            shift.x, shift.y, shift.z, turn.x, turn.y, turn.z, turn.w = to_row(pose).tolist()
-        self._poses.publish(TFMessage(transforms=edges))
+        poses = self.rig.pose(CAMERA), self.rig.pose(FINGERTIP), self.rig.scene.pose
+        self._poses.publish(stamp, np.array([to_row(pose) for pose in poses]))

@@ -5,7 +5,6 @@ from typing import Any
 
 import cv2
 import numpy as np
-from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
@@ -15,7 +14,8 @@ from roboyard_core.errors import InputError
 from roboyard_motion.chain import Chain
 from roboyard_motion.rigid import invert
 from roboyard_nodes.base import LATCHED
-from roboyard_nodes.messages import in_joint_order, seconds
+from roboyard_nodes.joint_states import subscribe_to_joints
+from roboyard_nodes.messages import seconds
 from roboyard_vision.lens import Lens
 from roboyard_vision.nodes.base import CamerasNode
 from roboyard_vision.nodes.images import TRUE_POSES, to_matrix
@@ -119,11 +119,10 @@ class GazeboSceneCamera(SceneCamera):
         start = np.array([starts.get(name, 0.0) for name in camera.names])
         self.scene.pose, frames = camera.pose(start) @ self.scene.pose, -1
 
-        def on_state(state: JointState) -> None:
+        def on_state(stamp: float, position: Array, *rates: Array) -> None:
             nonlocal frames
-            stamp, joints = seconds(state.header.stamp), in_joint_order(state, list(camera.names))
-            if joints and int(stamp * FRAME_RATE) != frames:
+            if int(stamp * FRAME_RATE) != frames:
                 frames = int(stamp * FRAME_RATE)
-                self._expose(stamp, camera.pose(joints[0]), fingertip.pose(joints[0]))
+                self._expose(stamp, camera.pose(position), fingertip.pose(position))
 
-        self.create_subscription(JointState, "joint_states", on_state, 1)
+        subscribe_to_joints(self, "joint_states", camera.names, on_state, 1)
