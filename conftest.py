@@ -1,11 +1,16 @@
 """What all tests share. They touch neither the network nor the user's stored files."""
 
+import contextlib
+import fcntl
 import functools
+import hashlib
 import json
 import os
+import shlex
 import signal
 import subprocess
 import sys
+import types
 from pathlib import Path
 
 import hypothesis
@@ -151,6 +156,37 @@ def roboyard(tmp_path_factory, _run_warm):
         assert "Traceback" not in done.stderr, done.stderr
         done.value = json.loads(done.stdout) if "--json" in words else None
         return done
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def documented(tmp_path_factory, roboyard):
+    """`documented("delta write 永")` runs a command of the docs, once for all tests and workers.
+
+    The result is as `roboyard` gives it, with `--json` added if `as_json`. Its `cwd` stands for the
+    checkout, and its `home` holds what that robot has stored. Change nothing in either.
+    """
+    base = tmp_path_factory.getbasetemp()
+    shared = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "documented"
+    (cwd := shared / "checkout").mkdir(parents=True, exist_ok=True)
+    with contextlib.suppress(FileExistsError):
+        (cwd / "docs").symlink_to(ROOT / "docs")
+    pages = " ".join(page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")])
+    shown = " ".join(pages.replace("\\\n", " ").split())
+
+    def run(command, as_json=True):
+        assert command in shown, "the docs no longer show this command"
+        words = shlex.split(command) + ["--json"] * as_json
+        home = shared / "homes" / words[0]
+        with (shared / hashlib.sha256(command.encode()).hexdigest()).open("a+") as kept:
+            fcntl.flock(kept, fcntl.LOCK_EX)
+            kept.seek(0)
+            if not (text := kept.read()):
+                with pytest.MonkeyPatch.context() as patch:
+                    patch.setenv("ROBOYARD_HOME", str(home))
+                    kept.write(text := json.dumps(vars(roboyard(*words, cwd=cwd))))
+        return types.SimpleNamespace(**json.loads(text), cwd=cwd, home=home)
 
     return run
 
