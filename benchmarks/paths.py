@@ -2,7 +2,8 @@
 
 A batch is a seeded sample of a map's scenarios, one from each twentieth of their range of lengths.
 The planners take turns at ten new batches, or as many as start within five seconds. Each is built
-once for the map, and ours alone is charged for that. A row shows the map on which we do worst.
+once for the map, and ours alone is charged for that, though spread over those queries. A row shows
+the map on which we do worst.
 
 OMPL runs RRTConnect and `simplifySolution` with their defaults. Its own motion validator would call
 Python for each sample along a line, and might step over a wall. It gets a cheaper one, which is

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measuring import growth
+from benchmarks.measuring import growth, in_turns
 from benchmarks.row import Row
 from roboyard_mecanum.costmap import Costmap
 from roboyard_mecanum.paths import PathPlanner
@@ -27,7 +27,6 @@ _CELL = 0.05  # m
 _ROOM, _DOOR, _LAST_DOOR = 100, 24, 20  # cells
 _SMALLEST, _USUAL, _TENFOLD = (2, 2), (6, 6), (18, 20)  # rooms, up and across
 _BOX, _CLEARANCE = (0.3, 0.2), 0.06  # m, about as the robot's
-_REPEATS = 2
 
 Job = Callable[[Path, Pose, Pose], object]
 
@@ -59,15 +58,17 @@ def _goto(map_file: Path, start: Pose, goal: Pose) -> object:
 def _measure(job: Job, floors: list[tuple[Path, Pose, Pose]]) -> list[tuple[float, float]]:
     """The first floor only warms up. Each is larger than the last, and so sets a new peak."""
     job(*floors[0])
-    before, costs = _megabytes("VmRSS"), []
-    for floor in floors[1:]:
-        seconds = []
-        for _ in range(_REPEATS):
-            started = time.process_time()
+    before, peaks = _megabytes("VmRSS"), []
+
+    def seconds(floor: tuple[Path, Pose, Pose], repeats: int) -> float:
+        started = time.process_time()
+        for _ in range(repeats):
             job(*floor)
-            seconds.append(time.process_time() - started)
-        costs.append((min(seconds), _megabytes("VmHWM") - before))
-    return costs
+        peaks.append(_megabytes("VmHWM") - before)
+        return (time.process_time() - started) / repeats
+
+    times = in_turns(partial(seconds, floors[1], 3), partial(seconds, floors[2], 1), rounds=3)
+    return list(zip(times, peaks[:2], strict=True))
 
 
 def _megabytes(key: str) -> float:

@@ -10,6 +10,7 @@ from roboyard_core.arrays import Array
 from roboyard_motion.walls import segment_to_box
 
 HAIR = 0.01  # cells that even a point keeps from a wall, so that no rounding puts it inside
+_BAND = 128  # rows
 _BISECTIONS = 14
 _WORTHWHILE = 0.01  # cells that a further corner must save
 
@@ -24,6 +25,17 @@ def with_border(blocked: Array) -> Array:
 def distance_field(blocked: Array) -> Array:
     """From each element to the nearest blocked one."""
     return cv2.distanceTransform((~blocked).view(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_PRECISE)
+
+
+def beyond(blocked: Array, distance: float) -> Array:
+    """Where `distance_field` is at least `distance`. By bands, which fit the processor's cache."""
+    is_beyond, reach = np.empty_like(blocked), math.ceil(distance)
+    height = _BAND + 4 * reach
+    for first in range(0, len(blocked), height):
+        before = min(reach, first)
+        field = distance_field(blocked[first - before : first + height + reach])
+        is_beyond[first : first + height] = field[before : before + height] >= distance
+    return is_beyond
 
 
 @njit(cache=True)

@@ -20,6 +20,7 @@ from roboyard_motion.any_angle import Rooms
 from roboyard_motion.free_space import (
     HAIR,
     are_clear,
+    beyond,
     distance_field,
     is_clear,
     tighten,
@@ -144,12 +145,8 @@ class _Lattice:
 
     def __init__(self, blocked: Array, field: Array, radius: float) -> None:
         self._blocked, self._field, self._radius = blocked, field, radius
-        centres = np.zeros((2 * blocked.shape[0] + 1, 2 * blocked.shape[1] + 1), np.uint8)
-        centres[1::2, 1::2] = blocked
-        room = distance_field(cv2.dilate(centres, np.ones((3, 3), np.uint8)).view(bool))
         # With this much at both ends, the whole of a step to any of eight neighbours is clear.
-        self._free = room >= 2 * math.sqrt(radius**2 + 1 / 8)
-        self._nearly_free = room >= 2 * (radius - _LATTICE_ERROR)
+        self._free = self._with_room(math.sqrt(radius**2 + 1 / 8))
         self._rooms = Rooms(self._free, -HAIR)  # each point is the centre of a cell of these
 
     def way(self, a: complex, b: complex) -> Array:
@@ -162,6 +159,16 @@ class _Lattice:
         if one != other:
             return np.empty(0)
         return _between_corners(self._blocked, self._field, a, b, self._radius)
+
+    @cached_property
+    def _nearly_free(self) -> Array:
+        return self._with_room(self._radius - _LATTICE_ERROR)
+
+    def _with_room(self, room: float) -> Array:
+        """The points that lie at least so many cells from every wall."""
+        centres = np.zeros([2 * size + 1 for size in self._blocked.shape], np.uint8)
+        centres[1::2, 1::2] = self._blocked
+        return beyond(cv2.dilate(centres, np.ones((3, 3), np.uint8)).view(bool), 2 * room)
 
     def _entries(self, end: complex) -> list[complex]:
         """The nearest point in sight, of each patch of free ones round there."""

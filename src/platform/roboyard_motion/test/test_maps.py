@@ -11,9 +11,11 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from PIL import Image
 from scipy.linalg import expm
+from scipy.ndimage import distance_transform_edt
 
 from roboyard_core.errors import InputError, RoboyardError
 from roboyard_motion import walls
+from roboyard_motion.free_space import beyond
 from roboyard_motion.occupancy import OCCUPIED, UNKNOWN, OccupancyMap, read_map, write_map
 from roboyard_motion.planar import Pose
 from roboyard_motion.shortest_path import Planner, shortest_path
@@ -136,6 +138,12 @@ def test_a_maps_outline_lies_on_its_cells_faces():
     cells[2:8, 6:] = OCCUPIED
     outline = OccupancyMap(cells, 0.1, Pose(1, 0, math.pi / 2)).outline()
     assert walls.cast(outline, 0.5, 0.1, math.pi / 2, 1.0, 1, 9.0)[0] == pytest.approx([0.5])
+
+
+@pytest.mark.parametrize("distance", [0.3, 7.5, 20.2])
+def test_distances_hold_across_the_bands_of_a_tall_map(distance):
+    blocked = np.random.default_rng(0).random((900, 60)) < 0.002
+    assert (beyond(blocked, distance) == (distance_transform_edt(~blocked) >= distance)).all()
 
 
 @pytest.mark.parametrize("name", ["arena", "AR0602SR", "Shanghai_0_512", "maze512-32-0"])
