@@ -7,6 +7,8 @@ A command in a code block is run unless it is listed here with a reason. It runs
 import os
 import re
 import shlex
+import subprocess
+import sys
 from fnmatch import fnmatchcase
 from pathlib import Path
 
@@ -28,7 +30,8 @@ ONLY_PARSED = {
     "it needs the emulator above it": ["scan /tmp/*", "check /tmp/*"],
     "it is this suite, or runs beside it": ["test", "lint", "bench"],
 }
-LONG = ["reproduce *"]  # run with ROBOYARD_LONG_DOCS=1
+# These take too long for every run of the suite. ROBOYARD_LONG_DOCS=1 runs them.
+LONG = ["reproduce *", "arm learn *", "arm localize", "arm hand-eye *", "arm servo *"]
 
 _BLOCK = re.compile(r"^ *```(\w*)\n(.*?)^ *```", re.M | re.S)
 _COMMAND = re.compile(r"(?:^|\s)(?:\./run|roboyard) +([a-z].*?)(?: +[#&].*)?$")
@@ -106,6 +109,13 @@ def test_a_command_in_a_block_parses(program, line):
     assert {word for word in arguments if word.startswith("--")} <= flags(command)
 
 
+def test_the_benchmarks_take_the_arguments_that_are_shown():
+    assert "`./run bench [--json] [GROUP …]`" in (ROOT / "CONTRIBUTING.md").read_text()
+    words = [sys.executable, "-m", "benchmarks", "--help"]
+    usage = subprocess.run(words, cwd=ROOT, capture_output=True, text=True, check=True).stdout
+    assert "[--json] [GROUP ...]" in usage
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_jobs_and_options_in_tables_and_text_exist(program, page):
     """An option by itself belongs to a job in its table's row, or else to its page's robot."""
@@ -167,7 +177,7 @@ def test_every_reason_not_to_run_a_command_is_in_use():
 def test_a_block_runs(program, documented, block):
     pytest.importorskip("rclpy")
     if any(matches(line, LONG) for line in block) and not os.environ.get("ROBOYARD_LONG_DOCS"):
-        pytest.skip("it is a long study; set ROBOYARD_LONG_DOCS=1 to run it")
+        pytest.skip("it is long; set ROBOYARD_LONG_DOCS=1 to run it")
     for line in block:
         command, _ = find(program, shlex.split(line))
         assert documented(line, as_json="--json" in flags(command)).stdout
