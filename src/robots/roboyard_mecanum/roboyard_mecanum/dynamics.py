@@ -32,6 +32,10 @@ class Dynamics:
     def _inertia_rows(self) -> list[list[float]]:
         return self.inertia.tolist()
 
+    @cached_property
+    def _mobility(self) -> Array:
+        return np.linalg.inv(self.inertia)
+
     def torques(self, twist: Iterable[float], twist_rate: Iterable[float]) -> list[float]:
         """The smallest that give this motion."""
         forward, left, turn = twist_rate
@@ -42,7 +46,7 @@ class Dynamics:
     def twist_rate(self, twist: Iterable[float], torques: Array) -> Array:
         """In the base's three coordinates, since the wheels' 4 x 4 inertia has no inverse."""
         wrench = np.subtract(torques, self._rolling(twist)) @ self.kinematics.matrix
-        return np.linalg.solve(self.inertia, wrench - self._centripetal(twist))
+        return self._mobility @ (wrench - self._centripetal(twist))
 
     def _centripetal(self, twist: Iterable[float]) -> tuple[float, float, float]:
         forward, left, turn = twist

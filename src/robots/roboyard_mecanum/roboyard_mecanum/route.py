@@ -14,7 +14,7 @@ from pydantic import model_validator
 
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
-from roboyard_core.files import read_yaml
+from roboyard_core.loose_yaml import read_loose_yaml
 from roboyard_core.settings import Settings, setting
 from roboyard_motion.planar import Pose, wrap
 from roboyard_motion.walls import polygon, rectangle
@@ -112,7 +112,6 @@ class Route(Settings):
 
 def read_route(path: Path) -> Route:
     try:
-        values = {key.strip().lower(): value for key, value in read_yaml(path).items()}
-        return Route.parse(values, str(path))
+        return Route.parse(read_loose_yaml(path), str(path))
     except InputError as error:
         raise InputError(str(error), INVALID_ROUTE) from None

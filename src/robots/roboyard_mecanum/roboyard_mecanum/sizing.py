@@ -8,7 +8,7 @@ import numpy as np
 
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
-from roboyard_core.files import read_yaml
+from roboyard_core.loose_yaml import read_loose_yaml
 from roboyard_core.settings import Settings, setting
 from roboyard_devices.canopen.motor import USABLE_VOLTAGE, Motor
 
@@ -105,7 +105,7 @@ class Check(NamedTuple):
 
 
 def read_design(path: Path | None, overrides: dict[str, float]) -> Design:
-    given = {key.strip().lower(): value for key, value in read_yaml(path).items()} if path else {}
+    given = read_loose_yaml(path) if path else {}
     if path and not given:
         raise InputError(f"{path} sets nothing. Write lines such as 'mass: 60'.")
     return Design.parse(given | overrides, str(path or "the design"))

@@ -14,7 +14,7 @@ from pydantic import model_validator
 
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
-from roboyard_core.files import read_yaml
+from roboyard_core.loose_yaml import read_loose_yaml
 from roboyard_core.settings import Settings, setting
 
 UPRIGHT_WIDTH = 0.04  # m; one stands at each end of each bay
@@ -50,9 +50,9 @@ class Layout(Settings):
     @classmethod
     def read(cls, path: Path) -> Self:
         """What the file does not give is as in the default layout."""
-        if not (given := read_yaml(path)):
+        if not (given := read_loose_yaml(path)):
             raise InputError(f"{path} is empty, but must describe the shelves.")
-        return cls.parse({key.lower(): value for key, value in given.items()}, str(path))
+        return cls.parse(given, str(path))
 
     @property
     def length(self) -> float:

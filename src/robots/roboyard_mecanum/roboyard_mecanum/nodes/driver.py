@@ -6,10 +6,8 @@ from typing import Any
 from sensor_msgs.msg import BatteryState
 
 from roboyard_mecanum import battery
+from roboyard_nodes.battery import battery_state
 from roboyard_nodes.driver import Driver
-from roboyard_nodes.messages import to_time
-
-_UNKNOWN = dict.fromkeys(("temperature", "current", "charge", "capacity"), math.nan)
 
 
 class BaseDriver(Driver):
@@ -21,14 +19,12 @@ class BaseDriver(Driver):
     def _report_battery(self) -> None:
         if math.isnan(voltage := self._bus.supply_voltage()):
             return
-        state = BatteryState(
-            voltage=voltage, design_capacity=battery.CAPACITY, present=True, **_UNKNOWN
+        is_charging = voltage > battery.CHARGING
+        charge = math.nan if is_charging else battery.charge_at(voltage)
+        state = battery_state(self.now(), charge, voltage=voltage, design_capacity=battery.CAPACITY)
+        state.power_supply_status = (
+            state.POWER_SUPPLY_STATUS_CHARGING
+            if is_charging
+            else state.POWER_SUPPLY_STATUS_DISCHARGING
         )
-        state.header.stamp = to_time(self.now())
-        if voltage > battery.CHARGING:
-            state.percentage = math.nan
-            state.power_supply_status = BatteryState.POWER_SUPPLY_STATUS_CHARGING
-        else:
-            state.percentage = battery.charge_at(voltage)
-            state.power_supply_status = BatteryState.POWER_SUPPLY_STATUS_DISCHARGING
         self._batteries.publish(state)

@@ -27,7 +27,6 @@ class Sector(NamedTuple):
     error: str
     duration: float  # s, from dock to dock
     energy: float  # J
-    station_error: float  # m, the largest
 
 
 def door(seed: int, arm_out: bool = False, **values: Any) -> Passage:
@@ -56,7 +55,7 @@ def sector(seed: int) -> Sector:
         route = _write_route(folder, length=SECTOR, bend_radius=_RING_RADIUS, doors=[SECTOR - 8])
         run = surveying.drive(robot(seed, route=route), surveying.Log([]))
     assert run.rig
-    return Sector(run.error, run.duration, run.rig.energy, run.localisation_error)
+    return Sector(run.error, run.duration, run.rig.energy)
 
 
 def _write_route(folder: str, **route: Any) -> str:

@@ -18,6 +18,7 @@ from roboyard_devices.flight.aircraft import Aircraft, Motion, Phase, Ranging, S
 from roboyard_devices.flight.supervisor import FlightSupervisor
 from roboyard_devices.mavlink.autopilot import Autopilot
 from roboyard_nodes.base import LATCHED, LATEST, RobotNode
+from roboyard_nodes.battery import battery_state
 from roboyard_nodes.driver import diagnosis
 from roboyard_nodes.messages import seconds, to_time
 from roboyard_nodes.numeric import NumberPublisher, subscribe_to_numbers
@@ -178,7 +179,5 @@ class FlightDriver(RobotNode):
         report = diagnosis(self, supervisor.state, supervisor.reason, figures)
         self._topics["diagnostics"].publish(report)
         voltage, current, charge = self.aircraft.battery
-        battery = BatteryState(voltage=voltage, current=current, percentage=charge, present=True)
-        battery.temperature = battery.charge = battery.capacity = battery.design_capacity = math.nan
-        battery.header.stamp = to_time(now)
+        battery = battery_state(now, charge, voltage=voltage, current=current)
         self._topics["battery_state"].publish(battery)

@@ -11,7 +11,8 @@ import numpy as np
 
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
-from roboyard_core.files import MEGABYTE, read_text, read_yaml
+from roboyard_core.files import MEGABYTE, read_text
+from roboyard_core.loose_yaml import read_loose_yaml
 from roboyard_quadrotor.recognition.detector import shrink
 from roboyard_quadrotor.recognition.model import MOST_PRODUCTS
 from roboyard_quadrotor.recognition.samples import Sample
@@ -105,7 +106,7 @@ def parse_labels(text: str, classes: int, source: Path | str | None) -> tuple[Ar
 def read_names(path: Path) -> list[str]:
     """A name on each line; or in YAML, `names` as a list or by number."""
     if path.suffix.lower() in (".yaml", ".yml"):
-        content = {key.lower(): value for key, value in read_yaml(path).items()}
+        content = read_loose_yaml(path)
         given = content.get("names")
         if isinstance(given, dict):
             by_number = {str(key): name for key, name in given.items()}
