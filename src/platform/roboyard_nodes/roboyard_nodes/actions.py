@@ -3,18 +3,21 @@
 A blocked thread or a waiting coroutine would make a lock-step run depend on the wall clock.
 """
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from action_msgs.msg import GoalStatus
 from rclpy.action import ActionClient, ActionServer, CancelResponse, GoalResponse
 from rclpy.action.server import ServerGoalHandle
+from rclpy.clock import Clock
 from rclpy.node import Node
 from rclpy.task import Future
 
 # In s; Jazzy's default is 900. At the very nanosecond at which a result expires, rcl's timer for it
 # is always due and yet removes nothing. A simulated clock must never stop there.
 _RESULT_LIFE = 10.000_000_123
+_WALL_CLOCK = Clock()
 
 
 class GoalServer(ActionServer):
@@ -37,18 +40,19 @@ class GoalServer(ActionServer):
             on_cancel(handle)
             return CancelResponse.ACCEPT
 
-        super().__init__(
-            node,
-            action,
-            name,
-            lambda handle: action.Result(),
-            goal_callback=lambda goal: (
-                GoalResponse.ACCEPT if accepts(goal) else GoalResponse.REJECT
-            ),
-            handle_accepted_callback=start,
-            cancel_callback=cancel,
-            result_timeout=_RESULT_LIFE,
-        )
+        with _expiring_by_the_wall_clock(node):
+            super().__init__(
+                node,
+                action,
+                name,
+                lambda handle: action.Result(),
+                goal_callback=lambda goal: (
+                    GoalResponse.ACCEPT if accepts(goal) else GoalResponse.REJECT
+                ),
+                handle_accepted_callback=start,
+                cancel_callback=cancel,
+                result_timeout=_RESULT_LIFE,
+            )
 
     def notify_execute(self, handle: ServerGoalHandle, execute_callback: Any) -> None:
         """rclpy sends the result when the execute callback returns, so `finish` schedules it."""
@@ -61,6 +65,20 @@ class GoalServer(ActionServer):
         else:
             handle.abort()
         super().notify_execute(handle, lambda _: result)
+
+
+@contextlib.contextmanager
+def _expiring_by_the_wall_clock(node: Node) -> Iterator[None]:
+    """In lock step, a timer for old results on the node's clock would wake a thread at every step.
+
+    An action server cannot be given a clock, and takes the node's.
+    """
+    if getattr(node, "in_lock_step", False):
+        vars(node)["get_clock"] = lambda: _WALL_CLOCK
+    try:
+        yield
+    finally:
+        vars(node).pop("get_clock", None)
 
 
 class Call:

@@ -1,12 +1,13 @@
 """What every roboyard node has: checked parameters, the robot's description, an orderly end."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar
 
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.timer import Timer
 
 from roboyard_core.errors import InputError
 from roboyard_core.settings import Settings, bounds_of, flatten, unit_of
@@ -24,7 +25,9 @@ class RobotNode(Node):
     settings_type: ClassVar[type[Settings]]
     settings: Any
 
-    def __init__(self, name: str, **options: Any) -> None:
+    def __init__(self, name: str, in_lock_step: bool = False, **options: Any) -> None:
+        self.all_timers: list[Timer] = []
+        self.in_lock_step = in_lock_step
         Node.__init__(self, name, automatically_declare_parameters_from_overrides=True, **options)
         given = {key: item.value for key, item in self.get_parameters_by_prefix("").items()}
         if "robot_description" not in given:
@@ -59,7 +62,13 @@ class RobotNode(Node):
 
         # The executor inspects the signature at every tick, which costs more than most ticks.
         tick.__dict__["__signature__"] = inspect.Signature()
-        return super().create_timer(period, tick, **options)
+        self.all_timers.append(super().create_timer(period, tick, **options))
+        return self.all_timers[-1]
+
+    @property
+    def timers(self) -> Iterator[Timer]:
+        """For an executor. A lock step runs `all_timers` itself."""
+        return iter(()) if self.in_lock_step else super().timers
 
     def wind_down(self) -> None:
         """The process has been asked to end. It keeps spinning for a while, until `is_idle`."""

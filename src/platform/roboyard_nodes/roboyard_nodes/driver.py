@@ -160,7 +160,7 @@ class Driver(LifecycleNodeMixin, RobotNode):
 
     def _cycle(self) -> None:
         now = self.now()
-        # Not a timer of its own: the executor runs timers that are due together in any order.
+        # Not a timer of its own: an executor runs timers that are due together in any order.
         if self._starting and now >= self._next_try:
             self._start(now)
         if not self._configured:

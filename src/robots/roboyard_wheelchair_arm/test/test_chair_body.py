@@ -181,7 +181,7 @@ def test_gazebos_camera_follows_the_joint_states_and_its_board_is_idle(stack):
         board = session._add(Fingertip(parameter_overrides=values, **session._node_options()))
         session.node.create_subscription(Image, "camera/image_raw", pictures.append, 1)
         assert session.wait(lambda: pictures, 1)
-        assert list(board.timers) == []
+        assert board.all_timers == []
         button = session.nodes["cameras"].scene.buttons["5"]
     assert button == pytest.approx([0.557, 0, 0.2836], abs=1e-3)
     assert np.std(pictures[0].data) > 20

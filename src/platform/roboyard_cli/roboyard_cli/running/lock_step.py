@@ -2,6 +2,9 @@
 
 DDS hands a message to a subscriber in the same process before `publish` returns. So when the
 executor's queue is empty, everything that an instant caused has happened, and runs repeat exactly.
+
+The nodes' timers are run from here, in order. The executor would wake a thread of each node's clock
+at every step, which costs more than most nodes' work.
 """
 
 import contextlib
@@ -12,19 +15,33 @@ import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from time import monotonic
+from typing import Any, NamedTuple
 
 from rclpy.action import ActionClient
+from rclpy.clock import Clock
 from rclpy.parameter import Parameter
 from rclpy.task import Future
 from rclpy.time import Time
+from rclpy.timer import Timer
 
 from roboyard_bringup.stack import DRIVER, SIMULATOR, Stack
 from roboyard_cli.running.session import Session
 from roboyard_core.loading import load
 from roboyard_devices.wiring import EACH_BUS
+from roboyard_nodes.base import RobotNode
 
 _DISCOVERY = 5.0  # s
 _PR_SET_TIMERSLACK = 29
+
+
+class _Turn(NamedTuple):
+    clocks: list[Clock]
+    timers: list[list[Timer]]  # each node's own list, which may yet grow
+
+    @classmethod
+    def of(cls, nodes: list[Any]) -> "_Turn":
+        timers = [node.all_timers for node in nodes if isinstance(node, RobotNode)]
+        return cls([node.get_clock() for node in nodes], timers)
 
 
 class LockStep(Session):
@@ -45,9 +62,14 @@ class LockStep(Session):
         self._nanoseconds += self._period
         time = Time(nanoseconds=self._nanoseconds)
         # The driver ticks last, when the physics has moved and all others know the time.
-        for clocks in self._turns:
+        for clocks, timer_lists in self._turns:
             for clock in clocks:
                 clock.set_ros_time_override(time)
+            for timers in timer_lists:
+                for timer in timers:
+                    if (handle := timer.handle).is_timer_ready():
+                        handle.call_timer()
+                        timer.callback()
             self._drain()
 
     def _drain(self) -> None:
@@ -76,10 +98,11 @@ class LockStep(Session):
         for name, plan in stack.nodes.items():
             values = stack.parameters(name) | {"use_sim_time": True}
             overrides = [Parameter(key, value=value) for key, value in values.items()]
-            node = load(plan.type)(name, parameter_overrides=overrides, **self._node_options())
-            self.nodes[name] = self._add(node)
+            kind, options = load(plan.type), self._node_options()
+            options |= {"in_lock_step": True} if issubclass(kind, RobotNode) else {}
+            self.nodes[name] = self._add(kind(name, parameter_overrides=overrides, **options))
         self._turns = [
-            [node.get_clock() for name, node in self.nodes.items() if (name == DRIVER) == last]
+            _Turn.of([node for name, node in self.nodes.items() if (name == DRIVER) == last])
             for last in (False, True)
         ]
         for node in self.nodes.values():

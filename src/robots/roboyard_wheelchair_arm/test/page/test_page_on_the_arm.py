@@ -81,7 +81,7 @@ def test_faults_bring_the_arm_to_rest_in_time_and_power_goes_off_and_on(lock_ste
         tab.held = None
         tab.order("knock")
         session.sleep(0.8)
-        for timer in node.timers:  # as if the node had died
+        for timer in node.all_timers:  # as if the node had died
             timer.cancel()
         assert tab.time_to_rest() <= session.nodes["planner"].settings.operator_timeout + 0.2
 
