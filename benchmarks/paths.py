@@ -59,7 +59,7 @@ def rows() -> Iterator[Row]:
             length.append(
                 Row.less(f"Path length, {where}, cells", ours.lengths.mean(), theirs.lengths.mean())
             )
-            longer += np.count_nonzero(ours.lengths > _SAME_LENGTH * theirs.lengths)
+            longer += int(np.sum(ours.lengths > _SAME_LENGTH * theirs.lengths))
         for each_map in (speed, length):
             yield min(each_map, key=lambda row: row.ratio or 0)
         yield Row.under(f"Paths over 0.1% longer than by {rival}, count", longer, 1)

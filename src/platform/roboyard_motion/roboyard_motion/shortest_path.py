@@ -33,6 +33,7 @@ NO_PATH, GAP_TOO_NARROW = "NO_PATH", "GAP_TOO_NARROW"
 _BORDER, _CENTRE = 1 + 1j, 0.5 + 0.5j
 _WIDEST_MARGIN = 0.5 - 5e-10  # leaves some room in a passage of one cell
 _LATTICE_ERROR = 0.36  # cells, from any point to the nearest on the half-cell lattice
+_LANE_MARGIN = 8  # cells, beyond the disc's width
 _NUDGES = 2 * HAIR * np.array([(0, 0), (1, 1), (1, -1), (-1, 1), (-1, -1)])
 
 
@@ -154,15 +155,23 @@ class _Lattice:
         for first, last in itertools.product(self._entries(a), self._entries(b)):
             if len(path := self._rooms.path(first, last)):
                 return self._steps(path)
-        _, labels = cv2.connectedComponents(self._nearly_free.view(np.uint8))
-        one, other = (labels[round(2 * end.imag), round(2 * end.real)] for end in (a, b))
-        if one != other:
-            return np.empty(0)
-        return _between_corners(self._blocked, self._field, a, b, self._radius)
+        return self._through_narrows(a, b)
+
+    def _through_narrows(self, a: complex, b: complex) -> Array:
+        """A Voronoi diagram is dear, so the first is only of a lane along the likeliest way."""
+        likeliest = self._generous_rooms.path(2 * a + _CENTRE, 2 * b + _CENTRE) / 2
+        if not len(likeliest):
+            return likeliest
+        outside = np.ones(self._blocked.shape, np.uint8)
+        line = np.column_stack([likeliest.real, likeliest.imag]).astype(np.int32)
+        cv2.polylines(outside, [line], False, 0, 2 * math.ceil(self._radius) + _LANE_MARGIN)
+        way = _between_corners(self._blocked | outside.view(bool), self._field, a, b, self._radius)
+        return way if len(way) else _between_corners(self._blocked, self._field, a, b, self._radius)
 
     @cached_property
-    def _nearly_free(self) -> Array:
-        return self._with_room(self._radius - _LATTICE_ERROR)
+    def _generous_rooms(self) -> Rooms:
+        """These hold every place where the disc fits, and a little more."""
+        return Rooms(self._with_room(self._radius - _LATTICE_ERROR), -HAIR)
 
     def _with_room(self, room: float) -> Array:
         """The points that lie at least so many cells from every wall."""

@@ -194,6 +194,15 @@ def test_a_gap_at_any_angle_is_passed_if_it_is_barely_wide_enough(across, up):
     assert (refusal.value.code, refusal.value.exit_status) == ("GAP_TOO_NARROW", 1)
 
 
+def test_a_far_gap_that_barely_fits_is_found_beyond_a_near_one_that_barely_does_not():
+    cells = np.zeros((70, 40), np.int8)
+    cells[:10, 19], cells[17:50, 20], cells[57:, 22] = OCCUPIED, OCCUPIED, OCCUPIED
+    grid, radius = OccupancyMap(cells, 1.0), math.hypot(1, 7) / 2 - 1e-4
+    path = shortest_path(grid, (8.0, 12.0), (32.0, 12.0), radius)
+    assert path[:, 1].max() > 50
+    assert clearance(solid(grid), grid, path) >= radius - 1e-9
+
+
 def test_a_tight_diagonal_gap_is_preferred_to_a_wide_detour():
     cells = np.zeros((60, 60), np.int8)
     cells[:15, 29], cells[19:45, 34] = OCCUPIED, OCCUPIED
