@@ -67,8 +67,8 @@ def rows() -> Iterator[Row]:
     truth = read_trajectory(folder / "groundtruth.txt")[1]
     true_steps = rigid.invert(truth[:-1]) @ truth[1:]
 
-    tracks = [_ours, *(functools.partial(_tensor, method) for method in METHODS)]
-    contestants = [Contestant(track, pictures) for track in tracks]
+    contestants = [Contestant(_ours, pictures)]
+    contestants += [Contestant(functools.partial(_tensor, method), pictures) for method in METHODS]
     times = in_turns(*(each.milliseconds for each in contestants))
     contestants.append(legacy := Contestant(_legacy, pictures))
     times.append(legacy.milliseconds())  # once, since it takes several times as long as any other

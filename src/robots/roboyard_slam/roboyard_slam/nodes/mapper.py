@@ -51,6 +51,7 @@ class MapperNode(RobotNode):
         self.mapper = Mapper(settings, path, None if is_by_odometry else Pose(*settings.start_pose))
         self.get_logger().info(f"Mapping into {path}. `roboyard slam export` draws its maps.")
         self._placed_at = self._mapped_at = self._clouded_at = self._diagnosed_at = -math.inf
+        self._correction = pose_numbers(Pose())
         self._told: set[str] = set()
 
         self._maps = self.create_publisher(OccupancyGrid, "map", LATCHED)
@@ -75,9 +76,10 @@ class MapperNode(RobotNode):
             pose.header.stamp = to_time(moment.stamp)
             self._poses.publish(pose)
         now = self.now()
-        self._placed_at = now if moments else self._placed_at
+        if moments:
+            self._placed_at, self._correction = now, pose_numbers(self.mapper.correction)
         if 0 <= now - self._placed_at < _LONGEST_COAST:
-            self._edge.publish(now + _POSTDATED, pose_numbers(self.mapper.correction))
+            self._edge.publish(now + _POSTDATED, self._correction)
         if moments and not 0 <= now - self._mapped_at < self.settings.map_period - _TICK / 2:
             self._mapped_at = now
             self._publish_maps(now)
