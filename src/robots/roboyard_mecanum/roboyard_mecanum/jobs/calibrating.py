@@ -51,18 +51,20 @@ class _Stop(NamedTuple):
 class _Mover:
     def __init__(self, session: "Session", wheels: list[str]) -> None:
         from geometry_msgs.msg import TwistStamped
-        from sensor_msgs.msg import JointState, LaserScan
 
         from roboyard_nodes.base import LATEST
+        from roboyard_nodes.joint_states import subscribe_to_joints
+        from roboyard_nodes.planar_topics import subscribe_to_scans
 
-        self._session, self._wheels, node = session, wheels, session.node
-        self._scans: list[LaserScan] = []
-        self._state, self._command = JointState(), TwistStamped()
+        self._session, node = session, session.node
+        self._scans: list[Scan] = []
+        self._angles, self._command = np.zeros(len(wheels)), TwistStamped()
         self._commands = node.create_publisher(TwistStamped, "controller/reference", 1)
-        node.create_subscription(LaserScan, "scan", self._scans.append, LATEST)
-        node.create_subscription(
-            JointState, "joint_states", lambda m: setattr(self, "_state", m), LATEST
-        )
+        subscribe_to_scans(node, "scan", lambda heard: self._scans.append(heard.scan), LATEST)
+        subscribe_to_joints(node, "joint_states", wheels, self._on_state, LATEST)
+
+    def _on_state(self, stamp: float, angles: Array, speeds: Array, efforts: Array) -> None:
+        self._angles = angles
 
     def move(self, twist: Array, duration: float) -> None:
         from roboyard_nodes.planar_messages import set_twist
@@ -78,17 +80,11 @@ class _Mover:
                 raise RoboyardError(f"The driver stopped. {session.driver.reason}", "MOTION_FAILED")
 
     def stop(self) -> _Stop:
-        from roboyard_nodes.planar_messages import to_scan
-
         self.move(np.zeros(3), _SETTLING)
         self._scans.clear()
         if not self._session.wait(lambda: len(self._scans) >= _SCANS, _TIMEOUT):
             raise RoboyardError("There is no scan. Do both lidars' drivers run?", "NOT_READY")
-        angles = dict(zip(self._state.name, self._state.position, strict=True))
-        return _Stop(
-            np.array([angles[wheel] for wheel in self._wheels]),
-            scan_matching.median([to_scan(message) for message in self._scans]),
-        )
+        return _Stop(self._angles, scan_matching.median(self._scans))
 
 
 def measure(stack: Stack, bag: Path | None = None, view: "LiveView | None" = None) -> Fit:

@@ -83,6 +83,7 @@ class BaseRig:
         self.acceleration = (step / elapsed - self._velocity) / elapsed
         self._velocity, self.turn_rate = step / elapsed, (world.pose.yaw - before.yaw) / elapsed
         self.distance += abs(step)
+        self._leeway -= abs(step) + self._chassis.turning_radius * abs(self.turn_rate) * elapsed
         self._watch_contact()
         self._draw_power(_ELECTRONICS + (world.motor_energy - spent) / elapsed, elapsed)
 
@@ -127,6 +128,7 @@ class BaseRig:
             for every in (self.scene.walls, self.scene.lintels)
         )
         self._near, self._wall_count = np.vstack([walls, lintels]), len(walls)
+        self._leeway = 0.0  # m that any part of the body may move before a gap can matter
         self._panels = [(*wall, 0.0) for wall in walls.tolist()]
         self._panels += [(*lintel, self.scene.lintel_height) for lintel in lintels.tolist()]
 
@@ -134,10 +136,13 @@ class BaseRig:
         world, (x, y, _) = self.world, self._surveyed_at
         if math.hypot(world.pose.x - x, world.pose.y - y) > _NEAR / 2:
             self._survey_surroundings()
+        if self._leeway > 0:
+            return
         gaps = clearances(self._near, *world.pose, *self._chassis.box).tolist()
         top = self._chassis.height + self._arm_length * max(math.sin(world.arm_angle), 0)
         in_the_way = gaps if self.scene.lintel_height < top else gaps[: self._wall_count]
         self.least_clearance = min(self.least_clearance, min(in_the_way, default=_NEAR))
+        self._leeway = min(gaps, default=_NEAR) - max(self.least_clearance, _SOLID)
         solid = [i for i, gap in enumerate(gaps) if gap < _SOLID]
         if len(solid) > PANELS:
             solid = sorted(sorted(solid, key=gaps.__getitem__)[:PANELS])
