@@ -110,8 +110,9 @@ class Balance:
         holding, gripping = gait.phase.holding, period / _GRIPPING_TIME
         if held not in (NONE, holding):
             gait.resume_from(stance.in_posture(ARMS[held]), readings.links[ARMS[held]])
-        self._contact = _towards(self._contact, *gait.is_down, step=period / _CONTACT_TIME)
-        self._grip = _towards(self._grip, holding == LEFT, holding == RIGHT, step=gripping)
+        left, right = gait.is_down
+        self._contact = _towards(self._contact, left, right, period / _CONTACT_TIME)
+        self._grip = _towards(self._grip, holding == LEFT, holding == RIGHT, gripping)
         if (pull := vector(gait.phase.pull.tolist())) != self._pull:
             self._pull = plus(self._pull, scaled(gripping, minus(pull, self._pull)))
 
