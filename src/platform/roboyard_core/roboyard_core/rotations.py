@@ -1,4 +1,4 @@
-"""Single rotations as plain floats, for loops in which numpy's overhead would be most of the work."""
+"""Single rotations as plain floats, for loops where numpy's overhead would be most of the work."""
 
 import math
 from collections.abc import Sequence

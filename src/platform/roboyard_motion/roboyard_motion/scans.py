@@ -64,13 +64,13 @@ def to_ranges(points: Array, count: int) -> Array:
     for i in range(len(points)):
         x, y = points[i, 0], points[i, 1]
         ranges[i] = math.sqrt(x * x + y * y)
-        beam = round((math.atan2(y, x) / math.tau + 0.5) * count)
-        beams[i] = beam if 0 <= beam < count else 0
+        closest = round((math.atan2(y, x) / math.tau + 0.5) * count)
+        beams[i] = closest if 0 <= closest < count else 0
         nearest[beams[i]] = min(nearest[beams[i]], ranges[i])
     for i, beam in enumerate(beams):
         if ranges[i] < nearest[beam] + _ONE_SURFACE:
             totals[beam] += ranges[i]
             counts[beam] += 1
-    for beam in range(count):
-        totals[beam] = totals[beam] / counts[beam] if counts[beam] else np.inf
+    for i in range(count):
+        totals[i] = totals[i] / counts[i] if counts[i] else np.inf
     return totals

@@ -5,12 +5,10 @@ import math
 from typing import Any
 
 import numpy as np
-from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Pose as PoseMessage
-from geometry_msgs.msg import PoseStamped, Quaternion, Transform, TransformStamped, Twist
+from geometry_msgs.msg import PoseStamped, Quaternion, Transform, Twist
 from roboyard_interfaces.msg import NavigationCodes
 from sensor_msgs.msg import LaserScan
-from tf2_msgs.msg import TFMessage
 
 from roboyard_core.rotations import heading_of
 from roboyard_motion.planar import Pose, Scan
@@ -27,7 +25,8 @@ def transform_to_pose(message: Transform) -> Pose:
 
 
 def set_pose(message: PoseMessage, pose: Pose) -> None:
-    _set(message.position, message.orientation, pose)
+    message.position.x, message.position.y = float(pose.x), float(pose.y)
+    message.orientation.z, message.orientation.w = math.sin(pose.yaw / 2), math.cos(pose.yaw / 2)
 
 
 def stamped_pose(pose: Pose, frame: str) -> PoseStamped:
@@ -67,20 +66,6 @@ def set_scan(message: LaserScan, scan: Scan) -> None:
     message.ranges = array.array("f", scan.ranges.astype(np.float32).tobytes())
 
 
-class Edge:
-    """One transform of the TF tree, in a message that is used again and again."""
-
-    def __init__(self, parent: str, child: str) -> None:
-        self._edge = TransformStamped(child_frame_id=child)
-        self._edge.header.frame_id = parent
-        self._message = TFMessage(transforms=[self._edge])
-
-    def at(self, stamp: Time, pose: Pose) -> TFMessage:
-        self._edge.header.stamp = stamp
-        _set(self._edge.transform.translation, self._edge.transform.rotation, pose)
-        return self._message
-
-
 def navigation_code(number: int) -> str:
     """Its name in `NavigationCodes`."""
     names = filter(str.isupper, dir(NavigationCodes))
@@ -89,8 +74,3 @@ def navigation_code(number: int) -> str:
 
 def _yaw(q: Quaternion) -> float:
     return heading_of((q.x, q.y, q.z, q.w))
-
-
-def _set(place: Any, turn: Quaternion, pose: Pose) -> None:
-    place.x, place.y = float(pose.x), float(pose.y)
-    turn.z, turn.w = math.sin(pose.yaw / 2), math.cos(pose.yaw / 2)
