@@ -1,11 +1,9 @@
 """Conversions between ROS messages and plain values."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 from builtin_interfaces.msg import Duration, Time
-from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from roboyard_core.arrays import Array
@@ -24,21 +22,6 @@ def to_time(time: float) -> Time:
 def to_duration(time: float) -> Duration:
     sec, nanosec = divmod(round(time * 1e9), 10**9)
     return Duration(sec=sec, nanosec=nanosec)
-
-
-def in_joint_order(state: JointState, joints: list[str]) -> tuple[Array, Array] | None:
-    """Positions and velocities of `joints`; None if the message lacks one or is malformed."""
-    names = state.name
-    if len(state.position) != len(names) or not math.isfinite(sum(state.position)):
-        return None
-    position = np.array(state.position)
-    velocity = np.array(state.velocity) if len(state.velocity) == len(names) else 0 * position
-    if names == joints:
-        return position, velocity
-    if not set(joints) <= set(names):
-        return None
-    order = [names.index(joint) for joint in joints]
-    return position[order], velocity[order]
 
 
 def to_trajectory(joints: Sequence[str], waypoints: Waypoints) -> JointTrajectory:

@@ -1,6 +1,8 @@
 """The commands, as a user runs them."""
 
 import json
+import os
+import shutil
 import signal
 import time
 from pathlib import Path
@@ -15,8 +17,11 @@ from roboyard_delta.drawing import read_drawing
 
 
 @pytest.fixture(scope="module")
-def yong(roboyard):
-    return roboyard("delta", "write", "永", "--json").value
+def yong(documented):
+    """The other tests of this file use the calibration that it has stored."""
+    done = documented("delta write 永")
+    shutil.copytree(done.home, os.environ["ROBOYARD_HOME"], dirs_exist_ok=True)
+    return done.value
 
 
 def darkness(path):

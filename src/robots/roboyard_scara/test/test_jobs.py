@@ -24,18 +24,18 @@ Code = PlacePoint.Result
 BRIEF = {"approach.steps": 6, "approach.survey": 0.04, "approach.frames": 1, "approach.pace": 0.8}
 
 
-def test_a_placement_through_an_occlusion_and_its_log_solved_offline(roboyard, scene, tmp_path):
-    target = ",".join(map(str, TARGET))
-    options = ("--occlusion", "end:3", "--seed", 3, "--out", tmp_path, "--json")
-    placed = roboyard("scara", "place", "--target", target, *options).value
+def test_a_placement_through_an_occlusion_and_its_log_solved_offline(
+    documented, roboyard, scene, tmp_path
+):
+    placed = documented("scara place --target {},{},{} --occlusion end:3".format(*TARGET)).value
     assert (placed["placed"], placed["samples"], placed["hidden"]) == (True, 18, 3)
     assert placed["target_pixels"] == pytest.approx(scene.pixels_of(TARGET).ravel(), abs=0.25)
     assert placed["paper_error"] == pytest.approx(placed["miss"] / 3**0.5)
     assert placed["miss"] < placed["miss_bound"] < 0.0015
     assert len(kept_cameras.load(Path(placed["files"]["cameras"]))) == 3
-    assert (tmp_path / "report.html").read_text().count("<img") == 3
+    assert Path(placed["files"]["report"]).read_text().count("<img") == 3
 
-    log, pixels = tmp_path / "log.csv", ",".join(map(str, placed["target_pixels"]))
+    log, pixels = Path(placed["files"]["log"]), ",".join(map(str, placed["target_pixels"]))
     solved = roboyard("scara", "solve", log, "--target-pixels", pixels, "--json").value
     assert solved["point"] == pytest.approx(placed["point"], abs=5e-4)
     assert solved["joints"] == pytest.approx(placed["joints"], abs=0.004)

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from rclpy.action.server import ServerGoalHandle
-from rclpy.serialization import deserialize_message
 from roboyard_interfaces.action import ServoMarker
 from roboyard_interfaces.msg import DriverStatus
 from sensor_msgs.msg import JointState
@@ -29,7 +28,8 @@ from roboyard_core.settings import flatten
 from roboyard_motion.chain import Chain
 from roboyard_nodes.actions import GoalServer
 from roboyard_nodes.base import LATCHED, LATEST, RobotNode
-from roboyard_nodes.messages import in_joint_order, seconds, to_time
+from roboyard_nodes.joint_states import JointReader
+from roboyard_nodes.messages import to_time
 from roboyard_nodes.velocity_controller import HOLDING, VELOCITY
 
 Code = ServoMarker.Result
@@ -52,6 +52,7 @@ class _Task:
     resolver: Resolver
     goal: Array
     watch: MarkerWatch
+    joints: JointReader
     deadline: float
     steering: Steering | None = None
     seen_at: float = -math.inf
@@ -128,8 +129,10 @@ class Servo(RobotNode):
             raise RoboyardError(str(error), "NOT_READY") from None
         goal = _read_goal(request, settings.cameras, names)
         watch = MarkerWatch(self, names, settings.marker, self._on_pixels)
-        deadline = self.now() + _READY_TIMEOUT
-        return _Task(handle, settings, hand_eye, names, chain, resolver, goal, watch, deadline)
+        joints, deadline = JointReader(chain.names), self.now() + _READY_TIMEOUT
+        return _Task(
+            handle, settings, hand_eye, names, chain, resolver, goal, watch, joints, deadline
+        )
 
     def _on_pixels(self, stamp: float, pixels: Array) -> None:
         if (task := self._task) is None or task.result:
@@ -232,11 +235,11 @@ class Servo(RobotNode):
 
     def _posture(self, task: _Task) -> Array:
         """Where the joints will be, since a Jacobian of where they were would bend the path."""
-        state = deserialize_message(self._state, JointState)
-        joints = in_joint_order(state, list(task.chain.names))
-        if joints is None or self.now() - seconds(state.header.stamp) > _ANSWER:
+        state = task.joints.read(self._state)
+        if state is None or self.now() - state[0] > _ANSWER:
             raise RoboyardError("The joints' readings are missing or stale.", "MOTION_FAILED")
-        return joints[0] + _LEAD * joints[1]
+        _, position, velocity, _ = state
+        return position + _LEAD * velocity
 
     def _command(self, task: _Task, speeds: Array) -> None:
         header, names = Header(stamp=to_time(self.now())), list(task.chain.names)

@@ -3,10 +3,9 @@
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PointStamped, TransformStamped
+from geometry_msgs.msg import PointStamped
 from sensor_msgs.msg import Imu as ImuMessage
 from std_msgs.msg import Header
-from tf2_msgs.msg import TFMessage
 
 from roboyard_arm.links import IMU
 from roboyard_arm.nodes.point_sensor import POINT_FIELDS
@@ -15,9 +14,9 @@ from roboyard_arm.simulation.imu import Imu
 from roboyard_arm.simulation.rig import ArmRig
 from roboyard_arm.simulation.tracker import Tracker
 from roboyard_motion import rigid
-from roboyard_nodes.messages import to_time
 from roboyard_nodes.numeric import NumberPublisher
 from roboyard_nodes.simulator import SimulatorNode
+from roboyard_nodes.transforms import TfPublisher
 from roboyard_vision.nodes.images import TRUE_POSES
 from roboyard_vision.nodes.true_poses import FRAME_RATE
 
@@ -42,13 +41,10 @@ class ArmSimulator(SimulatorNode):
         point = PointStamped(header=Header(frame_id="tracker"))
         reading = ImuMessage(header=Header(frame_id=IMU))
         reading.orientation_covariance[0] = -1
-        self._edges = [
-            TransformStamped(header=Header(frame_id=self.description.root), child_frame_id=link)
-            for link in self.rig.links
-        ]
         self._points = NumberPublisher(self, "tracker/point", point, POINT_FIELDS, _QUEUE)
         self._readings = NumberPublisher(self, "imu/data_raw", reading, _IMU_FIELDS, _QUEUE)
-        self._poses = self.create_publisher(TFMessage, TRUE_POSES, 1)
+        edges = [(self.description.root, link) for link in self.rig.links]
+        self._poses = TfPublisher(self, edges, TRUE_POSES, 1)
 
     def make_rig(self) -> ArmRig:
         return ArmRig(self.description, self.settings)
@@ -64,18 +60,9 @@ class ArmSimulator(SimulatorNode):
             self._imu_due += _IMU_PERIOD
         if time >= self._frame_due:
             self._frame_due = max(self._frame_due + 1 / FRAME_RATE, time)
-            if self._poses.get_subscription_count():
-                self._show(stamp)
+            if self._poses.publisher.get_subscription_count():  # the simulated cameras
+                self._poses.publish(stamp, rigid.to_row(self.rig.link_poses()))
 
     def _feel(self, time: float, stamp: float) -> None:
         poses = self.rig.past_poses(IMU, time + _IMU_PERIOD * np.arange(-1, 2))
         self._readings.publish(stamp, *self._imu.read(poses))
-
-    def _show(self, stamp: float) -> None:
-        """To the simulated cameras."""
-        rows, now = rigid.to_row(self.rig.link_poses()).tolist(), to_time(stamp)
-        for edge, row in zip(self._edges, rows, strict=True):
-            edge.header.stamp = now
-            shift, turn = edge.transform.translation, edge.transform.rotation
-            shift.x, shift.y, shift.z, turn.x, turn.y, turn.z, turn.w = row
-        self._poses.publish(TFMessage(transforms=self._edges))
