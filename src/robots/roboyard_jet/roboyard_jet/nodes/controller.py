@@ -175,12 +175,14 @@ class JetController(RobotNode):
 
     def _look_back(self, balance: Balance, stamp: float) -> None:
         gait, goal = balance.gait, self._goal
-        if not 0 <= stamp - self._reported_at < _REPORT_PERIOD - self._period / 2:
+        reports = not 0 <= stamp - self._reported_at < _REPORT_PERIOD - self._period / 2
+        if reports:
             self._reported_at = stamp
             self._whereabouts.publish(stamp, balance, self._senses.efforts)
         if gait.is_moving:
             self._moved_at = stamp
-            if goal and not 0 <= stamp - self._fed_back_at < _FEEDBACK_PERIOD:
+            # Feedback waits for a cycle that has no report to make.
+            if goal and not (reports or 0 <= stamp - self._fed_back_at < _FEEDBACK_PERIOD):
                 self._fed_back_at, done = stamp, gait.finished - goal.first - 1 + gait.progress
                 goal.handle.publish_feedback(PerformPhases.Feedback(progress=done / goal.count))
         elif goal:
