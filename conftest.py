@@ -192,6 +192,19 @@ def documented(tmp_path_factory, roboyard):
 
 
 @pytest.fixture
+def session(monkeypatch):
+    """On the wall clock, in a domain of its own, with no robot."""
+    from roboyard_bringup.network import loopback_environment, private_domain
+    from roboyard_cli.running.processes import Attached
+
+    with private_domain() as number:
+        for name, value in (loopback_environment() | {"ROS_DOMAIN_ID": str(number)}).items():
+            monkeypatch.setenv(name, value)
+        with Attached() as session:
+            yield session
+
+
+@pytest.fixture
 def patient(tmp_path):
     """`patient(robot)` is a parameter file for a run on the wall clock; see `PATIENCE`."""
     from roboyard_bringup.stack import load_stack

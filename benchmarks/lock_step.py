@@ -22,14 +22,14 @@ from benchmarks.row import Row
 from roboyard_bringup.stack import load_stack
 from roboyard_cli import main, running
 
-TOUR = "tour"
+TOUR, _NO_CAMERA = "tour", "no-camera.yaml"
 RUNS = {  # the command's words, and the target
     "delta write 永": ("delta write 永", 5),
     "mecanum survey": ("mecanum survey", 5),
     "scara, random postures": (f"{TOUR} scara", 5),
     "jet walk": ("jet walk", 1.5),
-    "quadrotor fly": ("quadrotor fly", 5),
-    "slam explore, lidar alone": ("slam explore", 5),
+    "quadrotor fly": ("quadrotor fly --pose-source external", 5),
+    "slam explore, lidar alone": (f"slam explore --params {_NO_CAMERA}", 5),
     "arm measure": ("arm measure --count 12", 5),
     "wheelchair-arm, random postures": (f"{TOUR} wheelchair-arm", 5),
     "custom, random postures": (f"{TOUR} custom", 5),
@@ -42,6 +42,7 @@ _CAMERA_NODES = {"cameras", "sight"}
 def rows() -> Iterator[Row]:
     for name, (words, target) in RUNS.items():
         with tempfile.TemporaryDirectory() as folder:
+            Path(folder, _NO_CAMERA).write_text("simulator: {frame_rate: 0}")
             runs = [program("-m", __name__, *words.split(), folder=folder) for _ in range(2)]
         simulated, wall = runs[-1].value
         yield Row.less(f"Lock step, {name}: wall s, beside simulated s", wall, simulated, target)

@@ -19,7 +19,6 @@
   <exec_depend>roboyard_interfaces</exec_depend>
   <exec_depend>roboyard_motion</exec_depend>
   <exec_depend>roboyard_nodes</exec_depend>
-  <exec_depend>roboyard_sim</exec_depend>
   <exec_depend>roboyard_vision</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>

@@ -12,6 +12,7 @@ import typer
 
 from roboyard_cli import console
 from roboyard_cli.options import Hardware, Json, Out, Params, RobotFolder, Seed, View
+from roboyard_core.errors import InputError
 
 if TYPE_CHECKING:
     from roboyard_bringup.stack import Stack
@@ -94,6 +95,14 @@ class Job:
         except FileExistsError:
             return stem.with_name(Path(tempfile.mkdtemp("", f"{stem.name}-", stem.parent)).name)
         return stem
+
+    def moves_nothing(self, refuse: bool = True) -> None:
+        """For a job without a robot, which has the options of all jobs nonetheless."""
+        if self.hardware is None and not self.view:
+            return
+        if refuse:
+            raise InputError(f"Nothing moves in `{self.name}`: leave out --hardware and --view.")
+        console.note(f"note: Nothing moves in `{self.name}`, so --hardware and --view do nothing.")
 
     def run(self, work: Callable[[], Outcome | None]) -> None:
         """Do the work, tell the user, and exit."""

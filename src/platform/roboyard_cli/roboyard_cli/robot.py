@@ -97,7 +97,10 @@ def _up(job: Job, namespace: Namespace = "", network: Network = False, nodes: No
 def _up_on_a_map(
     job: Job,
     map_file: Annotated[
-        Path | None, typer.Option("--map", metavar="MAP.yaml", help="Localise and plan on this.")
+        Path | None,
+        typer.Option(
+            "--map", metavar="MAP.yaml", help="The simulated world, and what a planner knows."
+        ),
     ] = None,
     start: Annotated[
         str, typer.Option(metavar="X,Y,YAW", help="Where it stands on the map. Default: 0,0,0.")

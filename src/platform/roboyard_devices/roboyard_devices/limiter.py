@@ -38,7 +38,8 @@ class Limiter:
         self._by_velocity = np.array([mode == Mode.VELOCITY for mode in modes])
         self._by_current = np.array([mode == Mode.CURRENT for mode in modes])
         self._by_position = ~(self._by_velocity | self._by_current)
-        self.closes_loops = not self._by_position.all()
+        self.closes_loops, self._sets_efforts = not self._by_position.all(), self._by_current.any()
+        self._slowest = -self._speed
         self._rate = np.array([each.rate for each in gains])
         scale = np.where(self._by_current, self._effort, 0)
         self._p, self._i, self._d = scale * np.array([(g.p, g.i, g.d) for g in gains]).T
@@ -70,30 +71,41 @@ class Limiter:
         step, last = self._speed * elapsed, self.position
         lowest = np.maximum(np.minimum(self._lower, last), last - step)
         highest = np.minimum(np.maximum(self._upper, last), last + step)
-        self.position = np.minimum(np.maximum(command.position, lowest), highest)
-        return bool(np.count_nonzero(self.position != command.position))
+        self.position = _clip(command.position, lowest, highest)
+        return self.position.tolist() != command.position.tolist()
 
     def feed_forward(self) -> Array:
-        return np.minimum(np.maximum(self._command.effort, -self._effort), self._effort)
+        return _clip(self._command.effort, -self._effort, self._effort)
 
     def goals(self, sample: JointSample, elapsed: float) -> Array:
         """For joints of any mode, `elapsed` s after the last sample."""
+        slowest = _clip(_BRAKING * (self._lower - sample.position), self._slowest, 0.0)
+        fastest = _clip(_BRAKING * (self._upper - sample.position), 0.0, self._speed)
+        velocity = self._command.velocity
+        if self._command.position is None:
+            goals = self.position = np.where(self._by_position, self.position, sample.position)
+        else:
+            goals, velocity = (
+                self.position,
+                velocity + self._rate * (self.position - sample.position),
+            )
+        if self._sets_efforts:
+            self._efforts = self._efforts_for(sample, elapsed, slowest, fastest)
+            goals = np.where(self._by_current, self._efforts, goals)
+        return np.where(self._by_velocity, _clip(velocity, slowest, fastest), goals)
+
+    def _efforts_for(
+        self, sample: JointSample, elapsed: float, slowest: Array, fastest: Array
+    ) -> Array:
         tracks, velocity, effort = self._command.position is not None, *self._command[1:]
-        slowest = np.clip(_BRAKING * (self._lower - sample.position), -self._speed, 0)
-        fastest = np.clip(_BRAKING * (self._upper - sample.position), 0, self._speed)
         if tracks:
             error = self.position - sample.position
-            self._load = np.clip(
-                self._load + self._i * error * elapsed, -self._effort, self._effort
-            )
-            slip = np.clip(velocity, slowest, fastest) - sample.velocity
+            self._load = _clip(self._load + self._i * error * elapsed, -self._effort, self._effort)
+            slip = _clip(velocity, slowest, fastest) - sample.velocity
             effort = effort + self._load + self._p * error + self._d * slip
-            velocity = velocity + self._rate * error
-        else:
-            self.position = np.where(self._by_position, self.position, sample.position)
 
         # Effort brakes a joint that is too fast for its speed limit, or for the room it has left.
-        excess = sample.velocity - np.clip(sample.velocity, slowest, fastest)
+        excess = sample.velocity - _clip(sample.velocity, slowest, fastest)
         brake = -2 * self._d * excess
         effort = np.where(
             (excess > 0) | (fastest == 0) & (not tracks), np.minimum(effort, brake), effort
@@ -101,8 +113,9 @@ class Limiter:
         effort = np.where(
             (excess < 0) | (slowest == 0) & (not tracks), np.maximum(effort, brake), effort
         )
-        self._efforts = np.clip(effort, -self._effort, self._effort)
-        velocity = np.clip(velocity, slowest, fastest)
-        return np.select(
-            [self._by_velocity, self._by_current], [velocity, self._efforts], self.position
-        )
+        return _clip(effort, -self._effort, self._effort)
+
+
+def _clip(values: Array, low: Array | float, high: Array | float) -> Array:
+    """A third of the cost of numpy's."""
+    return np.minimum(np.maximum(values, low), high)

@@ -17,7 +17,6 @@ from rclpy.task import Future
 # In s; Jazzy's default is 900. At the very nanosecond at which a result expires, rcl's timer for it
 # is always due and yet removes nothing. A simulated clock must never stop there.
 _RESULT_LIFE = 10.000_000_123
-_WALL_CLOCK = Clock()
 
 
 class GoalServer(ActionServer):
@@ -40,7 +39,8 @@ class GoalServer(ActionServer):
             on_cancel(handle)
             return CancelResponse.ACCEPT
 
-        with _expiring_by_the_wall_clock(node):
+        self._wall_clock = Clock()  # rcl keeps only a pointer to it
+        with _expiring_by(self._wall_clock, node):
             super().__init__(
                 node,
                 action,
@@ -68,13 +68,13 @@ class GoalServer(ActionServer):
 
 
 @contextlib.contextmanager
-def _expiring_by_the_wall_clock(node: Node) -> Iterator[None]:
+def _expiring_by(clock: Clock, node: Node) -> Iterator[None]:
     """In lock step, a timer for old results on the node's clock would wake a thread at every step.
 
     An action server cannot be given a clock, and takes the node's.
     """
     if getattr(node, "in_lock_step", False):
-        vars(node)["get_clock"] = lambda: _WALL_CLOCK
+        vars(node)["get_clock"] = lambda: clock
     try:
         yield
     finally:

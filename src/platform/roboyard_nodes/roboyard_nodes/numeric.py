@@ -40,7 +40,7 @@ class Layout:
         self._mask, self._expected = map(int.from_bytes, (self._is_shape, self._shape))
         self._places = [self._find(field) for field in fields]
         self._buffer = bytearray(serialize_message(example)[: self._size])
-        self._numbers = self._as_doubles(self._buffer)
+        self._numbers = np.frombuffer(self._buffer, "<f8", (self._size - _PREFIX) // 8, _PREFIX)
 
     def fits(self, data: bytes) -> bool:
         """Padding holds whatever the sender's memory did, and may follow the end."""
@@ -57,17 +57,15 @@ class Layout:
         return bytes(self._buffer)
 
     def unpack(self, data: bytes) -> list[Any]:
-        numbers = self._as_doubles(data).copy()  # aligned, and the caller's own
+        self._buffer[:] = data[: self._size]
+        numbers = self._numbers.copy()  # aligned, and the caller's own
         return [
             _seconds(*_TIME.unpack_from(data, place[0])) if type(place) is tuple else numbers[place]
             for place in self._places
         ]
 
-    def _as_doubles(self, data: bytes | bytearray) -> np.ndarray:
-        return np.frombuffer(data, "<f8", (self._size - _PREFIX) // 8, _PREFIX)
-
     def _find(self, field: str) -> Any:
-        """A time's offsets in bytes, or what picks the field from `_as_doubles`."""
+        """A time's offsets in bytes, or what picks the field from `_numbers`."""
         if f"{field}." in self._times:
             return self._times[f"{field}."]
         runs = [run for path, run in self._doubles if path.startswith(f"{field}.")]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
@@ -43,16 +43,6 @@ def _covariance_numbers(planar: Covariance) -> list[float]:
 
 def _pose_of(numbers: Sequence[float]) -> Pose:
     return Pose(numbers[0], numbers[1], heading_of(numbers[3:7]))
-
-
-class EdgePublisher(NumberPublisher):
-    """Of one transform of the TF tree: `publish(stamp, numbers)`, with those of a `Transform`."""
-
-    def __init__(self, node: Node, parent: str, child: str) -> None:
-        edge = TransformStamped(child_frame_id=child)
-        edge.header.frame_id = parent
-        fields = ("transforms.header.stamp", "transforms.transform")
-        super().__init__(node, "tf", TFMessage(transforms=[edge]), fields, 100)
 
 
 def subscribe_to_edge(

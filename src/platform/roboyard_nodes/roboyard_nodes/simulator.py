@@ -25,8 +25,8 @@ class SimulatorNode(RobotNode):
     settings_type: ClassVar[type[BareSimulatorSettings]] = SimulatorSettings
 
     def __init__(self, name: str = "simulator", **options: Any) -> None:
-        super().__init__(name, **options)
         self._lines = contextlib.ExitStack()  # first, as ROS also ends a node that failed to start
+        super().__init__(name, **options)
         self.rig = self.make_rig()
         self._lock_step = self.settings.port.startswith("emulated://")
         self._now = self.now()  # in lock step, time stands still from one step to the next

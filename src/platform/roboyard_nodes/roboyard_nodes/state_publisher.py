@@ -42,7 +42,7 @@ class StatePublisher(RobotNode):
         self._moves = np.array([joint.type != "fixed" for joint in joints], bool)
         self._fixed = TfPublisher(self, _edges(joints, ~self._moves), "tf_static", LATCHED)
         self._fixed.publish(0.0, self._poses(~self._moves))
-        self._moving = TfPublisher(self, _edges(joints, self._moves), "tf", 100)
+        self._moving = TfPublisher(self, _edges(joints, self._moves))
         for topic in self.settings.sources:
             subscribe_to_numbers(
                 self, JointState, topic, _FIELDS, self._on_state, qos_profile_sensor_data

@@ -7,7 +7,7 @@ edge where it is, and an edge has many more pixels. Pixels here are complex numb
 import numpy as np
 
 from roboyard_core.arrays import Array
-from roboyard_vision.compiling import called, entry
+from roboyard_motion.compiling import called, kernel
 from roboyard_vision.lens import EQUIDISTANT, Lens
 
 _PLACES = 64  # along each edge
@@ -53,7 +53,7 @@ def fit_squares(grey: Array, rough: Array, cells: int, lens: Lens | None) -> Arr
     return np.stack([met.real, met.imag], axis=-1)
 
 
-@entry
+@kernel
 def _fit_edges(
     grey: Array, lines: Array, half_cells: Array, along: Array, bows: Array, room: Array
 ) -> None:

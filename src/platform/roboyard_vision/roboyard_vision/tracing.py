@@ -13,7 +13,7 @@ from typing import TypeVar
 import numpy as np
 
 from roboyard_core.arrays import Array
-from roboyard_vision.compiling import called, entry, inlined
+from roboyard_motion.compiling import called, inlined, kernel
 from roboyard_vision.solids import BALL, BOX
 
 BACKGROUND, REFLECTIVE = 25.0, 240.0  # grey levels
@@ -33,7 +33,7 @@ _Vector = tuple[float, float, float]
 _Steps = tuple[float, float, float, float]  # a ray's x and y per pixel across, and per pixel down
 
 
-@entry
+@kernel
 def cull(tiles: Array, bounds: Array, table: Array, touches: Array) -> None:
     """Marks the tiles in which each solid may show: by solid, row and column.
 
@@ -62,7 +62,7 @@ def cull(tiles: Array, bounds: Array, table: Array, touches: Array) -> None:
             touches[s, tile] = enters <= leaves
 
 
-@entry
+@kernel
 def trace(
     rays: Array,
     stale: Array,

@@ -13,15 +13,3 @@ def video(tmp_path_factory):
         writer.write(cv2.circle(frame, (40 + 10 * number, 70), 6, (255, 255, 255), cv2.FILLED))
     writer.release()
     return path
-
-
-@pytest.fixture
-def session(monkeypatch):
-    from roboyard_bringup.network import loopback_environment, private_domain
-    from roboyard_cli.running.processes import Attached
-
-    with private_domain() as number:
-        for name, value in (loopback_environment() | {"ROS_DOMAIN_ID": str(number)}).items():
-            monkeypatch.setenv(name, value)
-        with Attached() as session:
-            yield session

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from roboyard_arm.options import ModelArgument, Tip, refuse_motion_options
+from roboyard_arm.options import ModelArgument, Tip
 from roboyard_cli.job import Job, Outcome
 
 
@@ -20,5 +20,5 @@ def ik(
     """Find joint values, within their limits, for each of the tip's poses."""
     from roboyard_arm.jobs import solving
 
-    refuse_motion_options(job)
+    job.moves_nothing()
     return solving.solve_poses(job, model, tip, poses)

@@ -6,9 +6,6 @@ from typing import Annotated, NamedTuple
 
 from typer import Argument, Option
 
-from roboyard_cli.job import Job
-from roboyard_core.errors import InputError
-
 _MODEL_FORMS = "a URDF, a xacro file, or a table of D-H rows or of joints"
 
 ModelArgument = Annotated[
@@ -43,8 +40,3 @@ class ArmChoice(NamedTuple):
     tip: str | None = None
     calibration: Path | None = None
     home: str | None = None
-
-
-def refuse_motion_options(job: Job) -> None:
-    if job.hardware is not None or job.view:
-        raise InputError(f"Nothing moves in `{job.name}`: it takes neither --hardware nor --view.")

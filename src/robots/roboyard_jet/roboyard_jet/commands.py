@@ -131,6 +131,7 @@ def design(
     job: Job, rise: Annotated[str, Option(metavar="LENGTH", help="A stair to try.")] = "0.23"
 ) -> Outcome:
     """Set JET's workspace, hip range and inertia beside other robots'. Nothing moves."""
+    job.moves_nothing(refuse=False)
     if (height := _length(rise, "--rise")) <= 0:
         raise InputError(f"--rise is {height:g}, but must be above 0.")
     from roboyard_jet.jobs import designing

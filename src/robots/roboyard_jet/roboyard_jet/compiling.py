@@ -13,15 +13,16 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import is_jitted, register_jitable
 
+from roboyard_motion.compiling import KERNEL_OPTIONS
+
 _Function = TypeVar("_Function", bound=Callable)
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def kernel(function: _Function) -> _Function:
     """Compiled at its first call, and cached. A division by zero gives infinity."""
     # Numba would not notice a change in another file, to something that this function calls.
     function.__qualname__ += f"_{_checksum():08x}"
-    return numba.njit(cache=True, **_OPTIONS)(function)
+    return numba.njit(cache=True, **KERNEL_OPTIONS)(function)
 
 
 def cycle_kernel(function: _Function) -> _Function:
@@ -42,7 +43,7 @@ def cycle_kernel(function: _Function) -> _Function:
 
 def inlined(function: _Function) -> _Function:
     """Compiled into the kernels that call it. For other callers it stays plain Python."""
-    return register_jitable(**_OPTIONS)(function)
+    return register_jitable(**KERNEL_OPTIONS)(function)
 
 
 @functools.cache

@@ -1,7 +1,7 @@
 """The parameters of JET's nodes. This module imports without ROS, to check them early."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -110,13 +110,17 @@ class JetErrors(Settings):
         return self
 
 
+class JetServo(Settings):
+    lag: float = setting(0.02, "s", "Of the position loop, without the delay.", ge=0.005, le=0.1)
+
+
 class JetSimulatorSettings(BareSimulatorSettings):
+    former_names: ClassVar[dict[str, str]] = {"servo_lag": "servo.lag"}
+
     timestep: float = setting(0.00125, "s", "Step of the physics.", ge=1e-4, le=0.002)
     errors: JetErrors = JetErrors()
     gait: GaitSettings = GaitSettings()
-    servo_lag: float = setting(
-        0.02, "s", "Of the position loop, without the delay.", ge=0.005, le=0.1
-    )
+    servo: JetServo = JetServo()
     boxes: dict[str, _Box] = setting({}, "m", "By name, the least and then the most x, y and z.")
     rails: dict[str, _Point] = setting({}, "m", "By name, the middle of an upright rail.")
     objects: dict[str, _Point] = setting({}, "m", "By name, the middle of a loose 0.5 kg box.")

@@ -48,6 +48,7 @@ def plan(
     planner: Annotated[Planner, Option(help="The trees grow from --seed.")] = Planner.SHORTEST,
 ) -> Outcome:
     """Find a short path through a map. Nothing moves; --out adds a picture."""
+    job.moves_nothing(refuse=False)
     first = parse_numbers(start, "--start", [LENGTH] * 2)
     last = parse_numbers(goal, "--goal", [LENGTH] * 2)
     clearance = None if radius is None else parse_numbers(radius, "--radius", [LENGTH])[0]
@@ -132,6 +133,7 @@ def size(
     ] = False,
 ) -> Outcome:
     """Check a motor and gearhead against the robot's duty. Exits with 1 if they fall short."""
+    job.moves_nothing(refuse=False)
     from roboyard_mecanum.jobs import sizing
 
     given = {"mass": mass, "speed": speed}

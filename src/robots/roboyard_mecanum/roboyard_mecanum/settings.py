@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -115,13 +115,21 @@ class Pace(Settings):
 
 
 class PlannerSettings(JointSettings, PlaceSettings):
+    former_names: ClassVar[dict[str, str]] = {
+        "goal_distance": "goal_tolerance",
+        "goal_angle": "angle_tolerance",
+        "patience": "blocked_timeout",
+    }
+
     pace: Pace = Pace()
     clearance: float = setting(0.06, "m", "The least that a path keeps.", ge=0.03, le=1)
     door_clearance: float = setting(0.015, "m", "The least on each side in a door.", ge=0.01, le=1)
     allow_unknown: bool = setting(False, "", "Take the map's unknown cells for free ones.")
-    goal_distance: float = setting(0.01, "m", "This near, it has arrived.", ge=0.005, le=1)
-    goal_angle: float = setting(0.01, "rad", "Likewise.", ge=0.005, le=math.pi)
-    patience: float = setting(10.0, "s", "How long it waits for a blocked way.", gt=0, le=3600)
+    goal_tolerance: float = setting(0.01, "m", "This near, it has arrived.", ge=0.005, le=1)
+    angle_tolerance: float = setting(0.01, "rad", "Likewise.", ge=0.005, le=math.pi)
+    blocked_timeout: float = setting(
+        10.0, "s", "How long it waits for a blocked way.", gt=0, le=3600
+    )
     has_arm: bool = setting(True, "", "If not, doors are crossed without waiting for it.")
     readings: list[str] = setting(
         ["sensors/radiation", "sensors/temperature", "sensors/oxygen"],

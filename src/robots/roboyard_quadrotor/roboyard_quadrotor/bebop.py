@@ -116,5 +116,5 @@ class Bebop(Aircraft):
         self._smooth += change * dt
         push = 0.5 * change + _VELOCITY_P * (wanted - measured) + _DRAG * wanted
         tilts = np.arctan(push / GRAVITY) / settings.max_tilt
-        sticks = [*tilts, steering.up / settings.max_climb, steering.turn / settings.max_turn]
+        sticks = [*tilts, steering.up / settings.max_climb, steering.turn / settings.max_turn_rate]
         return Steering(*np.clip(sticks, -1, 1).tolist())

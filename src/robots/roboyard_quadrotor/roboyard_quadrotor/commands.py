@@ -87,6 +87,7 @@ def fly(
 @robot.job
 def tags(job: Job, layout: LayoutFile = None) -> Outcome:
     """Write the shelves' tags as sheets to print, with where each goes. Nothing moves."""
+    job.moves_nothing(refuse=False)
     from roboyard_quadrotor.jobs import tagging
 
     return tagging.tags(job, layout)

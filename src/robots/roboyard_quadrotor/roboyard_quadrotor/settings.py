@@ -1,7 +1,7 @@
 """The parameters of the quadrotor's nodes. This module imports without ROS, to check them early."""
 
 import math
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
@@ -26,10 +26,12 @@ class BebopSettings(Settings):
     namespace: str = setting("bebop", "", "Of its driver's topics.", pattern=r"^/?[A-Za-z][\w/]*$")
     max_tilt: float = setting(0.1745, "rad", "As its driver is set up.", ge=0.08, le=0.62)
     max_climb: float = setting(1.0, "m/s", "Likewise.", ge=0.5, le=6)
-    max_turn: float = setting(1.745, "rad/s", "Likewise.", ge=0.17, le=3.5)
+    max_turn_rate: float = setting(1.745, "rad/s", "Likewise.", ge=0.17, le=3.5)
 
 
 class Links(Settings):
+    former_names: ClassVar[dict[str, str]] = {"bebop.max_turn": "bebop.max_turn_rate"}
+
     port: str = setting(
         "", "", "PORT, or autopilot=PORT,lidar=PORT. Set by `--hardware` or `port:=`."
     )
@@ -52,6 +54,10 @@ class Links(Settings):
 
 
 class FlightDriverSettings(Links):
+    former_names: ClassVar[dict[str, str]] = Links.former_names | {
+        "safety.max_turn": "safety.max_turn_rate"
+    }
+
     mavlink: MavlinkSettings = MavlinkSettings()
     safety: FlightSafety = FlightSafety()
     takeoff_height: float = setting(
@@ -108,6 +114,8 @@ class FenceSettings(Settings):
 
 
 class FlightControllerSettings(Settings):
+    former_names: ClassVar[dict[str, str]] = {"cmd_vel": "cmd_vel_type"}
+
     layout: Layout = Layout()
     fence: FenceSettings = FenceSettings()
     speed: float = setting(0.3, "m/s", "Unless a goal gives one.", ge=0.05, le=1)
@@ -126,7 +134,7 @@ class FlightControllerSettings(Settings):
         1.0, "s", "Once a lidar was heard, it hovers if that is silent for longer.", gt=0, le=10
     )
     reference_timeout: float = setting(0.3, "s", "An older `cmd_vel` is ignored.", gt=0, le=2)
-    cmd_vel: Literal["both", "stamped", "plain"] = setting(
+    cmd_vel_type: Literal["both", "stamped", "plain"] = setting(
         "both", "", "The kind of twist on `cmd_vel`: both, stamped or plain."
     )
 

@@ -18,9 +18,7 @@ from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
-from roboyard_bringup.network import loopback_environment, private_domain
 from roboyard_cli.job import Job
-from roboyard_cli.running.processes import Attached
 from roboyard_core.errors import InputError
 from roboyard_motion.tree import pose_of
 from roboyard_nodes.base import LATCHED
@@ -85,15 +83,6 @@ class Bench:
     def deliver(self):
         """Run every callback that waits, however long that takes."""
         self._session._executor.spin_until_future_complete(Future(), 0)
-
-
-@pytest.fixture
-def session(monkeypatch):
-    with private_domain() as number:
-        for name, value in (loopback_environment() | {"ROS_DOMAIN_ID": str(number)}).items():
-            monkeypatch.setenv(name, value)
-        with Attached() as session:
-            yield session
 
 
 @pytest.fixture

@@ -91,8 +91,7 @@ def solve(
     ] = None,
 ) -> Outcome:
     """Find the joints for a target from the log of an approach. Nothing moves."""
-    if job.hardware is not None or job.view:
-        raise InputError("Nothing moves in `solve`, so it takes neither --hardware nor --view.")
+    job.moves_nothing()
     pixels, size = parse_pixels(target_pixels), parse_size(image_size, "--image-size", "640x480")
     choices = _choices(estimator, tolerance, focal_length, target_noise)
     from roboyard_scara import jobs

@@ -1,6 +1,6 @@
 """The parameters of the nodes. This module imports without ROS, to check them early."""
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import model_validator
 
@@ -88,8 +88,10 @@ class ExplorerSettings(Wiring):
 
 
 class BuildingSimulatorSettings(BaseSimulatorSettings):
+    former_names: ClassVar[dict[str, str]] = {"camera_rate": "frame_rate"}
+
     building: Literal["flat", "rooms", "ring"] = setting("flat", "", "The world, without a `map`.")
-    camera_rate: float = setting(1.0, "Hz", "Of pictures; 0 for no camera. Assumed.", ge=0, le=30)
+    frame_rate: float = setting(1.0, "Hz", "Of pictures; 0 for no camera. Assumed.", ge=0, le=30)
 
     @property
     def has_map(self) -> bool:

@@ -77,7 +77,7 @@ def test_its_bag_and_its_database_give_the_same_maps_again(explored, roboyard, t
 def test_a_run_is_resumed_in_its_own_world_alone(explored, roboyard, world, tmp_path):
     out = shutil.copytree(explored[0], tmp_path / "out")
     assert "another world" in roboyard("slam", "explore", "--resume", "--out", out, status=2).stderr
-    (params := tmp_path / "params.yaml").write_text("simulator: {camera_rate: 0}")
+    (params := tmp_path / "params.yaml").write_text("simulator: {frame_rate: 0}")
     more = roboyard(
         "slam", "explore", world, "--resume", "--out", out, "--params", params, "--json"
     )

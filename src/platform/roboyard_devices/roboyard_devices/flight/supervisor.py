@@ -34,7 +34,7 @@ class FlightSafety(Settings):
     takeoff_margin: float = setting(0.05, "", "The further charge to take off.", ge=0, le=0.9)
     max_speed: float = setting(1.0, "m/s", "Over the floor.", gt=0, le=10)
     max_climb: float = setting(0.6, "m/s", "Up or down.", gt=0, le=5)
-    max_turn: float = setting(1.0, "rad/s", "About the vertical.", gt=0, le=5)
+    max_turn_rate: float = setting(1.0, "rad/s", "About the vertical.", gt=0, le=5)
 
 
 class FlightSupervisor:
@@ -151,7 +151,7 @@ class FlightSupervisor:
             abs(steering.up) / safety.max_climb,
             1.0,
         )
-        turn = min(max(steering.turn, -safety.max_turn), safety.max_turn)
+        turn = min(max(steering.turn, -safety.max_turn_rate), safety.max_turn_rate)
         self.limited_commands += excess > 1 or turn != steering.turn
         return Steering(
             steering.forward / excess, steering.left / excess, steering.up / excess, turn

@@ -13,7 +13,6 @@ from roboyard_arm.options import (
     ModelArgument,
     Sensor,
     Tip,
-    refuse_motion_options,
 )
 from roboyard_cli.job import Job, Outcome
 from roboyard_core.errors import InputError
@@ -46,7 +45,7 @@ def calibrate(
     sag: Annotated[bool, Option(help="Fit the joints' sag, if the points show any.")] = True,
 ) -> Outcome:
     """Fit an arm's geometry to measured points, and write a corrected URDF. Nothing moves."""
-    refuse_motion_options(job)
+    job.moves_nothing()
     from roboyard_arm.jobs import calibrating
 
     return calibrating.calibrate(job, model, tip, measurements, sag, sensor == Sensor.MOCAP)
@@ -64,7 +63,7 @@ def suggest_poses(
     ] = None,
 ) -> Outcome:
     """Pick the poses that are most worth measuring for `calibrate`. Nothing moves."""
-    refuse_motion_options(job)
+    job.moves_nothing()
     from roboyard_arm.jobs import suggesting
 
     return suggesting.suggest_poses(job, model, tip, count or _COUNT, ranges or [], home, add_to)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from roboyard_arm.options import ArmChoice, Calibration, Home, Model, Tip, refuse_motion_options
+from roboyard_arm.options import ArmChoice, Calibration, Home, Model, Tip
 from roboyard_cli.job import Job, Outcome
 from roboyard_cli.options import ANGLE, LENGTH, PLAIN, parse_numbers
 from roboyard_core.errors import InputError
@@ -33,7 +33,7 @@ def hand_eye(
     """Find where the fixed cameras stand, by showing them the marker on the tool."""
     choice = ArmChoice(model, tip, calibration, home)
     if pairs is not None:
-        refuse_motion_options(job)
+        job.moves_nothing()
         if span is not None or choice != ArmChoice():
             raise InputError("--pairs needs no arm, so it goes with neither --span nor a model.")
         from roboyard_arm.jobs.hand_eye import from_pairs

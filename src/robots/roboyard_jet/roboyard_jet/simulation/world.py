@@ -40,7 +40,7 @@ class JetWorld:
             body.ratings,
             body.speeds,
             errors.backlash,
-            settings.servo_lag,
+            settings.servo.lag,
         )
         self.motors = motors.Motors(self.places, *constants, *motors.at_rest(angles))
 

@@ -49,7 +49,8 @@ class Crossing:
             speed = min(fastest, math.sqrt(pace.door_speed**2 + braking))
             is_entering = place.x + nose > -_BLIND
             if not (pilot.is_folded or may_wait_for_arm) or (
-                not pilot.is_folded and (is_entering or stall.duration() > pilot.settings.patience)
+                not pilot.is_folded
+                and (is_entering or stall.duration() > pilot.settings.blocked_timeout)
             ):
                 raise RoboyardError("The arm is not folded, and would hit the lintel.", "ARM_OUT")
             if not is_entering:

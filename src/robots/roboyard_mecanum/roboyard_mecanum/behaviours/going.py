@@ -59,8 +59,12 @@ class Trip:
     def _has_arrived(self, settled_for: float) -> bool:
         settings, error = self._pilot.settings, self.here().to(self._goal)
         slack = 3 if settled_for > _SETTLING else 1
-        is_near = error.distance < slack * settings.goal_distance
-        return is_near and abs(error.yaw) < slack * settings.goal_angle and self._pilot.speed < 0.03
+        is_near = error.distance < slack * settings.goal_tolerance
+        return (
+            is_near
+            and abs(error.yaw) < slack * settings.angle_tolerance
+            and self._pilot.speed < 0.03
+        )
 
     def _look(self, is_stuck: bool) -> None:
         pilot, costmap = self._pilot, self._costmap

@@ -80,7 +80,7 @@ class Stall:
         return self._pilot.time - self._since
 
     def check(self, where: str) -> None:
-        if self.duration() > self._pilot.settings.patience:
+        if self.duration() > self._pilot.settings.blocked_timeout:
             raise RoboyardError(f"Something blocks the way {where}.", "BLOCKED")
 
 

@@ -26,6 +26,7 @@ from roboyard_nodes.joint_states import JointPublisher, subscribe_to_joints
 from roboyard_nodes.messages import to_time
 from roboyard_nodes.numeric import subscribe_to_numbers
 from roboyard_nodes.planar_messages import ODOM
+from roboyard_nodes.transforms import TfPublisher
 from roboyard_nodes.velocity_commands import VelocityCommands
 
 _LONGEST_STEP = 0.05  # s; after a longer gap, the ramp is delayed
@@ -54,7 +55,7 @@ class BaseController(RobotNode):
         self._commands = JointPublisher(self, "joint_commands", settings.joints, 1)
         self._reports = planar_topics.OdometryPublisher(self, ODOM, BASE)
         self._slips = self.create_publisher(Float64, "~/slip", 10)
-        self._edge = planar_topics.EdgePublisher(self, ODOM, BASE)
+        self._edge = TfPublisher(self, [(ODOM, BASE)])
         self._diagnostics = self.create_publisher(DiagnosticArray, "diagnostics", 10)
         self._twists = VelocityCommands(self, settings.cmd_vel_type, settings.reference_timeout)
         self.create_subscription(DriverStatus, "driver/status", self._on_driver, LATCHED)

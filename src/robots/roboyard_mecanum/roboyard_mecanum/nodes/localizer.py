@@ -22,6 +22,7 @@ from roboyard_nodes import planar_topics
 from roboyard_nodes.base import LATCHED, RobotNode
 from roboyard_nodes.floor_markers import floor_lines
 from roboyard_nodes.planar_messages import MAP, ODOM, to_pose
+from roboyard_nodes.transforms import TfPublisher
 
 _OUTLINE_TOLERANCE = 0.3  # cells
 _LOST_AFTER = 1.0  # s of scans that do not fit
@@ -48,7 +49,7 @@ class Localizer(RobotNode):
         self._start_from(guess)
 
         self._poses = planar_topics.PosePublisher(self, "pose", MAP)
-        self._edge = planar_topics.EdgePublisher(self, MAP, ODOM)
+        self._edge = TfPublisher(self, [(MAP, ODOM)])
         outline = floor_lines("map", MAP, self._walls, (0.2, 0.2, 0.25))
         self.create_publisher(MarkerArray, "~/walls", LATCHED).publish(outline)
         planar_topics.subscribe_to_odometry(self, self._on_odometry, qos_profile_sensor_data)

@@ -22,6 +22,7 @@ def watch(
     ] = 115_200,
 ) -> Outcome:
     """Show the counts that a flight sends over its link, and write its results at the end."""
+    job.moves_nothing(refuse=False)
     from roboyard_quadrotor.inventory import watching
 
     return watching.watch(job, port, baud, expected)
@@ -36,6 +37,7 @@ def recount(
     expected: Expected = None,
 ) -> Outcome:
     """Count the goods in the pictures that a flight kept. Nothing moves."""
+    job.moves_nothing(refuse=False)
     from roboyard_quadrotor.inventory import recounting
 
     return recounting.recount(job, folder, model, expected)

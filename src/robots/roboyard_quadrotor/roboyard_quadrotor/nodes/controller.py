@@ -58,7 +58,7 @@ class FlightController(RobotNode):
         self._commands = NumberPublisher(self, "driver/command", command, fields, 1)
         self._set_points = messages.RowPublisher(self, "~/set_point")
         self._by_hand = VelocityCommands(
-            self, settings.cmd_vel, settings.reference_timeout, messages.to_steering
+            self, settings.cmd_vel_type, settings.reference_timeout, messages.to_steering
         )
         self.create_subscription(FlightState, "driver/flight_state", self._on_flight, LATCHED)
         subscribe_to_numbers(

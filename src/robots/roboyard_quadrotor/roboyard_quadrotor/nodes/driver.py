@@ -23,7 +23,7 @@ from roboyard_nodes.driver import diagnosis
 from roboyard_nodes.messages import seconds, to_time
 from roboyard_nodes.numeric import NumberPublisher, subscribe_to_numbers
 from roboyard_nodes.planar_messages import MAP, ODOM
-from roboyard_nodes.planar_topics import EdgePublisher
+from roboyard_nodes.transforms import TfPublisher
 from roboyard_quadrotor import bebop
 from roboyard_quadrotor.airspace import SONAR
 from roboyard_quadrotor.nodes import messages
@@ -48,7 +48,7 @@ class FlightDriver(RobotNode):
         odometry.header.frame_id, imu.header.frame_id = ODOM, "imu_link"
         self._odometry = NumberPublisher(self, "odom", odometry, messages.MOTION, 10)
         self._imu = NumberPublisher(self, "imu", imu, _IMU_FIELDS, 10)
-        self._edge = EdgePublisher(self, ODOM, messages.BASE)
+        self._edge = TfPublisher(self, [(ODOM, messages.BASE)])
         self._topics = {
             topic: self.create_publisher(kind, topic, quality)
             for topic, kind, quality in (

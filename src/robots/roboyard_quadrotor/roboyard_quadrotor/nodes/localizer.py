@@ -18,7 +18,8 @@ from roboyard_nodes.base import LATCHED, LATEST, RobotNode
 from roboyard_nodes.messages import seconds
 from roboyard_nodes.numeric import NumberPublisher, subscribe_to_numbers
 from roboyard_nodes.planar_messages import MAP, ODOM
-from roboyard_nodes.planar_topics import EdgePublisher, StampedScan, subscribe_to_scans
+from roboyard_nodes.planar_topics import StampedScan, subscribe_to_scans
+from roboyard_nodes.transforms import TfPublisher
 from roboyard_quadrotor.airspace import CAMERA, FACING, SCANNER, SONAR, mount_of
 from roboyard_quadrotor.estimation import YAW, PoseFilter, Sample
 from roboyard_quadrotor.nodes import messages
@@ -44,7 +45,7 @@ class Localizer(RobotNode):
         pose.header.frame_id = MAP
         fields = ("header.stamp", "pose.pose", "pose.covariance")
         self._poses = NumberPublisher(self, "pose", pose, fields, 10)
-        self._edge, self._covariance = EdgePublisher(self, MAP, ODOM), np.zeros(36)
+        self._edge, self._covariance = TfPublisher(self, [(MAP, ODOM)]), np.zeros(36)
         self._troubles, self._trouble = self.create_publisher(String, "~/trouble", LATCHED), ""
         subscribe_to_numbers(
             self, Odometry, "odom", messages.MOTION, self._on_odometry, qos_profile_sensor_data

@@ -42,6 +42,7 @@ def detect(
     threads: Threads = 1,
 ) -> Outcome:
     """Find goods in pictures or a video."""
+    job.moves_nothing(refuse=False)
     from roboyard_quadrotor.jobs import detecting
 
     return detecting.detect(job, sources, model, camera, score, every, threads)
@@ -70,6 +71,7 @@ def train(
     threads: Threads = 1,
 ) -> Outcome:
     """Train a detector. With no arguments, it rebuilds the shipped one. Needs torch."""
+    job.moves_nothing(refuse=False)
     from roboyard_quadrotor.jobs import training
 
     return training.train(job, photos, artwork, network, start, steps, frames, threads)
@@ -86,6 +88,7 @@ def evaluate(
     threads: Threads = 1,
 ) -> Outcome:
     """Score a detector: mAP at an IoU of 0.5, recall, and the time for a frame."""
+    job.moves_nothing(refuse=False)
     from roboyard_quadrotor.jobs import evaluating
 
     return evaluating.evaluate(job, photos, model, artwork, frames, threads)

@@ -60,7 +60,7 @@ class EmulatedBebop:
             sticks = Steering(*np.clip(self.sticks, -1, 1).tolist())
             tilts = sticks.forward * limits.max_tilt, sticks.left * limits.max_tilt
             lean = lean_of(*tilts, flight.navigator.heading)
-            climb, turn = sticks.up * limits.max_climb, sticks.turn * limits.max_turn
+            climb, turn = sticks.up * limits.max_climb, sticks.turn * limits.max_turn_rate
             flight.aim(SetPoint((0, 0, climb), turn=turn, lean=lean))
         elif not self._is_holding:
             flight.hold()

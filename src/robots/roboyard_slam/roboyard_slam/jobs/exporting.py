@@ -11,8 +11,7 @@ from roboyard_slam.settings import MAPPER
 
 
 def export(job: Job, source: Path) -> Outcome:
-    if job.hardware is not None or job.view:
-        raise InputError("A database is drawn without a robot: leave out --hardware and --view.")
+    job.moves_nothing()
     database = source / DATABASE if source.is_dir() else source
     if not (database.is_file() and database.stat().st_size):
         raise InputError(f"There is no database at {database}.")

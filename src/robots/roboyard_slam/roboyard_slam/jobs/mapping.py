@@ -35,8 +35,7 @@ def map_recording(
     colour_topic: str = "",
     depth_topic: str = "",
 ) -> Outcome:
-    if job.hardware is not None or job.view:
-        raise InputError("A recording is mapped without a robot: leave out --hardware and --view.")
+    job.moves_nothing()
     settings = job.stack.settings(MAPPER)
     recording = open_recording(
         source, intrinsics, scan_topic, odom_topic, colour_topic, depth_topic

@@ -69,7 +69,7 @@ class Tour:
             "odometry_error": scoring.trajectory_error(reckoned, truth, align=False),
             "floor_mapped": scoring.floor_mapped(grid, world_of(settings), start, radius),
         }
-        if settings.camera_rate:
+        if settings.frame_rate:
             walls = rig.scene.walls
             scores |= {
                 "cloud_on_surfaces": scoring.cloud_on_surfaces(

@@ -22,7 +22,8 @@ from roboyard_nodes.base import LATCHED, RobotNode
 from roboyard_nodes.floor_markers import floor_lines, standing_walls
 from roboyard_nodes.messages import to_time
 from roboyard_nodes.planar_messages import MAP, stamped_pose
-from roboyard_nodes.planar_topics import EdgePublisher, pose_numbers
+from roboyard_nodes.planar_topics import pose_numbers
+from roboyard_nodes.transforms import TfPublisher
 from roboyard_slam.database import Database
 from roboyard_slam.estimates import flatten
 from roboyard_slam.mapper import Mapper
@@ -58,7 +59,7 @@ class MapperNode(RobotNode):
         self._clouds = self.create_publisher(PointCloud2, "cloud", LATCHED)
         self._walls = self.create_publisher(MarkerArray, "~/walls", LATCHED)
         self._poses = self.create_publisher(PoseStamped, "pose", 10)
-        self._edge = EdgePublisher(self, MAP, settings.odom_frame)
+        self._edge = TfPublisher(self, [(MAP, settings.odom_frame)])
         self._diagnostics = self.create_publisher(DiagnosticArray, "diagnostics", 10)
         self._intake = Intake(self)
         self.create_timer(_TICK, self._tick)

@@ -43,16 +43,14 @@ class BuildingSimulator(BaseSimulator):
         self._mount = rig.world.chassis.frames[OPTICAL_FRAME]
         self.building = Building(rig.scene.walls, seed)
         self._camera = DepthCamera(self.building, LENS, np.random.default_rng([seed, 1]))
-        if self.settings.camera_rate:
+        if self.settings.frame_rate:
             self._camera.see(lift(rig.world.pose) @ self._mount)  # compiles
         return rig
 
     def sense(self, stamp: float) -> None:
         super().sense(stamp)
         world = self.rig.world
-        if (
-            pictures := math.floor(world.time * self.settings.camera_rate + 1e-6)
-        ) == self._pictures:
+        if (pictures := math.floor(world.time * self.settings.frame_rate + 1e-6)) == self._pictures:
             return
         self._pictures, header = pictures, Header(stamp=to_time(stamp), frame_id=OPTICAL_FRAME)
         colour, depth = self._camera.see(lift(world.pose) @ self._mount)
