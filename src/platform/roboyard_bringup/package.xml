@@ -9,9 +9,12 @@
   <exec_depend>ament_index_python</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
+  <exec_depend>rmw_fastrtps_cpp</exec_depend>
   <exec_depend>roboyard_core</exec_depend>
   <exec_depend>roboyard_devices</exec_depend>
   <exec_depend>roboyard_motion</exec_depend>
+  <exec_depend>roboyard_nodes</exec_depend>
+  <exec_depend>roboyard_sim</exec_depend>
   <exec_depend>xacro</exec_depend>
 
   <test_depend>python3-hypothesis</test_depend>
