@@ -3,6 +3,7 @@
 Both run the same four emulated drives, which another process serves behind an slcan pty. In each
 cycle they turn four speeds into RPDOs, send those and a SYNC, wait for the TPDOs, and turn these
 into SI units. The CPU of all threads counts, but not setting up, nor the sleep between cycles.
+Ours has `interpolate` off, so that a busy host cannot fault the drives; its frames are the same.
 Speeds that do not come back as they were asked for end the benchmark.
 
 In the first row canopen gets one TPDO from each drive, while ours gets its usual two, and also
@@ -28,7 +29,7 @@ from unittest import mock
 
 import numpy as np
 
-from benchmarks.measuring import in_turns, peer
+from benchmarks.measuring import emulator, in_turns, peer
 from benchmarks.row import Row
 from roboyard_core.arrays import Array
 from roboyard_devices.canopen import cia402, objects
@@ -53,7 +54,9 @@ Client = Callable[[], contextlib.AbstractContextManager[Cycle]]
 
 
 def rows() -> Iterator[Row]:
-    with tempfile.TemporaryDirectory() as folder, _emulator(Path(folder)) as (port, eds):
+    with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as scope:
+        eds, ids = f"{folder}/epos4.eds", ",".join(map(str, NODES))
+        port = scope.enter_context(emulator("epos4", "--ids", ids, "--write-eds", eds))
         slcan = {"interface": "slcan", "channel": port, "sleep_after_open": 0, "timeout": 0.1}
         costs = _costs(lambda: _ours(port), lambda: _theirs(slcan, eds, _ONE_REPORT))
         yield Row.less("CANopen cycle of 4 axes on slcan, CPU µs", *costs, 1.5)
@@ -71,7 +74,7 @@ def _costs(ours: Client, theirs: Client) -> tuple[float, float]:
 def _cost(client: Client) -> float:
     """Cycles come at their real rate, as a cycle after a sleep costs more than one in a burst."""
     times = np.arange(WARM_UP + CYCLES) / RATE
-    goals = list(np.outer(40 + 5 * times, [1, -1, 2, -2]))
+    goals = list(np.outer(40 + 40 * times, [1, -1, 2, -2]))
     pacing = 0.0
     with client() as cycle:
         for number, goal in enumerate(goals):
@@ -90,23 +93,6 @@ def _sleep_until_next_cycle() -> float:
     before = time.thread_time()
     time.sleep(-time.monotonic() % (1 / RATE))
     return time.thread_time() - before
-
-
-@contextlib.contextmanager
-def _emulator(folder: Path) -> Iterator[tuple[str, str]]:
-    """Gives its port, and the file that describes its drives."""
-    port, eds = folder / "can", folder / "epos4.eds"
-    words = [sys.executable, "-P", "-m", "roboyard_cli", "emulate", "epos4", "--link", str(port)]
-    words += ["--nodes", ",".join(map(str, NODES)), "--write-eds", str(eds)]
-    with subprocess.Popen(words, stdout=subprocess.DEVNULL) as process:
-        try:
-            while not port.exists():
-                if process.poll() is not None:
-                    raise RuntimeError("The emulator did not start.")
-                time.sleep(0.05)
-            yield str(port), str(eds)
-        finally:
-            process.terminate()
 
 
 @contextlib.contextmanager

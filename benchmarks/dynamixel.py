@@ -12,16 +12,12 @@ import contextlib
 import functools
 import statistics
 import struct
-import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measuring import in_turns, peer
+from benchmarks.measuring import emulator, in_turns, lack_of, peer
 from benchmarks.row import Row
 from roboyard_core.arrays import Array
 from roboyard_devices.dynamixel.settings import BusSettings
@@ -36,29 +32,30 @@ _POSITION, _VELOCITY, _EFFORT = MODEL.position_unit, MODEL.velocity_unit, MODEL.
 
 # From goals to each servo's position, velocity and effort before them; None after a timeout.
 Cycle = Callable[[Array], Sequence[Sequence[float]] | Sequence[Array] | None]
-Client = Callable[[], contextlib.AbstractContextManager[Cycle]]
+Client = Callable[[str], contextlib.AbstractContextManager[Cycle]]
 
 
 def rows() -> Iterator[Row]:
-    with tempfile.TemporaryDirectory() as folder, _emulator(Path(folder) / "port") as port:
-        clients: list[Client] = [
-            lambda: _ours(port),  # first, since it sets the return delay to 0 for all
-            lambda: _sdk(port, timeout=0.0),
-            lambda: _sdk(port, _PORT_TIMEOUT),
-            lambda: _rustypot(port),
-        ]
-        ours, shipped, patient, rusty = in_turns(*(functools.partial(_cost, c) for c in clients))
-    name = "Dynamixel cycle of 32 servos, against {}, CPU µs"
-    yield Row.less(name.format("dynamixel-sdk as shipped"), ours, shipped, 10)
-    yield Row.less(name.format("dynamixel-sdk with a port timeout"), ours, patient, 2)
-    yield Row.within(name.format("rustypot"), ours, rusty, 1.25)
+    rivals: list[tuple[str, str, Client, Callable[..., Row], float]] = [
+        ("dynamixel-sdk as shipped", "dynamixel_sdk", _sdk, Row.less, 10),
+        ("dynamixel-sdk with a port timeout", "dynamixel_sdk", _patient_sdk, Row.less, 2),
+        ("rustypot", "rustypot", _rustypot, Row.within, 1.25),
+    ]
+    # Ours goes first, since it sets the return delay to 0 for all.
+    clients = [_ours, *(client for _, module, client, _, _ in rivals if not lack_of(module))]
+    options = "--model", MODEL.name, "--baud", BAUD_RATE, "--ids", ",".join(map(str, IDS))
+    with emulator("dynamixel", *options) as port:
+        ours, *theirs = in_turns(*(functools.partial(_cost, client, port) for client in clients))
+    for rival, module, _, judge, times in rivals:
+        name, lack = f"Dynamixel cycle of 32 servos, against {rival}, CPU µs", lack_of(module)
+        yield Row.not_run(name, lack) if lack else judge(name, ours, theirs.pop(0), times)
 
 
-def _cost(client: Client) -> float:
+def _cost(client: Client, port: str) -> float:
     """The mean, in µs. The goals change in every cycle, and then stand until they are reached."""
     random, costs = np.random.default_rng(), []
     centre = random.uniform(-0.2, 0.2, len(IDS))
-    with client() as cycle:
+    with client(port) as cycle:
         for goals in centre + random.uniform(-0.01, 0.01, (WARM_UP + CYCLES, len(IDS))):
             started = time.process_time()
             if cycle(goals) is not None:
@@ -95,7 +92,7 @@ def _ours(port: str) -> Iterator[Cycle]:
 
 
 @contextlib.contextmanager
-def _sdk(port: str, timeout: float) -> Iterator[Cycle]:
+def _sdk(port: str, timeout: float = 0.0) -> Iterator[Cycle]:
     """As in its Sync Read and Write example. As shipped, its port has a timeout of 0."""
     sdk = peer("dynamixel_sdk")
     handler, packets = sdk.PortHandler(port), sdk.PacketHandler(2.0)
@@ -129,6 +126,9 @@ def _sdk(port: str, timeout: float) -> Iterator[Cycle]:
         yield cycle
 
 
+_patient_sdk = functools.partial(_sdk, timeout=_PORT_TIMEOUT)
+
+
 @contextlib.contextmanager
 def _rustypot(port: str) -> Iterator[Cycle]:
     """Its class for the XL430 serves the whole X table. A raw read gets all three in one go."""
@@ -154,19 +154,3 @@ def _rustypot(port: str) -> Iterator[Cycle]:
 
 def _counts(goals: Array) -> list[int]:
     return [round(goal / _POSITION) + MODEL.zero for goal in goals.tolist()]
-
-
-@contextlib.contextmanager
-def _emulator(link: Path) -> Iterator[str]:
-    words = ["emulate", "dynamixel", "--model", MODEL.name, "--baud", str(BAUD_RATE)]
-    words += ["--ids", ",".join(map(str, IDS)), "--link", str(link)]
-    command = [sys.executable, "-P", "-m", "roboyard_cli", *words]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-        try:
-            while not link.exists():
-                if process.poll() is not None:
-                    raise RuntimeError("The emulator did not start.")
-                time.sleep(0.05)
-            yield str(link)
-        finally:
-            process.terminate()

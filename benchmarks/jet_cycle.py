@@ -16,13 +16,15 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import WrenchStamped
+from geometry_msgs.msg import TransformStamped, WrenchStamped
+from nav_msgs.msg import Odometry
 from rclpy.experimental import EventsExecutor
 from rclpy.node import Node
 from rclpy.task import Future
 from roboyard_interfaces.action import PerformPhases
 from roboyard_interfaces.msg import BalanceState
 from sensor_msgs.msg import Imu, JointState
+from tf2_msgs.msg import TFMessage
 
 from benchmarks.row import Row
 from roboyard_bringup.stack import CONTROLLER, DRIVER, SIMULATOR, load_stack
@@ -68,7 +70,11 @@ class _BareTrip:
             wrench.header.frame_id = link
         self._sensors = [connect(sensors, *r, 1, controller, LATEST) for r in readings.items()]
         self._command = connect(controller, "joint_commands", angles, 1, driver, 1)
-        self._report = connect(controller, "balance", balance, 10, sensors, 10, raw=True)
+        edges = TFMessage(transforms=[TransformStamped(child_frame_id="base_link")] * 2)
+        self._reports = [
+            connect(controller, *report, 10, sensors, 10, raw=True)
+            for report in (("balance", balance), ("odom", Odometry()), ("tf", edges))
+        ]
         self._state = connect(
             driver, "joint_states", state, 10, controller, LATEST, callback=self._answer
         )
@@ -90,7 +96,8 @@ class _BareTrip:
         self._command()
         self.answers += 1
         if self.answers % _REPORT_EVERY == 0:
-            self._report()
+            for publish in self._reports:
+                publish()
 
 
 class _Uncounted:
@@ -127,6 +134,8 @@ def _walk() -> tuple[list[float], list[float]]:
         uncounted.add(session.nodes[SIMULATOR], "sense")
         for bus, method in itertools.product(run.rig.buses.values(), ("advance", "exchange")):
             uncounted.add(bus, method)
+        for kind, topic in ((Odometry, "odom"), (TFMessage, "tf")):  # which are sent only if heard
+            session.node.create_subscription(kind, topic, lambda _: None, 10, raw=True)
         trip = _BareTrip(session.node.context, scope)
         session.wait(lambda: not controller.balance.gait.is_moving)
         while trip.answers < _WARMING:

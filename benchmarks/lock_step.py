@@ -9,7 +9,7 @@ move through random postures. Each first runs once unmeasured, to compile and to
 import contextlib
 import io
 import json
-import logging
+import logging.handlers
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -48,7 +48,7 @@ def rows() -> Iterator[Row]:
         yield Row.less(f"Lock step, {name}: wall s, beside simulated s", wall, simulated, target)
 
 
-def tour(robot: str) -> None:
+def tour(robot: str) -> int:
     stack = load_stack(robot)
     stack = stack.only(stack.nodes.keys() - _CAMERA_NODES)
     with running.start(stack, Path("run.mcap")) as session:
@@ -61,18 +61,18 @@ def tour(robot: str) -> None:
             goal = np.clip(random.uniform(start - reach, start + reach), lower, upper)
             if failure := mover.move_to(goal):
                 sys.exit(failure)
+    return 0
 
 
 def run_and_time() -> None:
     """Prints the simulated and the wall seconds that the sessions of this command have logged."""
     from roboyard_cli.running.session import LOG
 
-    times: list[tuple] = []
     LOG.setLevel(logging.DEBUG)
-    LOG.addFilter(lambda record: bool(times.append(record.args)))  # type: ignore
+    LOG.addHandler(heard := logging.handlers.BufferingHandler(100))
     with contextlib.redirect_stdout(io.StringIO()):
         status = tour(sys.argv[2]) if sys.argv[1] == TOUR else main.main()
-    print(json.dumps(np.sum(times, axis=0).tolist()))
+    print(json.dumps(np.sum(np.array([record.args for record in heard.buffer]), axis=0).tolist()))
     sys.exit(status)
 
 

@@ -1,5 +1,6 @@
 """What the groups share: their inputs, and ways to measure that a busy host disturbs little."""
 
+import contextlib
 import ctypes
 import gc
 import importlib
@@ -20,6 +21,7 @@ from typing import Any, NamedTuple
 from benchmarks.row import Row
 from roboyard_cli.reproduce import data_folder
 
+_LEAST_MEGABYTES = 1.0  # below which the allocator decides the figure
 GROWTH_MARGIN = 1.2  # over what the job needs, for the scatter of two timings
 
 
@@ -43,6 +45,15 @@ def peer(module: str) -> Any:
         return importlib.import_module(module)
     except ImportError as error:
         raise MissingError(f"the peer does not import ({error})") from None
+
+
+def lack_of(module: str) -> str:
+    """Why this peer cannot be measured; empty if it can."""
+    try:
+        peer(module)
+    except MissingError as error:
+        return str(error)
+    return ""
 
 
 def data(name: str) -> Path:
@@ -92,22 +103,42 @@ def program(*words: object, folder: Path | str) -> Cost:
         return Cost(seconds, cpu, usage.ru_maxrss * 1024 / 1e6, output.read())
 
 
+@contextlib.contextmanager
+def emulator(*words: object) -> Iterator[str]:
+    """Runs `roboyard emulate WORDS`, and gives its port."""
+    with tempfile.TemporaryDirectory() as folder:
+        port = Path(folder, "port")
+        arguments = [sys.executable, "-P", "-m", "roboyard_cli", "emulate", *map(str, words)]
+        with subprocess.Popen([*arguments, "--link", port], stdout=subprocess.DEVNULL) as process:
+            try:
+                while not port.exists():
+                    if process.poll() is not None:
+                        raise RuntimeError("The emulator did not start.")
+                    time.sleep(0.05)
+                yield str(port)
+            finally:
+                process.terminate()
+
+
 def growth(
-    name: str, usual: tuple[float, float], tenfold: tuple[float, float], needs: float = 10
+    name: str, usual: tuple[float, float], tenfold: tuple[float, float], memory_needs: float = 10
 ) -> Iterator[Row]:
     """From the CPU seconds and megabytes of a job at its usual size, which stands as the peer.
 
-    The larger job `needs` so many times the work. Neither figure includes the start of Python.
+    The larger job needs ten times the work. Neither figure includes the start of Python.
     """
-    for unit, larger, smaller in zip(("CPU s", "MB"), tenfold, usual, strict=True):
+    units = ("CPU s", 10), ("MB", memory_needs)
+    for (unit, needs), larger, smaller in zip(units, tenfold, usual, strict=True):
         yield Row.within(f"{name}, {unit}", larger, smaller, round(needs * GROWTH_MARGIN, 1))
 
 
-def growth_of(name: str, job: Callable[[Any], object], inputs: Sequence[Any]) -> Iterator[Row]:
+def growth_of(
+    name: str, job: Callable[[Any], object], inputs: Sequence[Any], memory_needs: float = 10
+) -> Iterator[Row]:
     """`inputs` are a small one to warm up with, the usual and the tenfold. All must pickle."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         usual, tenfold = pool.submit(_costs, job, inputs).result()
-    return growth(name, usual, tenfold)
+    return growth(name, usual, tenfold, memory_needs)
 
 
 def _costs(job: Callable[[Any], object], inputs: Sequence[Any]) -> list[tuple[float, float]]:
@@ -119,7 +150,9 @@ def _costs(job: Callable[[Any], object], inputs: Sequence[Any]) -> list[tuple[fl
         Path("/proc/self/clear_refs").write_text("5")  # forgets the peak
         before, started = _megabytes("VmRSS"), time.process_time()
         job(each)
-        costs.append((time.process_time() - started, _megabytes("VmHWM") - before))
+        costs.append(
+            (time.process_time() - started, max(_megabytes("VmHWM") - before, _LEAST_MEGABYTES))
+        )
     return costs
 
 

@@ -1,4 +1,4 @@
-"""Path queries on MovingAI's maps, by the planner of `mecanum plan --radius 0`.
+"""Path queries on MovingAI's maps, by `shortest_path`, as `mecanum plan --radius 0` calls it.
 
 A batch is a seeded sample of a map's scenarios, one from each twentieth of their range of lengths.
 The planners take turns at ten new batches, or as many as start within five seconds. Each is built
@@ -16,7 +16,6 @@ wall. pyastar2d's diagonals may brush a corner, or pass between two: its paths c
 import math
 import time
 from collections.abc import Callable, Iterator
-from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,13 +23,13 @@ import numpy as np
 import shapely
 from numba import njit
 
-from benchmarks.measuring import data, peer
+from benchmarks.measuring import data, lack_of, peer
 from benchmarks.row import Row
 from roboyard_core.arrays import Array
 from roboyard_mecanum.trials.grids import read_scenarios
 from roboyard_motion.occupancy import OccupancyMap, read_map
 from roboyard_motion.polyline import arc_lengths
-from roboyard_motion.shortest_path import Planner
+from roboyard_motion.shortest_path import shortest_path
 
 SEED = 0
 _BATCHES, _BATCH, _ENOUGH = 10, 20, 5.0
@@ -46,10 +45,18 @@ class Result(NamedTuple):
 
 
 def rows() -> Iterator[Row]:
-    peer("ompl.util").RNG.setSeed(SEED + 1)
-    peer("ompl.util").noOutputHandler()
-    maps = {path.stem: _measure(path) for path in sorted(data("movingai").glob("*.map"))}
+    lacks = {"OMPL": lack_of("ompl.util"), "pyastar2d": lack_of("pyastar2d")}
+    if not lacks["OMPL"]:
+        peer("ompl.util").RNG.setSeed(SEED + 1)
+        peer("ompl.util").noOutputHandler()
+    makers: dict[str, Callable[[OccupancyMap], Solver]]
+    makers = {"ours": _ours, "OMPL": _ompl, "pyastar2d": _pyastar2d}
+    makers = {name: make for name, make in makers.items() if not lacks.get(name)}
+    maps = {path.stem: _measure(path, makers) for path in sorted(data("movingai").glob("*.map"))}
     for rival, times in (("OMPL", 5), ("pyastar2d", 1)):
+        if lacks[rival]:
+            yield Row.not_run(f"Path query, {rival}, ms", lacks[rival])
+            continue
         speed, length, longer = [], [], 0
         for name, results in maps.items():
             ours, theirs, where = results["ours"], results[rival], f"{rival}, worst map ({name})"
@@ -65,14 +72,18 @@ def rows() -> Iterator[Row]:
         yield Row.under(f"Paths over 0.1% longer than by {rival}, count", longer, 1)
 
 
-def _measure(map_file: Path) -> dict[str, Result]:
+def _measure(
+    map_file: Path, makers: dict[str, Callable[[OccupancyMap], Solver]]
+) -> dict[str, Result]:
     grid = read_map(map_file)
     scenarios, optima = read_scenarios(map_file, grid)
     random, parts = np.random.default_rng(SEED), np.array_split(optima.argsort(), _BATCH)
     batches = scenarios[np.column_stack([random.choice(part, _BATCHES) for part in parts])]
-    solvers = {"ours": _ours(grid), "OMPL": _ompl(grid), "pyastar2d": _pyastar2d(grid)}
-    for solve in (_ours(grid), solvers["OMPL"], solvers["pyastar2d"]):
+    solvers = {name: make(grid) for name, make in makers.items()}
+    for solve in solvers.values():
         solve(batches[0, :2])  # to warm up
+    # Another map in between, so that ours prepares this one on the clock.
+    _ours(OccupancyMap(np.zeros((1, 1), np.int8), 1.0))(np.full((1, 2, 2), 0.5))
 
     paths: dict[str, list[Array]] = {name: [] for name in solvers}
     seconds = dict.fromkeys(solvers, 0.0)
@@ -104,8 +115,7 @@ def _check(grid: OccupancyMap, queries: Array, paths: dict[str, list[Array]]) ->
 
 
 def _ours(grid: OccupancyMap) -> Solver:
-    planner = cache(lambda: Planner(grid, radius=0.0))  # built on the clock, at the first query
-    return lambda queries: [planner().path(start, goal) for start, goal in queries.tolist()]
+    return lambda queries: [shortest_path(grid, start, goal, 0.0) for start, goal in queries]
 
 
 def _pyastar2d(grid: OccupancyMap) -> Solver:

@@ -19,7 +19,8 @@ COPY . .
 # hadolint ignore=SC1091
 RUN . "/opt/ros/${ROS_DISTRO}/setup.sh" && colcon build
 
-ENV ROBOYARD_HOME=/data
+# In the volume, so that compiled code outlives the container.
+ENV ROBOYARD_HOME=/data NUMBA_CACHE_DIR=/data/.numba
 WORKDIR /data
 ENTRYPOINT ["/opt/roboyard/workspace/docker/entrypoint.sh"]
 CMD ["roboyard", "--help"]

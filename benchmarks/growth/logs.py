@@ -2,7 +2,7 @@
 
 The job maps the first 91 and all 910 scans of the Intel Research Lab's log, from file to report.
 The bags are 60 s and 600 s of MCAP, with odometry, scans and pictures. They are read into moments,
-as for that job.
+as for that job. That streams, so only the bag's index, a small part of its memory, may grow.
 """
 
 import gzip
@@ -32,7 +32,7 @@ _STORE = get_typestore(Stores.ROS2_JAZZY)
 def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         bags = [(_write_bag(Path(folder), seconds), seconds) for seconds in _SECONDS]
-        yield from growth_of("Log length x10, reading a bag", _read, bags)
+        yield from growth_of("Log length x10, reading a bag", _read, bags, memory_needs=2.5)
         logs = [_write_log(Path(folder), scans) for scans in _SCANS]
         yield from growth_of("Log length x10, `slam map`", _map, logs)
 

@@ -6,6 +6,7 @@
   <maintainer email="maintainers@roboyard.invalid">roboyard maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pydantic</exec_depend>
   <exec_depend>python3-yaml</exec_depend>

@@ -47,7 +47,7 @@ def vermilion(page):
 
 
 def test_a_job_is_seen_moving_and_the_stop_button_lifts_the_brush(background, visit):
-    job = background("delta", "write", "永" * 8, "--calibration", "none", "--view", "--json")
+    job = background("delta", "write", "永" * 5, "--calibration", "none", "--view", "--json")
     page = visit(job)
     before = vermilion(page)
     for _ in range(60):

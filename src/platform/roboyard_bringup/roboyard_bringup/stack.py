@@ -20,7 +20,7 @@ from roboyard_motion.description import Description
 
 SIM, HARDWARE, GAZEBO = "sim", "hardware", "gazebo"
 SIMULATOR, DRIVER, CONTROLLER = "simulator", "driver", "controller"
-SIMULATOR_START = 45.0  # s that a simulator in a process of its own may take to come up
+SIMULATOR_START = 180.0  # s that a simulator in a process of its own may take, if it must compile
 CUSTOM = "custom"  # the robot whose node list runs the users' own
 # Parameters that change nothing at these values must not rename the calibrations that are stored.
 _NOT_IN_UNIT = (("servo.frequency", 0.0), ("servo.damping", 0.7), ("servo.feedforward", 0.0))

@@ -26,6 +26,20 @@ def matrix_of(attitude: Sequence[float]) -> Matrix:
     )
 
 
+def quaternion_of(attitude: Matrix) -> Quaternion:
+    """Each row is the quaternion, scaled by one of its own parts. The largest is the most exact."""
+    (a, b, c), (d, e, f), (g, h, i) = attitude
+    rows = (
+        (1 + a - e - i, b + d, c + g, h - f),
+        (b + d, 1 - a + e - i, f + h, c - g),
+        (c + g, f + h, 1 - a - e + i, d - b),
+        (h - f, c - g, d - b, 1 + a + e + i),
+    )
+    x, y, z, w = rows[max(range(4), key=lambda part: rows[part][part])]
+    length = math.hypot(x, y, z, w)
+    return x / length, y / length, z / length, w / length
+
+
 def to_world(attitude: Matrix, vector: Sequence[float]) -> Vector:
     (a, b, c), (d, e, f), (g, h, i) = attitude
     x, y, z = vector

@@ -20,6 +20,11 @@ def test_they_agree_with_scipy(seed):
         (rotations.about_z(2.0, attitude), Rotation.from_euler("z", 2.0) * theirs),
         (rotations.spun(attitude, vector, 0.7), theirs * Rotation.from_rotvec(0.7 * vector)),
         (rotations.spun(attitude, (0, 0, 0), 0.7), theirs),
+        (rotations.quaternion_of(ours), theirs),
+        (
+            rotations.quaternion_of(((1, 0, 0), (0, -1, 0), (0, 0, -1))),
+            Rotation.from_quat([1, 0, 0, 0]),
+        ),
     ):
         assert Rotation.from_quat(quaternion).as_matrix() == pytest.approx(expected.as_matrix())
 

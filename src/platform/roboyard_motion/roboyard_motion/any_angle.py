@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from roboyard_core.arrays import Array
-from roboyard_motion.compiling import called, entry
+from roboyard_core.compiling import called, entry
 
 _BELOW, _ABOVE = 0, 1
 _NOTHING = 1e-10  # cells

@@ -4,9 +4,9 @@ import math
 
 import cv2
 import numpy as np
-from numba import njit
 
 from roboyard_core.arrays import Array
+from roboyard_core.compiling import compiled
 from roboyard_motion.walls import segment_to_box
 
 HAIR = 0.01  # cells that even a point keeps from a wall, so that no rounding puts it inside
@@ -38,7 +38,7 @@ def beyond(blocked: Array, distance: float) -> Array:
     return is_beyond
 
 
-@njit(cache=True)
+@compiled()
 def is_clear(field: Array, a: complex, b: complex, radius: float) -> bool:
     """Whether a disc can go straight from a to b, each x + iy. `field` is 0 at a blocked border."""
     length, along = abs(b - a), 0.0
@@ -57,7 +57,7 @@ def is_clear(field: Array, a: complex, b: complex, radius: float) -> bool:
     return True
 
 
-@njit(cache=True)
+@compiled()
 def are_clear(field: Array, starts: Array, ends: Array, radius: float) -> Array:
     clear = np.empty(len(starts), np.bool_)
     for i in range(len(starts)):
@@ -65,7 +65,7 @@ def are_clear(field: Array, starts: Array, ends: Array, radius: float) -> Array:
     return clear
 
 
-@njit(cache=True)
+@compiled()
 def _is_piece_clear(field: Array, a: complex, b: complex, radius: float) -> bool:
     left, right = min(a.real, b.real) - radius, max(a.real, b.real) + radius
     low, high = min(a.imag, b.imag) - radius, max(a.imag, b.imag) + radius
@@ -100,7 +100,7 @@ def tighten(field: Array, path: Array, radius: float) -> Array:
     return path
 
 
-@njit(cache=True)
+@compiled()
 def _round_corners(field: Array, path: Array, radius: float) -> Array:
     """Drop each corner, or slide it up to the obstacles and cut it."""
     points, count = np.empty(2 * len(path), np.complex128), 1
@@ -119,7 +119,7 @@ def _round_corners(field: Array, path: Array, radius: float) -> Array:
     return points[: count + 1]
 
 
-@njit(cache=True)
+@compiled()
 def _furthest(
     field: Array, a: complex, a_moves: complex, b: complex, b_moves: complex, radius: float
 ) -> float:

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from roboyard_core.arrays import Array
-from roboyard_motion.compiling import entry
+from roboyard_core.compiling import entry
 
 _DIAGONAL = math.sqrt(2)
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from roboyard_core.arrays import Array
+from roboyard_core.compiling import called, entry
 from roboyard_motion.chain import Chain
-from roboyard_motion.compiling import called, entry
 
 TOLERANCE = 1e-6  # m and rad: the most by which a solution misses its pose
 

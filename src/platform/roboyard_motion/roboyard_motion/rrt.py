@@ -7,9 +7,9 @@ RRT", Tables III and IV. Unlike there, the plain tree also has a goal and checks
 import itertools
 
 import numpy as np
-from numba import njit
 
 from roboyard_core.arrays import Array
+from roboyard_core.compiling import compiled
 from roboyard_motion.free_space import HAIR, distance_field, is_clear, with_border
 from roboyard_motion.occupancy import OccupancyMap
 
@@ -69,7 +69,7 @@ class Space:
         return (self._grid.to_cells(points) + _BORDER) @ (1, 1j)
 
 
-@njit(cache=True)
+@compiled()
 def _grow(
     field: Array, radius: float, start: complex, goal: complex, targets: Array, step: float
 ) -> tuple[bool, Array]:
@@ -96,7 +96,7 @@ def _grow(
     return has_arrived, branch[first:]
 
 
-@njit(cache=True)
+@compiled()
 def _nearest(points: Array, target: complex) -> int:
     nearest, least = 0, np.inf
     for i, point in enumerate(points):

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from roboyard_core.arrays import Array
+from roboyard_core.compiling import compiled
 from roboyard_motion.planar import Pose, Scan
 from roboyard_motion.scans import to_points
 from roboyard_motion.walls import cast, fan
@@ -71,7 +71,7 @@ def align(
     return pose, result
 
 
-@njit(cache=True)
+@compiled()
 def _normal_equations(
     walls: Array,
     ranges: Array,

@@ -4,9 +4,9 @@ import functools
 import math
 
 import numpy as np
-from numba import njit
 
 from roboyard_core.arrays import Array
+from roboyard_core.compiling import compiled
 
 _SMOOTHED_ARC = 0.012  # m
 _MOST_NEIGHBOURS = 12  # on each side
@@ -25,7 +25,7 @@ def _directions(first: float, step: float, count: int) -> np.ndarray:
     return np.exp(1j * (first + step * np.arange(count)))
 
 
-@njit(cache=True)
+@compiled()
 def smooth(ranges: Array, step: float) -> Array:
     """Average the many beams that hit one centimetre of a near surface. Far ones stay."""
     smoothed = ranges.copy()
@@ -43,7 +43,7 @@ def smooth(ranges: Array, step: float) -> Array:
     return smoothed
 
 
-@njit(cache=True)
+@compiled()
 def outside(points: Array, half_length: float, half_width: float) -> Array:
     """Those that are not in a box round the origin, such as the robot's own body."""
     kept, count = np.empty((len(points), 2)), 0
@@ -53,7 +53,7 @@ def outside(points: Array, half_length: float, half_width: float) -> Array:
     return kept[:count]
 
 
-@njit(cache=True)
+@compiled()
 def to_ranges(points: Array, count: int) -> Array:
     """A whole turn of beams from -π, each with the nearest surface in its direction.
 

@@ -9,6 +9,8 @@ diagram of the cells' corners.
 import cmath
 import itertools
 import math
+import threading
+from dataclasses import replace
 from functools import cached_property
 
 import cv2
@@ -35,6 +37,8 @@ _WIDEST_MARGIN = 0.5 - 5e-10  # leaves some room in a passage of one cell
 _LATTICE_ERROR = 0.36  # cells, from any point to the nearest on the half-cell lattice
 _LANE_MARGIN = 8  # cells, beyond the disc's width
 _NUDGES = 2 * HAIR * np.array([(0, 0), (1, 1), (1, -1), (-1, 1), (-1, -1)])
+_LARGEST_RADIUS = 1e4  # m
+_last = threading.local()
 
 
 def locate(grid: OccupancyMap, point: Array, name: str, allow_unknown: bool = False) -> Array:
@@ -71,14 +75,28 @@ def no_path(blocked: Array, start: Array, goal: Array, width: float) -> Roboyard
 def shortest_path(
     grid: OccupancyMap, start: Array, goal: Array, radius: float, allow_unknown: bool = False
 ) -> Array:
-    """As `Planner.path`, for one query."""
-    return Planner(grid, radius, allow_unknown).path(start, goal)
+    """As `Planner.path`. The last planner is kept, and serves again if the map is the same."""
+    question = (
+        grid.cells.tobytes(),
+        grid.cells.shape,
+        grid.resolution,
+        grid.origin,
+        radius,
+        allow_unknown,
+    )
+    if getattr(_last, "question", None) != question:
+        _last.planner = _last.question = None  # frees its memory first
+        _last.planner = Planner(replace(grid, cells=grid.cells.copy()), radius, allow_unknown)
+        _last.question = question
+    return _last.planner.path(start, goal)
 
 
 class Planner:
     """For a disc of `radius` on one map. What it works out about the map serves later queries."""
 
     def __init__(self, grid: OccupancyMap, radius: float, allow_unknown: bool = False) -> None:
+        if not 0 <= radius <= _LARGEST_RADIUS:
+            raise InputError(f"The radius is {radius:g}, but must be 0 to {_LARGEST_RADIUS:g} m.")
         self._grid, self._radius, self._allow_unknown = grid, radius, allow_unknown
         self._blocked = with_border(grid.blocked(allow_unknown))
         self._clearance = max(radius / grid.resolution, HAIR)  # in cells, as all below

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from roboyard_core.arrays import Array
+from roboyard_core.compiling import compiled
 
 _ROUGH = 1e-4  # rad, more than the error of `_rough_angle`
 _GRAZING = 1e-10  # m; a beam that passes a wall's end this closely hits it
@@ -21,7 +21,7 @@ def rectangle(half_length: float, half_width: float) -> Array:
     return np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)]) * (half_length, half_width)
 
 
-@njit(cache=True)
+@compiled()
 def fan(first: float, step: float, count: int) -> tuple[Array, Array]:
     """The cosines and sines of evenly spaced angles, each by turning the one before."""
     cosines, sines = np.empty(count), np.empty(count)
@@ -32,7 +32,7 @@ def fan(first: float, step: float, count: int) -> tuple[Array, Array]:
     return cosines, sines
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _rough_angle(x: float, y: float) -> float:
     """atan2 at a fraction of its cost, by equation 4.4.47 of Abramowitz and Stegun."""
     slope = min(abs(x), abs(y)) / max(abs(x), abs(y), 1e-300)
@@ -43,7 +43,7 @@ def _rough_angle(x: float, y: float) -> float:
     return math.copysign(math.pi - angle if x < 0 else angle, y)
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def cast(
     walls: Array, x: float, y: float, first: float, step: float, count: int, reach: float
 ) -> tuple[Array, Array]:
@@ -85,7 +85,7 @@ def cast(
     return ranges, hits
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def box_distance(x: float, y: float, half_length: float, half_width: float) -> float:
     """From a point to a box round the origin; negative inside it."""
     beyond_x, beyond_y = abs(x) - half_length, abs(y) - half_width
@@ -94,7 +94,7 @@ def box_distance(x: float, y: float, half_length: float, half_width: float) -> f
     return max(beyond_x, beyond_y)
 
 
-@njit(cache=True)
+@compiled()
 def segment_to_box(
     ax: float, ay: float, bx: float, by: float, half_length: float, half_width: float
 ) -> float:
@@ -116,7 +116,7 @@ def segment_to_box(
     return least
 
 
-@njit(cache=True)
+@compiled()
 def clearances(
     walls: Array, x: float, y: float, yaw: float, half_length: float, half_width: float
 ) -> Array:
@@ -140,7 +140,7 @@ def clearances(
     return distances
 
 
-@njit(cache=True)
+@compiled()
 def point_clearances(points: Array, poses: Array, half_length: float, half_width: float) -> Array:
     """From a box at each of the poses, which are rows of x, y and yaw, to the nearest point."""
     least = np.full(len(poses), np.inf)

@@ -223,3 +223,16 @@ def test_a_disc_up_to_a_cell_wide_takes_a_winding_passage_of_one_cell(radius):
 def test_cells_that_touch_at_a_corner_close_the_way():
     with pytest.raises(RoboyardError, match="walled off"):
         shortest_path(OccupancyMap(np.int8([[0, 100], [100, 0]]), 1.0), [0, 0], [1, 1], 0.0)
+
+
+@pytest.mark.parametrize("radius", [-1, math.inf, 1e18, math.nan])
+def test_a_radius_that_cannot_be_is_refused(radius):
+    with pytest.raises(InputError, match="The radius is"):
+        shortest_path(OccupancyMap(np.zeros((4, 4), np.int8), 1.0), (1, 1), (3, 3), radius)
+
+
+def test_a_map_that_has_changed_since_the_last_query_is_planned_on_as_it_is():
+    grid, ends = OccupancyMap(np.zeros((5, 5), np.int8), 1.0), np.array([(0.5, 0.5), (4.5, 0.5)])
+    assert len(shortest_path(grid, *ends, 0)) == 2
+    grid.cells[:4, 2] = OCCUPIED
+    assert shortest_path(grid, *ends, 0)[:, 1].max() >= 4

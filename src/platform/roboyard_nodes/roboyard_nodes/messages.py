@@ -9,18 +9,39 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from roboyard_core.arrays import Array
 from roboyard_motion.trajectory import Waypoints
 
+_EXACT_BELOW = 10**6  # s, up to which a float holds every nanosecond
+
+
+class _Stamp(float):
+    """A time of the wall clock, which is passed on to the nanosecond as it came."""
+
+    __slots__ = ("parts",)
+    parts: tuple[int, int]
+
+
+def join_time(sec: int, nanosec: int) -> float:
+    if sec < _EXACT_BELOW:
+        return sec + nanosec * 1e-9
+    stamp = _Stamp(sec + nanosec * 1e-9)
+    stamp.parts = sec, nanosec
+    return stamp
+
+
+def split_time(time: float) -> tuple[int, int]:
+    return time.parts if type(time) is _Stamp else divmod(round(time * 1e9), 10**9)
+
 
 def seconds(time: Time | Duration) -> float:
     return time.sec + time.nanosec * 1e-9
 
 
 def to_time(time: float) -> Time:
-    sec, nanosec = divmod(round(time * 1e9), 10**9)
+    sec, nanosec = split_time(time)
     return Time(sec=sec, nanosec=nanosec)
 
 
 def to_duration(time: float) -> Duration:
-    sec, nanosec = divmod(round(time * 1e9), 10**9)
+    sec, nanosec = split_time(time)
     return Duration(sec=sec, nanosec=nanosec)
 
 

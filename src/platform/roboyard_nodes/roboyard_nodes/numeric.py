@@ -10,6 +10,7 @@ sequence of messages, all are given that time, and the first one's is read.
 """
 
 import struct
+from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -18,7 +19,10 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rclpy.serialization import deserialize_message, serialize_message
 
+from roboyard_nodes.messages import join_time, split_time
+
 _PREFIX = 4  # bytes that name the encoding; alignment counts from their end
+_MOST_SHAPES = 8
 _LITTLE_ENDIAN = b"\0\1\0\0"
 _TIME, _COUNT = struct.Struct("<iI"), struct.Struct("<I")
 _TIMES = ("builtin_interfaces/Time", "builtin_interfaces/Duration")
@@ -51,7 +55,7 @@ class Layout:
         for place, value in zip(self._places, values, strict=True):
             if type(place) is tuple:
                 for offset in place:
-                    _TIME.pack_into(self._buffer, offset, *divmod(round(value * 1e9), 10**9))
+                    _TIME.pack_into(self._buffer, offset, *split_time(value))
             else:
                 self._numbers[place] = value
         return bytes(self._buffer)
@@ -60,7 +64,9 @@ class Layout:
         self._buffer[:] = data[: self._size]
         numbers = self._numbers.copy()  # aligned, and the caller's own
         return [
-            _seconds(*_TIME.unpack_from(data, place[0])) if type(place) is tuple else numbers[place]
+            join_time(*_TIME.unpack_from(data, place[0]))
+            if type(place) is tuple
+            else numbers[place]
             for place in self._places
         ]
 
@@ -131,23 +137,24 @@ class NumberPublisher:
 
 
 class NumberReader:
-    """Reads `fields` from serialised messages. A change of their shape takes a slower way."""
+    """Reads `fields` from serialised messages. The first of each shape takes a slower way."""
 
     def __init__(self, kind: Any, fields: Sequence[str]) -> None:
         self._kind, self._fields = kind, fields
-        self._like: Any = None
-        self._layout: Layout | None = None
+        # Publishers that share a topic, such as an arm and its gripper, each have their own.
+        self._shapes: deque[tuple[Any, Layout]] = deque(maxlen=_MOST_SHAPES)
 
     def read(self, data: bytes) -> tuple[Any, list[Any]]:
         """A message with the same strings and lengths, but any numbers; and the fields' values.
 
-        That message stays the same object for as long as the shape does.
+        That message is the same object for as long as the shape is remembered.
         """
-        if self._layout is None or not self._layout.fits(data):
-            self._like = deserialize_message(data, self._kind)
-            self._layout = Layout(self._like, self._fields)
-            data = serialize_message(self._like)  # the sender's may be big-endian
-        return self._like, self._layout.unpack(data)
+        for like, layout in self._shapes:
+            if layout.fits(data):
+                return like, layout.unpack(data)
+        like = deserialize_message(data, self._kind)
+        self._shapes.appendleft((like, layout := Layout(like, self._fields)))
+        return like, layout.unpack(serialize_message(like))  # the sender's may be big-endian
 
 
 def subscribe_to_numbers(
@@ -166,7 +173,3 @@ def subscribe_to_numbers(
         callback(like, *values)
 
     return node.create_subscription(kind, topic, take, qos, raw=True)
-
-
-def _seconds(sec: int, nanosec: int) -> float:
-    return sec + nanosec * 1e-9

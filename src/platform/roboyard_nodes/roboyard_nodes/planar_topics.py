@@ -15,6 +15,7 @@ from tf2_msgs.msg import TFMessage
 
 from roboyard_core.rotations import heading_of
 from roboyard_motion.planar import Pose, Scan, Twist
+from roboyard_nodes.messages import join_time, split_time
 from roboyard_nodes.numeric import NumberPublisher, NumberReader
 from roboyard_nodes.planar_messages import valid_scan
 
@@ -150,7 +151,7 @@ def pack_scan(
     head = struct.pack(
         f"<4siII{len(name) + -len(name) % 4}s7fI",
         b"\0\1\0\0",
-        *divmod(round(stamp * 1e9), 10**9),
+        *split_time(stamp),
         *(len(name), name),
         *(first, first + step * (len(ranges) - 1), step),
         *(time_increment, scan_time, *limits, len(ranges)),
@@ -168,7 +169,7 @@ def unpack_scan(data: bytes) -> StampedScan:
     ranges = np.frombuffer(data, order + "f4", count, start + 32)
     frame = data[16 : 15 + length].decode(errors="replace")
     scan = valid_scan(ranges, first, step, *limits)
-    return StampedScan(sec + nanosec * 1e-9, frame, scan, period, increment, step < 0)
+    return StampedScan(join_time(sec, nanosec), frame, scan, period, increment, step < 0)
 
 
 def subscribe_to_scans(

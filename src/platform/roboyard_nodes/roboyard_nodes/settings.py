@@ -23,7 +23,7 @@ class JointSettings(Settings):
 class DriverSettings(JointSettings, Wiring):
     autostart: bool = setting(True, "", "Configure and activate without being asked, once.")
     start_patience: float = setting(
-        3.0, "s", "How long that waits for missing devices. Set for a simulator.", ge=0, le=50
+        3.0, "s", "How long that waits for missing devices. Set for a simulator.", ge=0, le=600
     )
     safety: SafetySettings = SafetySettings()
     gains: dict[str, Gains] = setting({}, "", "By joint.")

@@ -110,3 +110,19 @@ def test_joints_are_picked_by_name():
     assert read(name=["a"], position=[1.0]) is None
     assert read(name=["a", "b"], position=[1.0]) is None
     assert read(name=["a", "b"], position=[1.0, np.nan]) is None
+
+
+@given(st.integers(0, 2**31 - 1), st.integers(0, 10**9 - 1))
+def test_a_stamp_is_passed_on_to_the_nanosecond(sec, nanosec):
+    state = JointState()
+    state.header.stamp.sec, state.header.stamp.nanosec = sec, nanosec
+    _, values = NumberReader(JointState, ["header.stamp"]).read(serialize_message(state))
+    data = Layout(JointState(), ["header.stamp"]).pack(values)
+    assert deserialize_message(data, JointState) == state
+
+
+def test_publishers_that_take_turns_are_each_learnt_once():
+    reader = NumberReader(JointState, JOINT_FIELDS)
+    arm, gripper = (serialize_message(JointState(name=names)) for names in (["a", "b"], ["c"]))
+    likes = [reader.read(data)[0] for data in (arm, gripper, arm, gripper)]
+    assert [like is likes[i % 2] for i, like in enumerate(likes)] == [True] * 4

@@ -11,9 +11,10 @@ from collections.abc import Mapping
 
 import mujoco
 import numpy as np
-from numba import float64, int64, njit, void
+from numba import float64, int64, void
 
 from roboyard_core.arrays import Array
+from roboyard_core.compiling import compiled
 from roboyard_core.errors import InputError
 from roboyard_devices.joints import Mode, Mount
 from roboyard_motion.description import Description
@@ -102,7 +103,7 @@ class ServoMotors:
             shaft.position, shaft.velocity, shaft.effort = row
 
 
-@njit(void(_LIST, _TABLE, _LIST, float64, float64, _LIST, _LIST, float64[:]), cache=True)
+@compiled(void(_LIST, _TABLE, _LIST, float64, float64, _LIST, _LIST, float64[:]))
 def _control(
     orders: Array,
     motors: Array,
@@ -147,7 +148,7 @@ def _control(
         points[i] = pursued + speed / _INTEGRAL_CORNER  # so the damper acts on the error
 
 
-@njit(void(_LIST, _LIST, int64[:, ::1], _TABLE, float64, float64, _TABLE), cache=True)
+@compiled(void(_LIST, _LIST, int64[:, ::1], _TABLE, float64, float64, _TABLE))
 def _sense(
     qpos: Array,
     efforts: Array,

@@ -7,7 +7,7 @@ edge where it is, and an edge has many more pixels. Pixels here are complex numb
 import numpy as np
 
 from roboyard_core.arrays import Array
-from roboyard_motion.compiling import called, kernel
+from roboyard_core.compiling import called, kernel
 from roboyard_vision.lens import EQUIDISTANT, Lens
 
 _PLACES = 64  # along each edge

@@ -13,7 +13,7 @@ from typing import TypeVar
 import numpy as np
 
 from roboyard_core.arrays import Array
-from roboyard_motion.compiling import called, inlined, kernel
+from roboyard_core.compiling import called, inlined, kernel
 from roboyard_vision.solids import BALL, BOX
 
 BACKGROUND, REFLECTIVE = 25.0, 240.0  # grey levels

@@ -4,13 +4,11 @@ import array
 
 import numpy as np
 import shapely
-from scipy.ndimage import gaussian_filter
 
 from roboyard_core.arrays import Array
 from roboyard_delta.brush import Brush
 from roboyard_delta.ink import ink_of
 from roboyard_delta.kinematics import Delta
-from roboyard_delta.picture import render
 from roboyard_delta.settings import DeltaSimulatorSettings
 from roboyard_delta.strokes import DEPTH, PAN, TILT, pressed_runs
 from roboyard_motion.description import Description
@@ -70,6 +68,10 @@ class DeltaRig(Rig):
 
     def photograph(self) -> Array:
         """The whole sheet from straight above: grey ink, uneven light, blur and noise."""
+        from scipy.ndimage import gaussian_filter  # these are slow to import, and seldom needed
+
+        from roboyard_delta.picture import render
+
         window = self._sheet_size / 2 * np.array([-1, -1, 1, 1])
         white = render(self.ink(), window, (_PHOTO_PIXELS, _PHOTO_PIXELS)).astype(np.float32)
         grey = gaussian_filter(30 + 0.8 * white, 0.7)

@@ -13,7 +13,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import is_jitted, register_jitable
 
-from roboyard_motion.compiling import KERNEL_OPTIONS
+from roboyard_core.compiling import KERNEL_OPTIONS, compiled
 
 _Function = TypeVar("_Function", bound=Callable)
 
@@ -22,7 +22,7 @@ def kernel(function: _Function) -> _Function:
     """Compiled at its first call, and cached. A division by zero gives infinity."""
     # Numba would not notice a change in another file, to something that this function calls.
     function.__qualname__ += f"_{_checksum():08x}"
-    return numba.njit(cache=True, **KERNEL_OPTIONS)(function)
+    return compiled(**KERNEL_OPTIONS)(function)
 
 
 def cycle_kernel(function: _Function) -> _Function:
@@ -30,15 +30,15 @@ def cycle_kernel(function: _Function) -> _Function:
 
     Finding the types of nested tuples at every call would take five times as long as the work.
     """
-    compiled: Any = kernel(function)
+    dispatcher: Any = kernel(function)
     entry = None
 
     def call(*arguments: Any) -> Any:
         nonlocal entry
-        entry = entry or compiled.compile(tuple(map(numba.typeof, arguments)))
+        entry = entry or dispatcher.compile(tuple(map(numba.typeof, arguments)))
         return entry(*arguments)
 
-    return cast(_Function, call) if is_jitted(compiled) else function
+    return cast(_Function, call) if is_jitted(dispatcher) else function
 
 
 def inlined(function: _Function) -> _Function:

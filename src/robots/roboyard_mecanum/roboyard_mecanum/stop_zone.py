@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from roboyard_core.arrays import Array
+from roboyard_core.compiling import compiled
 from roboyard_mecanum.settings import StopZone
 from roboyard_motion.planar import Pose, Twist
 
@@ -39,7 +39,7 @@ class Guard:
         return 2 * free / (reaction + math.sqrt(reaction**2 + 2 * braking_time * free))
 
 
-@njit(cache=True)
+@compiled()
 def _times_to_contact(
     points: Array,
     x: float,
@@ -82,7 +82,7 @@ def _times_to_contact(
     return times[:count]
 
 
-@njit(cache=True)
+@compiled()
 def _slab(start: float, end: float, half: float) -> tuple[float, float]:
     """The parts of the way from `start` to `end` between which it lies within ±`half`."""
     if start == end:

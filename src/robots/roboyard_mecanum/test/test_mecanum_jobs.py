@@ -2,6 +2,7 @@
 
 import csv
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -89,12 +90,11 @@ def test_goto_drives_round_a_drum_that_the_map_lacks(roboyard, hall, tmp_path):
     assert {path.name for path in (tmp_path / "out").iterdir()} == {"report.html", "run.mcap"}
 
 
-def test_a_survey_logs_the_tunnel_and_ends_on_the_charger(roboyard, tmp_path):
+def test_a_survey_logs_the_tunnel_and_ends_on_the_charger(documented):
     pytest.importorskip("rclpy")
-    (route := tmp_path / "route.yaml").write_text("{length: 11, doors: [5.5], bend_radius: -30}")
-    done = roboyard("mecanum", "survey", route, "--seed", 4, "--out", tmp_path, "--json").value
+    done = documented("mecanum survey docs/examples/tunnel.yaml").value
     assert (done["docked"], done["doors_crossed"], done["contact"]) == (True, 1, False)
-    rows = list(csv.DictReader((tmp_path / "readings.csv").read_text().splitlines()))
+    rows = list(csv.DictReader(Path(done["files"]["readings"]).read_text().splitlines()))
     stations = [float(row["station"]) for row in rows]
     assert stations[-1] > 10.7
     assert np.diff(stations).max() < 0.3

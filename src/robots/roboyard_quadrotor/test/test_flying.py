@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -147,13 +148,12 @@ def test_a_pilot_who_takes_over_keeps_the_aircraft_and_the_counts_come_back():
     assert len(call.result.inventory.items) > 8
 
 
-def test_inventory_counts_a_row_and_finds_what_differs_from_the_list(roboyard, tmp_path):
-    (layout := tmp_path / "row.yaml").write_text("{bays: 1, boards: [0.5, 1.0], aisle: 1.7}")
-    rows = "bay,level,product,count\n1,1,coke,6\n1,1,soymilk,4\n1,2,juice,{}\n"
-    (expected := tmp_path / "expected.csv").write_text(rows.format(9))
-    (stock := tmp_path / "stock.csv").write_text(rows.format(7) + "1,2,coke,1\n")
-    options = "--expected", expected, "--stock", stock, "--out", tmp_path / "out", "--json"
-    result = roboyard("quadrotor", "inventory", layout, *options).value
+def test_inventory_counts_a_row_and_finds_what_differs_from_the_list(documented):
+    result = documented(
+        "quadrotor inventory docs/examples/row.yaml "
+        "--stock docs/examples/stock.csv --expected docs/examples/expected.csv"
+    ).value
+    out = Path(result["files"]["report"]).parent
     assert result["truth"] | {"position_error": 0} == {
         "true_items": 18,
         "right": 1.0,
@@ -162,7 +162,7 @@ def test_inventory_counts_a_row_and_finds_what_differs_from_the_list(roboyard, t
     }
     assert (result["path_error"] <= 0.1, result["shelf_clearance"] >= 0.5) == (True, True)
     assert [(m["product"], m["level"]) for m in result["misplaced"]] == [("coke", 2)]
-    assert len(json.loads((tmp_path / "out" / "inventory.json").read_text())["items"]) == 18
+    assert len(json.loads((out / "inventory.json").read_text())["items"]) == 18
 
 
 def test_a_flight_that_the_battery_cuts_short_keeps_its_counts(roboyard, tmp_path):

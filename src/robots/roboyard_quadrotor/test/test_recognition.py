@@ -184,14 +184,14 @@ def test_detect_rectifies_a_video_of_the_calibrations_size_only(job, tmp_path, f
         video.write(frame.picture[..., ::-1].copy())
     video.release()
     write_camera_file(camera, "front", CAMERA)
-    outcome = commands.detect(job, [path], calibration=camera, every=2, score=0.7)
+    outcome = commands.detect(job, [path], camera=camera, every=2, score=0.7)
     (only,) = json.loads(outcome.files["json"].read_text())["frames"]
     assert only["frame"] == 0
     direct = np.array([it.box for it in detector.detect(rectify(frames[0].picture, CAMERA))])
     assert overlaps(np.array([it["box"] for it in only["detections"]]), direct).max(1).mean() > 0.8
     write_camera_file(camera, "front", dataclasses.replace(CAMERA, width=856))
     with pytest.raises(InputError, match="is 640x368, but the calibration is for 856x368"):
-        commands.detect(job, [path], calibration=camera)
+        commands.detect(job, [path], camera=camera)
 
 
 def test_evaluate_matches_a_users_classes_by_name(job, tmp_path, frames):

@@ -27,7 +27,7 @@ BRIEF = {"approach.steps": 6, "approach.survey": 0.04, "approach.frames": 1, "ap
 def test_a_placement_through_an_occlusion_and_its_log_solved_offline(
     documented, roboyard, scene, tmp_path
 ):
-    placed = documented("scara place --target {},{},{} --occlusion end:3".format(*TARGET)).value
+    placed = documented("scara place --target 0.513,-0.244,0.132 --occlusion end:3").value
     assert (placed["placed"], placed["samples"], placed["hidden"]) == (True, 18, 3)
     assert placed["target_pixels"] == pytest.approx(scene.pixels_of(TARGET).ravel(), abs=0.25)
     assert placed["paper_error"] == pytest.approx(placed["miss"] / 3**0.5)

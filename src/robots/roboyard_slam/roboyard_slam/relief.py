@@ -2,9 +2,9 @@
 
 import cv2
 import numpy as np
-from numba import njit
 
 from roboyard_core.arrays import Array
+from roboyard_core.compiling import compiled
 from roboyard_slam import depth
 from roboyard_slam.readings import Frame
 from roboyard_slam.registration import Fit, as_transform
@@ -70,7 +70,7 @@ def compile_kernel() -> None:
     _point_to_plane(np.empty((1, 1, 3), np.float32), none, none, none, np.eye(3), 1.0)
 
 
-@njit(cache=True)
+@compiled()
 def _point_to_plane(
     planes: Array, pixels: Array, moved: Array, points: Array, rotation: Array, noise: float
 ) -> Array:

@@ -2,6 +2,7 @@
 
 import itertools
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -22,26 +23,24 @@ from tf2_msgs.msg import TFMessage
 
 from roboyard_bringup.stack import load_stack
 from roboyard_cli import running
-from roboyard_motion.occupancy import FREE, OCCUPIED, UNKNOWN, OccupancyMap, read_map, write_map
+from roboyard_motion.occupancy import FREE, OCCUPIED, UNKNOWN, OccupancyMap, read_map
 from roboyard_motion.planar import Pose
 from roboyard_nodes.base import LATCHED
 from roboyard_slam.nodes.frames import hear_serialised
 from roboyard_slam.nodes.maps import to_cloud_message, to_grid, to_grid_message
-from roboyard_slam.simulation import floor_plans
 from roboyard_vision.bags.transforms import Transforms
 
 
 @pytest.fixture(scope="module")
-def world(tmp_path_factory):
-    write_map(path := tmp_path_factory.mktemp("world") / "rooms.yaml", floor_plans.rooms().grid)
-    return path
+def world():
+    """Two rooms in 4.8 by 2.6 m, with a door of 0.9 m."""
+    return Path(__file__).resolve().parents[4] / "docs" / "examples" / "rooms.yaml"
 
 
 @pytest.fixture(scope="module")
-def explored(roboyard, world):
-    out = world.parent / "out"
-    done = roboyard("slam", "explore", world, "--start", "1.6,1.6,20deg", "--out", out, "--json")
-    return out, done.value
+def explored(documented):
+    done = documented("slam explore docs/examples/rooms.yaml --start 1.6,1.6,20deg")
+    return Path(done.value["files"]["report"]).parent, done.value
 
 
 def test_two_rooms_are_explored_and_mapped_in_the_worlds_frame(explored):

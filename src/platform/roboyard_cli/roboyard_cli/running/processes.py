@@ -1,5 +1,6 @@
 """Sessions on the wall clock."""
 
+import math
 import subprocess
 import sys
 import tempfile
@@ -7,10 +8,13 @@ import time
 from pathlib import Path
 
 from roboyard_bringup.stack import HARDWARE, SIM, SIMULATOR_START, Stack
+from roboyard_cli import console
 from roboyard_cli.running.session import Session
 from roboyard_core.errors import RoboyardError
+from roboyard_devices.supervisor import HOMING
 from roboyard_devices.wiring import EACH_BUS
 
+_SLOW_START, _FIRST_START = 20.0, 300.0  # s
 _STOP_TIMEOUT = 8.0  # s; a node gives up winding down after 4
 
 
@@ -62,7 +66,17 @@ class Processes(Attached):
             self.processes[name] = subprocess.Popen(
                 command + self._log_options, stdin=subprocess.PIPE, stdout=2, start_new_session=True
             )
-        self._wait_for_driver(stack)
+        slow_after = self.now() + _SLOW_START
+
+        def explain_delay() -> None:
+            nonlocal slow_after
+            if self.now() > slow_after and self.driver.reason != HOMING:
+                slow_after = math.inf
+                console.note("Still starting. The first start compiles, which can take minutes.")
+
+        self.watchers.append(explain_delay)
+        self._wait_for_driver(stack, _FIRST_START)
+        self.watchers.remove(explain_delay)
 
     def _are_all_there(self) -> bool:
         there = self.node.get_node_names_and_namespaces()

@@ -222,7 +222,7 @@ class Session(ABC):
         if bag:
             self._cleanup.enter_context(recording(self.node, stack.recorded, bag, self.now))
 
-    def _wait_for_driver(self, stack: Stack) -> None:
+    def _wait_for_driver(self, stack: Stack, timeout: float = _START_TIMEOUT) -> None:
         # An aircraft is ready once it has a pose, and only its jobs can say why it has none.
         if DRIVER not in stack.nodes or not (stack.joints and stack.settings(DRIVER).autostart):
             return
@@ -233,7 +233,7 @@ class Session(ABC):
                 lambda: (
                     self.driver.state >= ready or self.driver.reason == HOMING or self.interrupted
                 ),
-                _START_TIMEOUT,
+                timeout,
             )
             if self.driver.reason != HOMING:
                 break

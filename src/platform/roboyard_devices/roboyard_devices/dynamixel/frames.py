@@ -8,9 +8,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numba import boolean, int64, njit, typeof, uint8
+from numba import boolean, int64, typeof, uint8
 
 from roboyard_core.arrays import Array
+from roboyard_core.compiling import compiled
 from roboyard_devices.dynamixel import protocol2
 from roboyard_devices.dynamixel.bus import encode_group_write
 from roboyard_devices.dynamixel.packets import ErrorCode
@@ -72,7 +73,7 @@ class Frames:
         return _unpack(data, self.counts, *self._layout)
 
 
-@njit(int64(_BYTES, int64, _BYTES), cache=True)
+@compiled(int64(_BYTES, int64, _BYTES))
 def _seal_1(plain: Array, length: int, wire: Array) -> int:
     """Put the packets on the `wire`, each with its checksum. Gives their size."""
     for start in range(0, len(plain), length):
@@ -84,7 +85,7 @@ def _seal_1(plain: Array, length: int, wire: Array) -> int:
     return len(plain)
 
 
-@njit(int64(_BYTES, int64, _BYTES), cache=True)
+@compiled(int64(_BYTES, int64, _BYTES))
 def _seal_2(plain: Array, length: int, wire: Array) -> int:
     """Put the packets on the `wire`, each stuffed and with its length and CRC. Gives their size."""
     end = 0
@@ -102,7 +103,7 @@ def _seal_2(plain: Array, length: int, wire: Array) -> int:
     return end
 
 
-@njit(int64(_COUNTS, _FIELDS, _BYTES, int64, boolean, _BYTES), cache=True)
+@compiled(int64(_COUNTS, _FIELDS, _BYTES, int64, boolean, _BYTES))
 def _pack(
     counts: Array, fields: Array, plain: Array, length: int, is_modern: bool, wire: Array
 ) -> int:
@@ -115,7 +116,7 @@ def _pack(
     return _seal_2(plain, length, wire) if is_modern else _seal_1(plain, length, wire)
 
 
-@njit(boolean(typeof(b""), _COUNTS, _FIELDS, _BYTES, int64, boolean, _BYTES), cache=True)
+@compiled(boolean(typeof(b""), _COUNTS, _FIELDS, _BYTES, int64, boolean, _BYTES))
 def _unpack(
     data: bytes,
     counts: Array,

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numba import float64, int64, njit, void
+from numba import float64, int64, void
 
 from roboyard_core.arrays import Array
+from roboyard_core.compiling import compiled
 from roboyard_devices.dynamixel import tables
 from roboyard_devices.dynamixel.bus import Bus
 from roboyard_devices.dynamixel.frames import Frames
@@ -82,7 +83,7 @@ class GoalWrite:
         self._bus.send(self._packet.pack())
 
 
-@njit(void(int64[::1], float64[:, ::1], int64[::1], int64[::1], float64[:, ::1]), cache=True)
+@compiled(void(int64[::1], float64[:, ::1], int64[::1], int64[::1], float64[:, ::1]))
 def _to_state(counts: Array, scales: Array, places: Array, last: Array, state: Array) -> None:
     """Each row of `scales` is a `StateScale`."""
     for i in range(len(places)):
@@ -98,7 +99,7 @@ def _to_state(counts: Array, scales: Array, places: Array, last: Array, state: A
         state[2, place] = counts[3 * i + 2] * scales[i, 5]
 
 
-@njit(int64(float64[::1], int64[::1], float64[:, ::1], int64[::1]), cache=True)
+@compiled(int64(float64[::1], int64[::1], float64[:, ::1], int64[::1]))
 def _to_counts(goals: Array, places: Array, scales: Array, counts: Array) -> int:
     """`Servo.goal_count`, by rows of `GoalScale`. Gives the first that it refuses, or -1."""
     for i in range(len(places)):

@@ -8,9 +8,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numba import float64, int64, njit, void
+from numba import float64, int64, void
 
 from roboyard_core.arrays import Array
+from roboyard_core.compiling import compiled
 from roboyard_devices.dynamixel import tables
 from roboyard_devices.dynamixel.emulated_servo import EmulatedServo, GoalRule
 from roboyard_devices.dynamixel.frames import Frames
@@ -117,7 +118,7 @@ def for_write(
     return None if shortcut.serve(request) is None else shortcut
 
 
-@njit(void(float64[::1], float64[:, ::1], int64[::1]), cache=True)
+@compiled(void(float64[::1], float64[:, ::1], int64[::1]))
 def _measure(sensed: Array, sensors: Array, counts: Array) -> None:
     """`Sensor.count`, by rows of `Sensor`."""
     for i in range(len(counts)):

@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from roboyard_arm.settings import ArmErrors
 from roboyard_core.arrays import Array
+from roboyard_core.compiling import compiled
 from roboyard_motion.chain import Chain
 from roboyard_motion.tree import pose_of
 
@@ -65,7 +66,7 @@ class TrueArm:
         return self.pose(q)[..., :3, 3]
 
 
-@njit(cache=True)
+@compiled()
 def _place_true_links(
     terms: Array, axes: Array, sag: Array, ripples: Array, q: Array, frames: Array
 ) -> None:

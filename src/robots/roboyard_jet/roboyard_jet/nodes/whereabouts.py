@@ -6,10 +6,10 @@ import numpy as np
 from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
 from roboyard_interfaces.msg import BalanceState
-from scipy.spatial.transform import Rotation
 from tf2_msgs.msg import TFMessage
 
 from roboyard_core.arrays import Array
+from roboyard_core.rotations import quaternion_of
 from roboyard_jet.balance import Balance
 from roboyard_jet.body import FEET
 from roboyard_jet.joints import NAMES
@@ -70,9 +70,10 @@ class Whereabouts:
         frames, estimate = balance.believed.frames, balance.estimate
         rotation, position = frames.rotations[0], frames.origins[0]
         # REP 120: on the floor between the feet, level, and facing as the pelvis does.
-        floor = np.array([*frames.origins[FEET, :2].mean(axis=0), balance.gait.feet[:, 2].min()])
+        left, right = frames.origins[FEET, :2]
+        floor = np.array([*(left + right) / 2, min(balance.gait.feet[:, 2].tolist())])
         level = rotation.T @ from_yaw_and_pitch(yaw_of(rotation), 0.0)
-        turn, relative = Rotation.from_matrix([rotation, level]).as_quat().tolist()
+        turn, relative = quaternion_of(rotation.tolist()), quaternion_of(level.tolist())
         twist = estimate.com_velocity @ rotation, estimate.turn_rate @ rotation
         self._odometries.publish(stamp, position, turn, *twist)
         self._transforms.publish(

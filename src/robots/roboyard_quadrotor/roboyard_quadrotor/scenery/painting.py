@@ -9,6 +9,7 @@ import numba
 import numpy as np
 
 from roboyard_core.arrays import Array
+from roboyard_core.compiling import compiled
 from roboyard_vision.lens import Lens
 
 # A face is a row of these. It shows from the side on which ACROSS runs right and DOWN runs down.
@@ -24,7 +25,7 @@ _EACH = 0x0001_0001_0001_0001
 _F: Any = np.float32  # in which twice as many pixels are worked at once
 _ONE, _HALF, _VIGNETTE = _F(1), _F(0.5), _F(0.12)
 
-_compiled = numba.njit(cache=True, fastmath=True, error_model="numpy")
+_compiled = compiled(fastmath=True, error_model="numpy")
 _inlined = numba.njit(forceinline=True, fastmath=True, error_model="numpy")
 
 

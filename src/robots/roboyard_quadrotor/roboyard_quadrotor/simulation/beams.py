@@ -3,14 +3,14 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from roboyard_core.arrays import Array
+from roboyard_core.compiling import compiled
 
 _REACH = 15.0  # m; boxes that are further along the row are left out
 
 
-@njit(cache=True)
+@compiled()
 def cast(boxes: Array, pose: Array, angles: Array) -> Array:
     """The range of each beam in the xy plane of the 4 x 4 `pose`; infinity if it meets nothing.
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
-from numba import njit
 
 from roboyard_core.arrays import Array
+from roboyard_core.compiling import compiled
 from roboyard_motion.occupancy import FREE, UNKNOWN, OccupancyMap
 from roboyard_slam.exploration.marks import centres
 
@@ -78,7 +78,7 @@ def _group_sizes(cells: Array) -> Array:
     return np.bincount(labels.ravel())[labels] * cells
 
 
-@njit(cache=True)
+@compiled()
 def ways_from(roomy: Array, row: int, column: int) -> Array:
     """Dijkstra's distances, in cells, over those that are `roomy`. None at the edge may be."""
     ways = np.full(roomy.shape, np.inf)
@@ -97,7 +97,7 @@ def ways_from(roomy: Array, row: int, column: int) -> Array:
     return ways
 
 
-@njit(cache=True)
+@compiled()
 def _sees(free: Array, row: int, column: int, to_row: int, to_column: int) -> bool:
     steps = 2 * max(abs(to_row - row), abs(to_column - column))
     for step in range(1, steps):
@@ -109,7 +109,7 @@ def _sees(free: Array, row: int, column: int, to_row: int, to_column: int) -> bo
     return True
 
 
-@njit(cache=True)
+@compiled()
 def _choose(
     free: Array, ways: Array, targets: Array, gains: Array, nearest: float, furthest: float
 ) -> tuple[float, int, int, int]:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from roboyard_core.arrays import Array
+from roboyard_core.compiling import compiled
 from roboyard_motion.planar import Pose, wrap
 from roboyard_motion.scan_matching import Scan
 from roboyard_slam.estimates import turned
@@ -131,7 +131,7 @@ def _seen(information: Array, products: Array) -> tuple[Array, float]:
     return information, middle - half
 
 
-@njit(cache=True)
+@compiled()
 def _descend(
     index: Array,
     cells: Array,
@@ -165,7 +165,7 @@ def _descend(
     return sums, agreeing
 
 
-@njit(cache=True)
+@compiled()
 def _draw(index: Array, old: Array, surfaces: Array, counts: Array, poses: Array) -> Array:
     """Rows of the sums of x, y and the normal, the count, and the cell's row and column."""
     for cell in range(len(old)):
@@ -201,7 +201,7 @@ def _draw(index: Array, old: Array, surfaces: Array, counts: Array, poses: Array
     return cells[:used]
 
 
-@njit(cache=True)
+@compiled()
 def _compare(
     index: Array, cells: Array, surfaces: Array, x: float, y: float, yaw: float, gate: float
 ) -> tuple[Array, float]:
@@ -245,7 +245,7 @@ def _compare(
     return sums, agreeing
 
 
-@njit(cache=True)
+@compiled()
 def _correlate(
     cells: Array, points: Array, x: float, y: float, yaws: Array, shifts: int, half: int
 ) -> Array:

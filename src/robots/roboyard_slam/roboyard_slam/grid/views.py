@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from roboyard_core.arrays import Array
+from roboyard_core.compiling import compiled
 from roboyard_motion.planar import Pose
 from roboyard_slam.mapping_settings import GridSettings
 from roboyard_slam.readings import Sweep
@@ -91,7 +91,7 @@ def _without_dropouts(ranges: Array) -> Array:
     return np.flatnonzero(~is_empty | (lengths[runs] > _DROPOUT))
 
 
-@njit(cache=True)
+@compiled()
 def _links(points: Array, arcs: Array) -> Array:
     """Whether each point lies on one surface with the next."""
     is_linked = np.empty(len(points) - 1, np.bool_)
@@ -126,7 +126,7 @@ def _in_front(ranges: Array, is_linked: Array) -> Array:
     return (clear_before & clear_after)[np.append(0, np.cumsum(~is_linked))]
 
 
-@njit(cache=True)
+@compiled()
 def _fit_lines(points: Array, is_linked: Array) -> Array:
     """Each point moved on to the line through its neighbours, and that line's normal or NaN."""
     fitted = np.empty((len(points), 4))

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
-from numba import njit
 
 from roboyard_core.arrays import Array
+from roboyard_core.compiling import compiled
 from roboyard_slam.features import as_vectors, squared_distances, stands_out
 
 # Words are sorted into cells, by k-means on the first ones. A search looks into the nearest few.
@@ -90,7 +90,7 @@ class Vocabulary:
         self._cells = np.pad(self._cells, (0, more), constant_values=_FREE)
 
 
-@njit(cache=True)
+@compiled()
 def _scan(
     words: Array,
     cells: Array,

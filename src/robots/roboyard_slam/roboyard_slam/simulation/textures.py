@@ -11,6 +11,7 @@ from typing import Any
 from numba import njit
 
 from roboyard_core.arrays import Array
+from roboyard_core.compiling import compiled
 
 FLOOR, CEILING = -1, -2  # in place of a face's index
 _BAY = 1.0  # m of wall for each column of posters
@@ -25,7 +26,7 @@ _OPTIONS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True
 _part = njit(fastmath=True, error_model="numpy", **_OPTIONS)
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@compiled(fastmath=True, error_model="numpy")
 def paint(
     surfaces: Array, spots: Array, faces: Array, height: float, seed: int, out: Array
 ) -> None:

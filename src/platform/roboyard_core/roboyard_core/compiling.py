@@ -3,6 +3,7 @@
 Python may call only an `entry` or a `kernel`, and only an `entry` can make arrays.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -12,7 +13,20 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 KERNEL_OPTIONS: dict[str, Any] = _OPTIONS | {"_nrt": False}
 _INNER: dict[str, Any] = KERNEL_OPTIONS | {"no_cpython_wrapper": True}
 
-entry = numba.njit(cache=True, **_OPTIONS)
-kernel = numba.njit(cache=True, **KERNEL_OPTIONS)
+
+def compiled(*signature: Any, **options: Any) -> Callable[[Any], Any]:
+    """`numba.njit`, cached if there is a folder to write to. A `signature` compiles it at once."""
+
+    def decorate(function: Any) -> Any:
+        try:
+            return numba.njit(*signature, **options | {"cache": True})(function)
+        except RuntimeError:  # as for a service's user, who has no home
+            return numba.njit(*signature, **options)(function)
+
+    return decorate
+
+
+entry = compiled(**_OPTIONS)
+kernel = compiled(**KERNEL_OPTIONS)
 called = numba.njit(**_INNER)
 inlined = numba.njit(forceinline=True, **_INNER)
