@@ -3,7 +3,7 @@
 Each run has a process of its own and records a bag. The clock runs from when the robot is ready
 until its job ends, so the planning in between counts. The SCARA and the wheelchair arm have no job
 without cameras, and the example robot's is too short: with all their other nodes running, these
-move through random postures. Each first runs once unmeasured, to compile and to calibrate.
+move through random postures. A run that had to compile, as a first one does, is repeated.
 """
 
 import contextlib
@@ -16,6 +16,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from numba.core.event import install_recorder
 
 from benchmarks.measuring import program
 from benchmarks.row import Row
@@ -43,8 +44,12 @@ def rows() -> Iterator[Row]:
     for name, (words, target) in RUNS.items():
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, _NO_CAMERA).write_text("simulator: {frame_rate: 0}")
-            runs = [program("-m", __name__, *words.split(), folder=folder) for _ in range(2)]
-        simulated, wall = runs[-1].value
+            for _ in range(2):
+                simulated, wall, has_compiled = program(
+                    "-m", __name__, *words.split(), folder=folder
+                ).value
+                if not has_compiled:
+                    break
         yield Row.less(f"Lock step, {name}: wall s, beside simulated s", wall, simulated, target)
 
 
@@ -65,14 +70,15 @@ def tour(robot: str) -> int:
 
 
 def run_and_time() -> None:
-    """Prints the simulated and the wall seconds that the sessions of this command have logged."""
+    """Prints the simulated and the wall seconds that the sessions logged, and if it compiled."""
     from roboyard_cli.running.session import LOG
 
     LOG.setLevel(logging.DEBUG)
     LOG.addHandler(heard := logging.handlers.BufferingHandler(100))
-    with contextlib.redirect_stdout(io.StringIO()):
+    with contextlib.redirect_stdout(io.StringIO()), install_recorder("numba:run_pass") as compiling:
         status = tour(sys.argv[2]) if sys.argv[1] == TOUR else main.main()
-    print(json.dumps(np.sum(np.array([record.args for record in heard.buffer]), axis=0).tolist()))
+    seconds = np.array([record.args for record in heard.buffer]).sum(axis=0)
+    print(json.dumps([*seconds.tolist(), bool(compiling.buffer)]))
     sys.exit(status)
 
 

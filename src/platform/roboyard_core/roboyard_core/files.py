@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import os
+import re
 import stat
 import uuid
 from collections.abc import Iterator
@@ -16,6 +17,8 @@ from roboyard_core.errors import InputError
 MEGABYTE = 1_000_000
 MAX_YAML_BYTES = 1 * MEGABYTE
 MAX_YAML_DEPTH = 20
+# No-break spaces that stand for YAML's own, as in text copied from a web page.
+_PASTED_SPACES = re.compile(r"^[ \xa0]+|(?<=[:-])\xa0[ \xa0]*", re.MULTILINE)
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = (
@@ -91,8 +94,9 @@ class _StrictLoader(yaml.SafeLoader):
 
 def read_yaml(path: Path) -> dict[str, Any]:
     """The mapping in a YAML file; empty for an empty file."""
+    text = _PASTED_SPACES.sub(lambda run: " " * len(run[0]), read_text(path, MAX_YAML_BYTES))
     try:
-        content = yaml.load(read_text(path, MAX_YAML_BYTES), _StrictLoader)
+        content = yaml.load(text, _StrictLoader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(f"{path}{line}: not valid YAML: {error.problem}.") from None

@@ -64,3 +64,10 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
         scratch.write_text("half")
         raise KeyboardInterrupt
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("kept.txt", "old")]
+
+
+def test_yaml_that_was_pasted_with_no_break_spaces_reads_as_if_typed(tmp_path):
+    (path := tmp_path / "a.yaml").write_text(
+        "a:\n\xa0\xa0b:\xa01\n\xa0\xa0c:\n  -\xa0x\xa0y\n", "utf-8"
+    )
+    assert read_yaml(path) == {"a": {"b": 1, "c": ["x\xa0y"]}}

@@ -204,7 +204,7 @@ class _Lattice:
             self._free[low : low + 5, left : left + 5].astype(np.uint8)
         )
         near = [
-            (complex(left + x, low + y), patch)
+            (complex(left + x, low + y), int(patch))
             for (y, x), patch in np.ndenumerate(patches)
             if patch
         ]
