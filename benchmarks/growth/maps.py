@@ -4,24 +4,18 @@ The floor has rooms, doors, furniture and stray cells. A wall down its middle pa
 up to the far end, so that a search has to cover most of it. Each job runs in a process of its own.
 """
 
-import multiprocessing
-import re
 import tempfile
-import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measuring import growth, in_turns
 from benchmarks.row import Row
 from roboyard_mecanum.costmap import Costmap
 from roboyard_mecanum.paths import PathPlanner
 from roboyard_motion.occupancy import OCCUPIED, OccupancyMap, read_map, write_map
 from roboyard_motion.planar import Pose
-from roboyard_motion.shortest_path import shortest_path
 
 _CELL = 0.05  # m
 _ROOM, _DOOR, _LAST_DOOR = 100, 24, 20  # cells
@@ -40,39 +34,19 @@ def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         floors = [_write_floor(Path(folder), *size) for size in (_SMALLEST, _USUAL, _TENFOLD)]
         for name, job in jobs.items():
-            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-                usual, tenfold = pool.submit(_measure, job, floors).result()
-            yield from growth(f"Map area x10, {name}", usual, tenfold)
+            yield from growth_of(f"Map area x10, {name}", job, floors)
 
 
-def _plan(radius: float, map_file: Path, start: Pose, goal: Pose) -> object:
-    return shortest_path(read_map(map_file), np.array(start[:2]), np.array(goal[:2]), radius)
+def _plan(radius: float, floor: Floor) -> object:
+    map_file, start, goal = floor
+    return Planner(read_map(map_file), radius).path(np.array(start[:2]), np.array(goal[:2]))
 
 
-def _goto(map_file: Path, start: Pose, goal: Pose) -> object:
+def _goto(floor: Floor) -> object:
+    map_file, start, goal = floor
     costmap, planner = Costmap(read_map(map_file)), PathPlanner(_BOX, _CLEARANCE)
     planner.check_ends(costmap, start, goal)
     return planner.plan(costmap, start, goal)
-
-
-def _measure(job: Job, floors: list[tuple[Path, Pose, Pose]]) -> list[tuple[float, float]]:
-    """The first floor only warms up. Each is larger than the last, and so sets a new peak."""
-    job(*floors[0])
-    before, peaks = _megabytes("VmRSS"), []
-
-    def seconds(floor: tuple[Path, Pose, Pose], repeats: int) -> float:
-        started = time.process_time()
-        for _ in range(repeats):
-            job(*floor)
-        peaks.append(_megabytes("VmHWM") - before)
-        return (time.process_time() - started) / repeats
-
-    times = in_turns(partial(seconds, floors[1], 3), partial(seconds, floors[2], 1), rounds=3)
-    return list(zip(times, peaks[:2], strict=True))
-
-
-def _megabytes(key: str) -> float:
-    return int(re.findall(rf"{key}:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024e-6
 
 
 def _write_floor(folder: Path, up: int, across: int) -> tuple[Path, Pose, Pose]:

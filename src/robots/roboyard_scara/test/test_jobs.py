@@ -29,7 +29,8 @@ def test_a_placement_through_an_occlusion_and_its_log_solved_offline(
 ):
     placed = documented("scara place --target 0.513,-0.244,0.132 --occlusion end:3").value
     assert (placed["placed"], placed["samples"], placed["hidden"]) == (True, 18, 3)
-    assert placed["target_pixels"] == pytest.approx(scene.pixels_of(TARGET).ravel(), abs=0.25)
+    pixels = scene.pixels_of(np.array([0.513, -0.244, 0.132]))
+    assert placed["target_pixels"] == pytest.approx(pixels.ravel(), abs=0.25)
     assert placed["paper_error"] == pytest.approx(placed["miss"] / 3**0.5)
     assert placed["miss"] < placed["miss_bound"] < 0.0015
     assert len(kept_cameras.load(Path(placed["files"]["cameras"]))) == 3

@@ -10,6 +10,7 @@ at every step, which costs more than most nodes' work.
 import contextlib
 import ctypes
 import gc
+import math
 import sys
 import uuid
 from collections.abc import Callable, Iterator
@@ -52,11 +53,19 @@ class LockStep(Session):
         self._stack, self._bag = stack, bag
         self._nanoseconds = 0
         self._never = Future()
+        self._has_job_spoken = False  # it may have sent something since the last step
         # In the ROS 2 wheels, the quick way to run all waiting callbacks leaks 32 bytes each time.
         self.slow_and_leak_free = False
 
     def now(self) -> float:
         return self._nanoseconds * 1e-9
+
+    def wait(self, done: Callable[[], bool], timeout: float = math.inf) -> bool:
+        self._has_job_spoken = True
+        try:
+            return super().wait(done, timeout)
+        finally:
+            self._has_job_spoken = True
 
     def step(self) -> None:
         self._nanoseconds += self._period
@@ -65,6 +74,9 @@ class LockStep(Session):
         for clocks, timer_lists in self._turns:
             for clock in clocks:
                 clock.set_ros_time_override(time)
+            if self._has_job_spoken:  # such as a stop, which must not come a step late
+                self._has_job_spoken = False
+                self._drain()
             for timers in timer_lists:
                 for timer in timers:
                     if (handle := timer.handle).is_timer_ready():
