@@ -11,22 +11,24 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.measuring import growth_of
 from benchmarks.row import Row
 from roboyard_mecanum.costmap import Costmap
 from roboyard_mecanum.paths import PathPlanner
 from roboyard_motion.occupancy import OCCUPIED, OccupancyMap, read_map, write_map
 from roboyard_motion.planar import Pose
+from roboyard_motion.shortest_path import Planner
 
 _CELL = 0.05  # m
 _ROOM, _DOOR, _LAST_DOOR = 100, 24, 20  # cells
 _SMALLEST, _USUAL, _TENFOLD = (2, 2), (6, 6), (18, 20)  # rooms, up and across
 _BOX, _CLEARANCE = (0.3, 0.2), 0.06  # m, about as the robot's
 
-Job = Callable[[Path, Pose, Pose], object]
+Floor = tuple[Path, Pose, Pose]  # its file, a start and a goal
 
 
 def rows() -> Iterator[Row]:
-    jobs: dict[str, Job] = {
+    jobs: dict[str, Callable[[Floor], object]] = {
         "`plan`": partial(_plan, 0.36),
         "`plan` through a door that barely fits": partial(_plan, _LAST_DOOR * _CELL / 2 - 1e-4),
         "`goto`'s costmap and path": _goto,
@@ -49,8 +51,7 @@ def _goto(floor: Floor) -> object:
     return planner.plan(costmap, start, goal)
 
 
-def _write_floor(folder: Path, up: int, across: int) -> tuple[Path, Pose, Pose]:
-    """Its file, a start and a goal."""
+def _write_floor(folder: Path, up: int, across: int) -> Floor:
     random, middle = np.random.default_rng(0), across // 2 * _ROOM
     cells = np.zeros((up * _ROOM, across * _ROOM), np.int8)
     for row, column in np.ndindex(up, across):
