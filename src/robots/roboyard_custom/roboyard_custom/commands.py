@@ -59,7 +59,7 @@ def move(
     """Move to joint positions or a pose, in a line in joint space. Collisions are unchecked."""
     if bool(joints) == bool(pose):
         raise InputError("Give either --joints or --pose.")
-    from roboyard_custom.moving import Arm
+    from roboyard_custom.jobs.moving import Arm
 
     arm = Arm(job.stack, tip)
     return arm.move(job, arm.joint_goal(joints) if joints else arm.pose_goal(pose), speed)

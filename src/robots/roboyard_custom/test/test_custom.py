@@ -12,7 +12,7 @@ from roboyard_cli.job import Job
 from roboyard_cli.reproduce import Conditions
 from roboyard_core.errors import InputError
 from roboyard_custom import reproduce
-from roboyard_custom.moving import Arm
+from roboyard_custom.jobs.moving import Arm
 from roboyard_custom.scaffold import write_robot
 
 pytest.importorskip("rclpy")

@@ -53,7 +53,7 @@ def write(
         raise InputError("Give either --strokes or --font, not both.")
     (em,), (x, y) = parse_numbers(size, "--size", [LENGTH]), parse_numbers(at, "--at", [LENGTH] * 2)
     from roboyard_delta.artwork import set_text
-    from roboyard_delta.jobs import Studio
+    from roboyard_delta.jobs.writing import Studio
 
     studio = Studio(job, calibration)
     glyphs = studio.glyphs(strokes, font)
@@ -77,7 +77,7 @@ def draw(
     x, y = parse_numbers(at, "--at", [LENGTH] * 2)
     from roboyard_delta.artwork import place_drawing
     from roboyard_delta.drawing import read_drawing
-    from roboyard_delta.jobs import Studio
+    from roboyard_delta.jobs.writing import Studio
 
     studio = Studio(job, calibration)
     artwork = place_drawing(read_drawing(file), studio.machine, studio.style, side, (x, y))
@@ -97,7 +97,7 @@ def classics(
     (em,), (x, y) = parse_numbers(size, "--size", [LENGTH]), parse_numbers(at, "--at", [LENGTH] * 2)
     from roboyard_delta.artwork import set_text
     from roboyard_delta.glyphs.classics import ClassicStrokes
-    from roboyard_delta.jobs import Studio
+    from roboyard_delta.jobs.writing import Studio
 
     studio = Studio(job, calibration)
     glyphs = ClassicStrokes(studio.glyphs(strokes, None))
@@ -123,7 +123,7 @@ def calibrate(
     """Find and store the homing offsets, the paper's height and the brush's size, from dabs."""
     if corners and not photo:
         raise InputError("--corners needs --photo.")
-    from roboyard_delta import calibrating
+    from roboyard_delta.jobs import calibrating
 
     if photo:
         return calibrating.from_photo(

@@ -12,7 +12,6 @@ import shapely
 from roboyard_bringup.stack import Stack, load_stack
 from roboyard_cli.reproduce import Conditions, Row
 from roboyard_core.arrays import Array
-from roboyard_delta import calibrating, painting
 from roboyard_delta.artwork import Artwork, set_text
 from roboyard_delta.brush import Brush, Ellipse, outer_tangents
 from roboyard_delta.classic import EIGHT_STROKES
@@ -21,6 +20,7 @@ from roboyard_delta.glyphs.classics import YONG, ClassicStrokes
 from roboyard_delta.glyphs.hanzi import MakeMeAHanzi
 from roboyard_delta.glyphs.kanjivg import KanjiVG
 from roboyard_delta.ink import ink_of, overlap
+from roboyard_delta.jobs import calibrating, painting
 from roboyard_delta.kinematics import Delta
 from roboyard_delta.machine import Machine
 from roboyard_delta.strokes import DEPTH

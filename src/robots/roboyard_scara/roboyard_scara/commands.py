@@ -71,9 +71,9 @@ def place(
     point = None if target is None else parse_numbers(target, "--target", [LENGTH] * 3)
     pixels = None if target_pixels is None else parse_pixels(target_pixels)
     choices = _choices(estimator, tolerance, focal_length, target_noise, calibration=calibration)
-    from roboyard_scara import jobs
+    from roboyard_scara.jobs import placing
 
-    return jobs.place(job, point, pixels, occlusion or "none", choices)
+    return placing.place(job, point, pixels, occlusion or "none", choices)
 
 
 @robot.job
@@ -94,9 +94,9 @@ def solve(
     job.moves_nothing()
     pixels, size = parse_pixels(target_pixels), parse_size(image_size, "--image-size", "640x480")
     choices = _choices(estimator, tolerance, focal_length, target_noise)
-    from roboyard_scara import jobs
+    from roboyard_scara.jobs import placing
 
-    return jobs.solve(job, log, pixels, size, calibration, choices)
+    return placing.solve(job, log, pixels, size, calibration, choices)
 
 
 def parse_pixels(text: str) -> list[float]:

@@ -9,10 +9,11 @@ from matplotlib.figure import Figure
 from roboyard_bringup.stack import Stack, load_stack
 from roboyard_cli import console
 from roboyard_cli.reproduce import Conditions, Plot, Row
-from roboyard_scara import orthographic, stack_study
+from roboyard_scara import orthographic
 from roboyard_scara.kinematics import Scara
-from roboyard_scara.pixel_study import TARGET, PixelScene, Trials, paper_error
 from roboyard_scara.settings import ESTIMATORS, PAPER, PINHOLE_6, PINHOLE_7, WEIGHTED
+from roboyard_scara.trials import whole_stack
+from roboyard_scara.trials.pixels import TARGET, PixelScene, Trials, paper_error
 from roboyard_scara.triangulation import project
 
 NOISE = 0.25  # px
@@ -51,7 +52,7 @@ def study(conditions: Conditions) -> Iterator[Row | Plot]:
         error = doubled.run([PINHOLE_7], occlusion, NOISE, trials, seed)[PINHOLE_7].mean_error
         yield Row.at_most(f"Default, path doubled, {occlusion}, mm", error, most, _ABSENT)
 
-    placed = stack_study.run(list(MEASURED), range(20 * seed, 20 * seed + runs))
+    placed = whole_stack.run(list(MEASURED), range(20 * seed, 20 * seed + runs))
     yield from _stack_rows(placed)
     yield Row("The SM7's own figures", "0.505 to 1.218", "needs hardware", "none", None)
     yield Plot(

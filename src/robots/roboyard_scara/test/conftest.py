@@ -2,7 +2,7 @@ import pytest
 
 from roboyard_bringup.stack import load_stack
 from roboyard_scara.kinematics import Scara
-from roboyard_scara.pixel_study import PixelScene
+from roboyard_scara.trials.pixels import PixelScene
 
 
 @pytest.fixture(scope="session")

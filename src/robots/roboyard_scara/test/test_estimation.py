@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from roboyard_core.errors import InputError
 from roboyard_scara import kept_cameras, reproduce
 from roboyard_scara.estimation import locate
-from roboyard_scara.pixel_study import TARGET, PixelScene
 from roboyard_scara.settings import ESTIMATORS, EstimationSettings
+from roboyard_scara.trials.pixels import TARGET, PixelScene
 from roboyard_scara.triangulation import project
 
 DEFAULT = EstimationSettings()

@@ -14,9 +14,10 @@ from roboyard_bringup.stack import load_stack
 from roboyard_cli import running
 from roboyard_cli.job import Job
 from roboyard_core.errors import InputError
-from roboyard_scara import jobs, kept_cameras, orthographic
-from roboyard_scara.pixel_study import TARGET
+from roboyard_scara import kept_cameras, orthographic
+from roboyard_scara.jobs import placing
 from roboyard_scara.staging import Stage
+from roboyard_scara.trials.pixels import TARGET
 from roboyard_vision.markers import MarkerSettings, average_markers, find_markers
 from roboyard_vision.nodes.images import TRUE_POSES
 
@@ -42,7 +43,7 @@ def test_a_placement_through_an_occlusion_and_its_log_solved_offline(
     assert solved["joints"] == pytest.approx(placed["joints"], abs=0.004)
 
     job, choices = Job("scara", "solve", out=tmp_path), {"estimator": "paper", "tolerance": 0.001}
-    refused = jobs.solve(job, log, placed["target_pixels"], (640, 480), None, choices)
+    refused = placing.solve(job, log, placed["target_pixels"], (640, 480), None, choices)
     assert (refused.code, refused.figures["joints"]) == ("OUT_OF_TOLERANCE", None)
     camera = refused.figures["cameras"]["camera1"]
     np.testing.assert_allclose(
@@ -66,7 +67,7 @@ def test_bad_input_is_refused_before_anything_moves(tmp_path):
         (TARGET, None, {"calibration": str(damaged)}, "has version 2"),
     ]:
         with pytest.raises(InputError, match=cause):
-            jobs.place(job, point, pixels, "none", choices)
+            placing.place(job, point, pixels, "none", choices)
     assert not job.out.exists()
 
 

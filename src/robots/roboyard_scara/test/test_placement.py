@@ -5,8 +5,8 @@ import pytest
 
 from roboyard_core.errors import InputError, RoboyardError
 from roboyard_scara import approach
-from roboyard_scara.pixel_study import TARGET
 from roboyard_scara.placement import BEFORE, Placement, Sighting
+from roboyard_scara.trials.pixels import TARGET
 
 
 class Bench:

@@ -9,7 +9,7 @@ from roboyard_cli.job import Job, Outcome
 from roboyard_cli.options import ANGLE, LENGTH, PLAIN, parse_numbers
 from roboyard_cli.robot import Robot
 from roboyard_core.errors import InputError
-from roboyard_wheelchair_arm.page_commands import up
+from roboyard_wheelchair_arm.page.commands import up
 
 robot = Robot(
     "wheelchair-arm",

@@ -1,1 +1,1 @@
-"""What the commands do. These are slow to import."""
+"""The work behind the commands, which is slow to import."""

@@ -1,1 +1,1 @@
-"""The work behind each of `roboyard mecanum`'s commands."""
+"""The work behind the commands, which is slow to import."""

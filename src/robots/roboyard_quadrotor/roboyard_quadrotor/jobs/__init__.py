@@ -1,1 +1,1 @@
-"""What the commands do."""
+"""The work behind the commands, which is slow to import."""

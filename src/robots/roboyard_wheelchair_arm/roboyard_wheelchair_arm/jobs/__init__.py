@@ -1,1 +1,1 @@
-"""The work behind the commands."""
+"""The work behind the commands, which is slow to import."""

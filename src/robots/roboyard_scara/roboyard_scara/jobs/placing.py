@@ -10,11 +10,12 @@ from roboyard_bringup.stack import HARDWARE, Stack
 from roboyard_cli.job import Job, Outcome
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
-from roboyard_scara import approach, estimation, kept_cameras, placing, results
+from roboyard_scara import approach, estimation, kept_cameras
+from roboyard_scara.jobs import results, running
 from roboyard_scara.kinematics import JOINTS, Scara
 from roboyard_scara.log import read_log
-from roboyard_scara.pixel_study import paper_error
 from roboyard_scara.settings import PINHOLE_6, STORED, PlannerSettings
+from roboyard_scara.trials.pixels import paper_error
 from roboyard_vision.capture import check_source
 
 
@@ -35,7 +36,7 @@ def place(
     _check_before_moving(stack, arm, target)
 
     bag = job.folder / "run.mcap"
-    run = placing.place(stack, target, pixels, hidden, bag, job.live_view)
+    run = running.place(stack, target, pixels, hidden, bag, job.live_view)
     notes = run.notes + _assumptions(settings)
     outcome = Outcome("", notes=notes, error=run.error, interrupted=run.interrupted)
     where = "on hardware" if stack.backend == HARDWARE else "in simulation"

@@ -11,7 +11,8 @@ from roboyard_bringup.stack import HARDWARE, Stack, load_stack
 from roboyard_cli.job import Job, Outcome
 from roboyard_cli.report import Report, report_motion
 from roboyard_core.files import write_bytes
-from roboyard_delta import calibration, dabs, painting
+from roboyard_delta import calibration, dabs
+from roboyard_delta.jobs import painting
 from roboyard_delta.kinematics import JOINTS
 from roboyard_delta.machine import Machine
 from roboyard_delta.photo import SheetPhoto

@@ -5,7 +5,6 @@ from pathlib import Path
 from roboyard_bringup.stack import HARDWARE
 from roboyard_cli import console
 from roboyard_cli.job import Job, Outcome
-from roboyard_delta import calibrating, painting
 from roboyard_delta.artwork import Artwork
 from roboyard_delta.calibration import chosen_path
 from roboyard_delta.glyphs import GlyphSource
@@ -13,9 +12,10 @@ from roboyard_delta.glyphs.font import Font
 from roboyard_delta.glyphs.hanzi import MakeMeAHanzi
 from roboyard_delta.glyphs.kanjivg import KanjiVG
 from roboyard_delta.ink import overlap
+from roboyard_delta.jobs import calibrating, painting
+from roboyard_delta.jobs.results import Plan, write_results
 from roboyard_delta.machine import Machine
 from roboyard_delta.motion import PARK, MotionPlanner
-from roboyard_delta.results import Plan, write_results
 from roboyard_delta.settings import STORED, PlannerSettings
 
 _POOR_FIT = 0.85

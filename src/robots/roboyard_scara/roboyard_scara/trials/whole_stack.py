@@ -7,9 +7,10 @@ import numpy as np
 from roboyard_bringup.stack import load_stack
 from roboyard_cli.reproduce import run_each
 from roboyard_core.errors import RoboyardError
-from roboyard_scara import approach, placing
-from roboyard_scara.pixel_study import TARGET, Trials
+from roboyard_scara import approach
+from roboyard_scara.jobs import running
 from roboyard_scara.settings import NONE
+from roboyard_scara.trials.pixels import TARGET, Trials
 
 
 def run(occlusions: Sequence[str], seeds: Sequence[int]) -> dict[str, Trials]:
@@ -23,7 +24,7 @@ def run(occlusions: Sequence[str], seeds: Sequence[int]) -> dict[str, Trials]:
 def trial(occlusion: str, seed: int) -> list[float]:
     stack = load_stack("scara", seed=seed).with_values(calibration=NONE)
     hidden = approach.hidden_steps(occlusion, stack.settings("planner").approach.steps)
-    placed = placing.place(stack, TARGET, hidden=hidden)
+    placed = running.place(stack, TARGET, hidden=hidden)
     if placed.miss is None or placed.estimate is None:
         raise RoboyardError(f"With seed {seed} and occlusion {occlusion}: {placed.error}")
     if np.isfinite(placed.log.pixels[hidden.start : hidden.stop]).any():

@@ -1,0 +1,1 @@
+"""The work behind the commands, which is slow to import."""
