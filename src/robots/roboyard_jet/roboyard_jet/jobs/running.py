@@ -1,7 +1,6 @@
 """What the jobs that move JET share."""
 
 import contextlib
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -134,9 +133,9 @@ def start(stack: Stack, bag: Path | None = None, view: "LiveView | None" = None)
                 run.truths.append(rig.world.data.qpos.copy())
 
         session.node.create_subscription(BalanceState, "controller/balance", on_state, 10, raw=True)
-        started, wall_started = session.now(), time.monotonic()
+        started = session.now()
         yield run
         run.duration = session.now() - started
-        run.speed = run.duration / (time.monotonic() - wall_started)
+        run.speed = session.real_time_factor
         run.states = [deserialize_message(each, BalanceState) for each in packed]
         run.judge()

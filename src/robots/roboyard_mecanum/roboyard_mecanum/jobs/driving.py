@@ -1,7 +1,6 @@
 """What the jobs that move the base share."""
 
 import contextlib
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -85,10 +84,10 @@ def start(
                 run.true.append(run.rig.world.pose)
 
         subscribe_to_poses(session.node, "pose", on_pose)
-        started, wall_started = session.now(), time.monotonic()
+        started = session.now()
         yield session, run
         run.duration, run.interrupted = session.now() - started, session.interrupted
-        run.speed = run.duration / (time.monotonic() - wall_started)
+        run.speed = session.real_time_factor
         if run.has_touched:
             run.fail("The robot touched something.", "CONTACT")
 

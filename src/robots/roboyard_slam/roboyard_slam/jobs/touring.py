@@ -1,6 +1,5 @@
 """One exploration through the nodes, and in simulation its scores."""
 
-import time
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -111,7 +110,7 @@ def tour(stack: Stack, bag: Path | None = None, view: "LiveView | None" = None) 
         session.node.create_subscription(DiagnosticArray, "diagnostics", on_diagnostics, 10)
         if SIMULATOR in session.nodes:
             _keep_the_truth(session, run)
-        started, wall_started = session.now(), time.monotonic()
+        started = session.now()
         call = session.send(Explore, "explore", Explore.Goal(), on_feedback)
         session.wait(lambda: call.done or session.interrupted or not session.is_following)
         if not (call.done or session.interrupted):
@@ -119,7 +118,7 @@ def tour(stack: Stack, bag: Path | None = None, view: "LiveView | None" = None) 
         call.cancel()
         session.wait(lambda: call.done)
         run.duration, run.interrupted = session.now() - started, session.interrupted
-        run.speed = run.duration / (time.monotonic() - wall_started)
+        run.speed = session.real_time_factor
         session.wait(lambda: False, _BRAKING)
         run.goals = call.result.goals
         if call.result.error_code and not run.error:
