@@ -16,12 +16,13 @@ _INNER: dict[str, Any] = KERNEL_OPTIONS | {"no_cpython_wrapper": True}
 
 def compiled(*signature: Any, **options: Any) -> Callable[[Any], Any]:
     """`numba.njit`, cached if there is a folder to write to. A `signature` compiles it at once."""
+    njit: Any = numba.njit
 
     def decorate(function: Any) -> Any:
         try:
-            return numba.njit(*signature, **options | {"cache": True})(function)
+            return njit(*signature, cache=True, **options)(function)
         except RuntimeError:  # as for a service's user, who has no home
-            return numba.njit(*signature, **options)(function)
+            return njit(*signature, **options)(function)
 
     return decorate
 
