@@ -124,7 +124,7 @@ def test_the_jobs_and_options_in_tables_and_text_exist(program, page):
         for words in spans(text):
             if is_whole := words[0] in ("roboyard", "./run"):
                 words = words[1:]
-            if not words or words[0] == "ARGS" or is_for_development(words):
+            if not words or words[0] in ("ARGS", "--help") or is_for_development(words):
                 continue
             if is_whole or (words[1:] and hasattr(program.commands.get(words[0]), "commands")):
                 yield find(program, words)
