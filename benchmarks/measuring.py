@@ -70,7 +70,6 @@ def in_turns(*contestants: Callable[[], float], rounds: int = 5) -> list[float]:
 
 class Cost(NamedTuple):
     seconds: float  # on the wall clock
-    cpu: float  # s
     megabytes: float  # at the peak
     output: str
 
@@ -99,8 +98,7 @@ def program(*words: object, folder: Path | str) -> Cost:
         errors.seek(0)
         if status:
             raise RuntimeError(f"{' '.join(arguments[2:])} failed:\n{errors.read()}")
-        cpu = usage.ru_utime + usage.ru_stime
-        return Cost(seconds, cpu, usage.ru_maxrss * 1024 / 1e6, output.read())
+        return Cost(seconds, usage.ru_maxrss * 1024 / 1e6, output.read())
 
 
 @contextlib.contextmanager

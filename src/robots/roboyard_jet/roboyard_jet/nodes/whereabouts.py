@@ -3,10 +3,8 @@
 import itertools
 
 import numpy as np
-from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
 from roboyard_interfaces.msg import BalanceState
-from tf2_msgs.msg import TFMessage
 
 from roboyard_core.arrays import Array
 from roboyard_core.rotations import quaternion_of
@@ -18,6 +16,7 @@ from roboyard_jet.vectors import from_yaw_and_pitch, yaw_of
 from roboyard_nodes.base import RobotNode
 from roboyard_nodes.numeric import Layout, NumberPublisher
 from roboyard_nodes.planar_messages import ODOM
+from roboyard_nodes.transforms import TfPublisher
 
 FOOTPRINT = "base_footprint"
 _BALANCE = (
@@ -31,7 +30,6 @@ _ODOMETRY = (
     "twist.twist.linear",
     "twist.twist.angular",
 )
-_TREE = ("transforms.header.stamp", "transforms.transform")
 
 
 class Whereabouts:
@@ -39,18 +37,14 @@ class Whereabouts:
         root, joints = node.description.root, [0.0] * len(NAMES)
         state = BalanceState(posture=[0.0] * POSTURE, angles=joints, torques=joints)
         odometry = Odometry(child_frame_id=root)
-        pelvis, footprint = (TransformStamped(child_frame_id=c) for c in (root, FOOTPRINT))
-        footprint.header.frame_id = root
-        for message in (state, odometry, pelvis):
-            message.header.frame_id = ODOM
+        state.header.frame_id = odometry.header.frame_id = ODOM
         self._layouts = {}
         for flags in itertools.product((False, True), repeat=2):
             state.seated, state.moving = flags
             self._layouts[flags] = Layout(state, _BALANCE)
-        tree = TFMessage(transforms=[pelvis, footprint])
         self._states = node.create_publisher(BalanceState, "~/balance", 10)
         self._odometries = NumberPublisher(node, "odom", odometry, _ODOMETRY, 10)
-        self._transforms = NumberPublisher(node, "tf", tree, _TREE, 100)
+        self._transforms = TfPublisher(node, [(ODOM, root), (root, FOOTPRINT)])
 
     def publish(self, stamp: float, balance: Balance, torques: Array) -> None:
         estimate, gait, (q, frames) = balance.estimate, balance.gait, balance.believed
