@@ -7,9 +7,9 @@ Ours has `interpolate` off, so that a busy host cannot fault the drives; its fra
 Speeds that do not come back as they were asked for end the benchmark.
 
 In the first row canopen gets one TPDO from each drive, while ours gets its usual two, and also
-keeps up heartbeats and checks for faults. Most of our lead there comes from reading the port in
-one piece, where python-can's slcan class reads byte by byte. So in the second row both go through
-python-can, by its socketcand interface, and both get the same two TPDOs.
+keeps up heartbeats and checks for faults. Part of our lead there is our own slcan code: that of
+python-can polls its port every millisecond. So in the second row both go through python-can, by its
+socketcand interface, and both get the same two TPDOs.
 """
 
 import contextlib
@@ -57,7 +57,7 @@ def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as scope:
         eds, ids = f"{folder}/epos4.eds", ",".join(map(str, NODES))
         port = scope.enter_context(emulator("epos4", "--ids", ids, "--write-eds", eds))
-        slcan = {"interface": "slcan", "channel": port, "sleep_after_open": 0, "timeout": 0.1}
+        slcan = {"interface": "slcan", "channel": port, "sleep_after_open": 0}
         costs = _costs(lambda: _ours(port), lambda: _theirs(slcan, eds, _ONE_REPORT))
         yield Row.less("CANopen cycle of 4 axes on slcan, CPU µs", *costs, 1.5)
         with _socketcand(port):

@@ -76,7 +76,8 @@ def _cost(client: Client, port: str) -> float:
 @contextlib.contextmanager
 def _ours(port: str) -> Iterator[Cycle]:
     servos = {f"joint_{i}": {"id": i} for i in IDS}
-    settings = BusSettings.parse({"servos": servos, "watchdog": 2.5}, "the benchmark")
+    patient = {"watchdog": 2.5, "reply_margin": 0.5}  # a stall of the host must not end the set-up
+    settings = BusSettings.parse({"servos": servos} | patient, "the benchmark")
     limits = dict.fromkeys(servos, np.array([-1.0, 1.0, 4.0]))
     with contextlib.closing(settings.make_joints(port, limits, RATE)) as joints:
 

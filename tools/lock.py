@@ -11,7 +11,7 @@ ROOT = Path(__file__).resolve().parents[1]
 
 def lock(name: str, requirements: list[str], *options: str) -> None:
     """Pin `requirements`, for every supported Python, in `requirements/<name>.lock`."""
-    command = ["uv", "pip", "compile", "-", "--quiet", "--universal", "--python-version=3.11"]
+    command = ["uv", "pip", "compile", "-", "--quiet", "--universal", "--python-version=3.12"]
     command += ["--no-header", "--no-annotate", f"--output-file=requirements/{name}.lock"]
     subprocess.run(
         [*command, *options, *sys.argv[1:]],

@@ -8,7 +8,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 import typer
 
@@ -62,7 +62,6 @@ class Conditions:
 
 
 Study = Callable[[Conditions], Iterator[Row | Plot]]
-_Result = TypeVar("_Result")
 _MOST_WORKERS = 8
 _HEADER = ("claim", "paper", "ours", "target", "result")
 
@@ -108,7 +107,9 @@ def reproduce(
     raise typer.Exit(int(any(row.passed is False for row in rows)))
 
 
-def run_each(label: str, trial: Callable[..., _Result], cases: Sequence[tuple]) -> list[_Result]:
+def run_each[Result](
+    label: str, trial: Callable[..., Result], cases: Sequence[tuple]
+) -> list[Result]:
     """`trial(*case)` for each case, on all CPUs. Both must be fit for `pickle`."""
     import multiprocessing
     from concurrent.futures import ProcessPoolExecutor
@@ -116,7 +117,7 @@ def run_each(label: str, trial: Callable[..., _Result], cases: Sequence[tuple]) 
     workers = min(_cpus(), len(cases), _MOST_WORKERS)
     with console.progress(label) as show, contextlib.ExitStack() as scope:
         calls = [functools.partial(trial, *case) for case in cases]
-        results: Iterator[_Result] = map(operator.call, calls)
+        results: Iterator[Result] = map(operator.call, calls)
         if workers > 1:  # not forked, since DDS has threads
             pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
             scope.callback(pool.shutdown, cancel_futures=True)

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar
 
 from rclpy.action.server import ServerGoalHandle
 from visualization_msgs.msg import MarkerArray
@@ -28,10 +28,7 @@ class Task:
     stopping: bool = False
 
 
-AnyTask = TypeVar("AnyTask", bound=Task)
-
-
-class ArmPlanner(RobotNode, Generic[AnyTask]):
+class ArmPlanner[AnyTask: Task](RobotNode):
     """A goal is accepted, waits until nothing stands in its way, and starts. `finish` ends it."""
 
     # The result type with NONE, NOT_READY, INVALID_GOAL and CANCELED.

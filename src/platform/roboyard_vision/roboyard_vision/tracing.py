@@ -8,8 +8,6 @@ from that frame to one in which the solid has unit radius, and then the columns 
 Nearness is 1 / depth: that of a plane takes no division.
 """
 
-from typing import TypeVar
-
 import numpy as np
 
 from roboyard_core.arrays import Array
@@ -28,7 +26,6 @@ _ON_TOP = 1 + 1e-5  # times its nearness, so that a print shows on a surface tha
 _X, _Y, _NEARNESS, _GREY = range(4)  # the rows of a bundle
 BUNDLE_SHAPE = (4, (TILE * _RAYS_AT_MARKERS) ** 2 + 8)
 
-_Number = TypeVar("_Number", int, float)
 _Vector = tuple[float, float, float]
 _Steps = tuple[float, float, float, float]  # a ray's x and y per pixel across, and per pixel down
 
@@ -291,11 +288,11 @@ def _held(m: Array) -> tuple[float, ...]:
 
 
 @inlined
-def _most(a: _Number, b: _Number) -> _Number:
+def _most[Number: (int, float)](a: Number, b: Number) -> Number:
     """Unlike `max`, one instruction."""
     return a if a > b else b
 
 
 @inlined
-def _least(a: _Number, b: _Number) -> _Number:
+def _least[Number: (int, float)](a: Number, b: Number) -> Number:
     return a if a < b else b

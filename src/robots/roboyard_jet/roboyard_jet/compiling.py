@@ -8,24 +8,22 @@ import functools
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numba
 from numba.extending import is_jitted, register_jitable
 
 from roboyard_core.compiling import KERNEL_OPTIONS, compiled
 
-_Function = TypeVar("_Function", bound=Callable)
 
-
-def kernel(function: _Function) -> _Function:
+def kernel[Function: Callable](function: Function) -> Function:
     """Compiled at its first call, and cached. A division by zero gives infinity."""
     # Numba would not notice a change in another file, to something that this function calls.
     function.__qualname__ += f"_{_checksum():08x}"
     return compiled(**KERNEL_OPTIONS)(function)
 
 
-def cycle_kernel(function: _Function) -> _Function:
+def cycle_kernel[Function: Callable](function: Function) -> Function:
     """A kernel that only Python calls, with the types and array layouts of its first call.
 
     Finding the types of nested tuples at every call would take five times as long as the work.
@@ -38,10 +36,10 @@ def cycle_kernel(function: _Function) -> _Function:
         entry = entry or dispatcher.compile(tuple(map(numba.typeof, arguments)))
         return entry(*arguments)
 
-    return cast(_Function, call) if is_jitted(dispatcher) else function
+    return cast(Function, call) if is_jitted(dispatcher) else function
 
 
-def inlined(function: _Function) -> _Function:
+def inlined[Function: Callable](function: Function) -> Function:
     """Compiled into the kernels that call it. For other callers it stays plain Python."""
     return register_jitable(**KERNEL_OPTIONS)(function)
 

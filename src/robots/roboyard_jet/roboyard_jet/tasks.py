@@ -5,7 +5,7 @@ first, and then by measurement.
 """
 
 from collections.abc import Generator, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class Stage(NamedTuple):
     boxes: Boxes | None = None  # that it must keep clear of
 
 
-Task: TypeAlias = Generator[Stage, Situation, None]
+type Task = Generator[Stage, Situation, None]
 
 
 def on_paper(body: Body, task: Task, now: Situation) -> float:

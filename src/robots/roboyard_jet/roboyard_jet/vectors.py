@@ -1,15 +1,14 @@
 """Vectors and rotations as tuples, which cost kernels no memory; places on the floor as complex."""
 
 import math
-from typing import TypeAlias
 
 import numpy as np
 
 from roboyard_core.arrays import Array
 from roboyard_jet.compiling import inlined
 
-Vector: TypeAlias = tuple[float, float, float]
-Matrix: TypeAlias = tuple[Vector, Vector, Vector]  # by rows
+type Vector = tuple[float, float, float]
+type Matrix = tuple[Vector, Vector, Vector]  # by rows
 ZERO = 0.0, 0.0, 0.0
 
 

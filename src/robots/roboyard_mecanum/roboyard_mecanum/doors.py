@@ -52,8 +52,7 @@ def _find_wall(points: Array, angle: float) -> Pose | None:
     count = bins.max() + 2
     votes = np.bincount(
         (bins + count * np.arange(len(angles))).ravel(), minlength=count * len(angles)
-    )
-    votes = votes.reshape(-1, count)
+    ).reshape(-1, count)
     best, low = np.unravel_index(np.argmax(votes[:, :-1] + votes[:, 1:]), (len(angles), count - 1))
     wall = Pose(yaw=float(angles[best])).then(Pose(float(depths.min() + (low + 1) * _ON_THE_WALL)))
     for _ in range(3):

@@ -1,7 +1,6 @@
 """How good a trajectory, a cloud and a grid are. A result and its truth share one frame."""
 
 from collections.abc import Sequence
-from typing import TypeAlias
 
 import numpy as np
 import shapely
@@ -15,7 +14,7 @@ from roboyard_motion.planar import Pose
 _WALL_HEIGHTS = (0.2, 2.2)  # m; points between them are neither floor nor ceiling
 _SPACING = 0.01  # m between the points that stand for a wall
 
-Trajectory: TypeAlias = Array | Sequence[Pose]
+type Trajectory = Array | Sequence[Pose]
 
 
 def trajectory_error(estimate: Trajectory, truth: Trajectory, align: bool) -> float:

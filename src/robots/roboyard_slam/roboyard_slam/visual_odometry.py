@@ -168,7 +168,7 @@ class _Track:
         kept = inside & (status.ravel() > 0)
         old, new = sights[kept], picture.sights(found[kept])
         known = np.isfinite(new).all(axis=1)
-        noise = np.broadcast_to(picture.noise, (known.sum(), 3))
+        noise = np.broadcast_to(picture.noise, (int(known.sum()), 3))
         fit = self._register(Pairs(old[known], new[known], noise))
         return fit if fit and fit.inliers.mean() >= _FLOW_SHARE else None
 

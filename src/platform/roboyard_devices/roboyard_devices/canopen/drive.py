@@ -26,8 +26,6 @@ REPORTS = (
     (objects.STATUSWORD, objects.POSITION, objects.TORQUE),
     (objects.VELOCITY, objects.ERROR_CODE, objects.MODE_IN_FORCE),
 )
-# For what runs in every cycle: Python 3.11 is slow to find a member of an enum.
-_POSITION, _VELOCITY, _CURRENT = Mode.POSITION, Mode.VELOCITY, Mode.CURRENT
 _MODES = {
     (Mode.POSITION, False): OperatingMode.CYCLIC_POSITION,
     (Mode.VELOCITY, False): OperatingMode.CYCLIC_VELOCITY,
@@ -172,16 +170,16 @@ class Drive:
         self._offset, self._accepted = 0, None
 
     def aim(self, goal: float) -> None:
-        if self.mode is _POSITION:
+        if self.mode is Mode.POSITION:
             ahead = round((goal - self._origin) / self._count) - (self._counts or 0)
             self.target = cia402.wrapped((self._raw or 0) + ahead)
-        elif self.mode is _VELOCITY:
+        elif self.mode is Mode.VELOCITY:
             self.target = cia402.wrapped(round(goal / self._rpm))
         else:
             self.target = _torque(goal / self._thousandth)
 
     def feed_forward(self, effort: float) -> None:
-        is_added = effort and self.mode is not _CURRENT  # there it is part of the goal already
+        is_added = effort and self.mode is not Mode.CURRENT  # there it is part of the goal already
         self._offset = _torque(effort / self._thousandth) if is_added else 0
 
     def hand_over_target(self) -> None:

@@ -38,9 +38,6 @@ _SELDOM_READ = {
     objects.FOLLOWING_ERROR,
 }
 _FOLLOWING = State.ENABLED.bits | cia402.VOLTAGE | cia402.DONE
-# For what runs in every cycle: Python 3.11 is slow to find a member of an enum.
-_CSP, _CSV = OperatingMode.CYCLIC_POSITION, OperatingMode.CYCLIC_VELOCITY
-_POSITION, _VELOCITY, _CURRENT = Mode.POSITION, Mode.VELOCITY, Mode.CURRENT
 
 
 class EmulatedDrive(EmulatedNode):
@@ -135,7 +132,7 @@ class EmulatedDrive(EmulatedNode):
                 if self.state == State.ENABLED:
                     self._watch(now)
                 self._command(min(elapsed, _LONGEST_STEP))
-        EmulatedNode.advance(self, now)  # `super` is slow in Python 3.11
+        super().advance(now)
 
     def torque(self, duration: float) -> float:
         """Run the drive's loops and its motor for one step. Gives the torque at the shaft."""
@@ -143,12 +140,12 @@ class EmulatedDrive(EmulatedNode):
         speed = shaft.velocity * gear
         if not shaft.powered:
             torque = motor.switch_off()
-        elif shaft.mode is _CURRENT:
+        elif shaft.mode is Mode.CURRENT:
             current = shaft.goal / gear / (motor.torque_constant or math.inf)
             torque = motor.follow_current(current, speed, duration)
         else:
             wanted = shaft.goal
-            if shaft.mode is _POSITION:
+            if shaft.mode is Mode.POSITION:
                 wanted = _POSITION_GAIN * (shaft.goal - shaft.position)
             wanted = within(wanted, shaft.speed_limit)
             torque = motor.follow_speed(wanted * gear, speed, self._added_current, duration)
@@ -221,7 +218,7 @@ class EmulatedDrive(EmulatedNode):
         period = values[objects.INTERPOLATION_PERIOD] / 1e3
         if self._is_cyclic and period and now - self.ordered_at > _RPDO_PATIENCE * period:
             self.fail(objects.RPDO_TIMEOUT)
-        elif shaft.mode is _POSITION:
+        elif shaft.mode is Mode.POSITION:
             self._following_error = (shaft.goal - shaft.position) / shaft.resolution
             if abs(self._following_error) > values[objects.FOLLOWING_WINDOW] + 0.5:  # in counts
                 self.fail(objects.FOLLOWING_FAULT)
@@ -232,7 +229,7 @@ class EmulatedDrive(EmulatedNode):
         rpm, mode = _RPM / self.gear, values[objects.MODE]
         shaft.powered = self.state == State.ENABLED or self.state in _BRAKING
         shaft.speed_limit, self._added_current = values[objects.MAX_SPEED] * rpm, 0.0
-        self._is_cyclic = self.state == State.ENABLED and mode >= _CSP
+        self._is_cyclic = self.state == State.ENABLED and mode >= OperatingMode.CYCLIC_POSITION
         if self._is_cyclic:
             self._follow_cyclic()
         elif self.state != State.ENABLED:
@@ -256,14 +253,17 @@ class EmulatedDrive(EmulatedNode):
         values, shaft, motor = self.values, self.shaft, self.motor
         thousandth = values[objects.NOMINAL_CURRENT] / 1e6  # A
         self._added_current = values[objects.TORQUE_OFFSET] * thousandth
-        if (mode := values[objects.MODE]) == _CSP:
-            shaft.mode, shaft.goal = _POSITION, self._angle_of(values[objects.TARGET_POSITION])
-        elif mode == _CSV:
-            shaft.mode, shaft.goal = _VELOCITY, values[objects.TARGET_VELOCITY] * _RPM / self.gear
+        if (mode := values[objects.MODE]) == OperatingMode.CYCLIC_POSITION:
+            shaft.mode, shaft.goal = Mode.POSITION, self._angle_of(values[objects.TARGET_POSITION])
+        elif mode == OperatingMode.CYCLIC_VELOCITY:
+            shaft.mode, shaft.goal = (
+                Mode.VELOCITY,
+                values[objects.TARGET_VELOCITY] * _RPM / self.gear,
+            )
         else:
             current = values[objects.TARGET_TORQUE] * thousandth + self._added_current
             current = within(current, motor.current_limit)
-            shaft.mode, shaft.goal = _CURRENT, current * motor.torque_constant * self.gear
+            shaft.mode, shaft.goal = Mode.CURRENT, current * motor.torque_constant * self.gear
 
     def _brake(self, elapsed: float) -> None:
         shaft = self.shaft

@@ -17,6 +17,8 @@ from roboyard_devices.joints import DeviceError
 _SERIAL_RATE = 115_200  # USB adapters ignore it
 _SEND_TIMEOUT = 0.002  # s
 _SLCAN_SEND_TIMEOUT = 0.1  # s; pyserial counts the time for which the host stalls, too
+# python-can 4.7 waits out the port's timeout before each frame that it has read already.
+_SLCAN_OPTIONS = {"sleep_after_open": 0, "timeout": 5e-5}
 _MOST_AT_ONCE = 256  # frames; a flood must not keep the driver from its cycle
 
 
@@ -67,7 +69,7 @@ def open_link(port: str, bit_rate: int) -> Link:
 
 
 class SlcanLink:
-    """python-can's own slcan reads byte by byte, which costs more than the rest of a cycle."""
+    """python-can's own slcan polls its port, which costs more than the rest of a cycle."""
 
     send_error = ""
 
@@ -124,7 +126,7 @@ class PythonCanLink:
         import can
 
         self._can, self._name = can, f"{interface}:{channel}"
-        options: dict = {"sleep_after_open": 0} if interface == "slcan" else {}
+        options: dict = _SLCAN_OPTIONS if interface == "slcan" else {}
         self._send_timeout = _SLCAN_SEND_TIMEOUT if interface == "slcan" else _SEND_TIMEOUT
         try:
             self._bus = can.Bus(channel, interface, bitrate=bit_rate, **options)

@@ -5,7 +5,7 @@ import termios
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
 from enum import Enum, auto
-from typing import NamedTuple, TypeAlias, TypeVar
+from typing import NamedTuple
 
 import serial
 
@@ -14,8 +14,7 @@ from roboyard_devices.joints import DeviceError
 from roboyard_devices.lidar.settings import LidarSettings
 from roboyard_devices.serial_port import open_port
 
-T = TypeVar("T")
-Steps: TypeAlias = Generator[None, None, T]  # each `yield` waits for the next poll
+type Steps[T] = Generator[None, None, T]  # each `yield` waits for the next poll
 
 _RETRY_PERIOD = 1.0  # s
 _LONGEST_STEP = 0.1  # s; a longer gap between polls is the caller's stall, not the lidar's silence
@@ -97,7 +96,7 @@ class LidarDriver(ABC):
         """What arrives meanwhile is thrown away."""
         yield from self._wait_for(lambda _: None, duration)
 
-    def _wait_for(self, find: Callable[[bytes], T | None], patience: float) -> Steps[T | None]:
+    def _wait_for[T](self, find: Callable[[bytes], T | None], patience: float) -> Steps[T | None]:
         """Feed `find` what arrives, until it gives something or the time is up."""
         deadline = self._uptime + patience
         while self._uptime < deadline:

@@ -4,7 +4,6 @@ import threading
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
-from typing import TypeAlias
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from roboyard_devices.serial_port import BITS_PER_BYTE
 from roboyard_devices.wire import Reply
 
 # From REP 103 angles in the lidar's frame to true ranges in m, with infinity for no return.
-Measure: TypeAlias = Callable[[Array], Array]
+type Measure = Callable[[Array], Array]
 
 LONGEST_CATCH_UP = 0.5  # s; what is older than this was lost, unmeasured or unread
 _USB_RATE = 9_000_000  # bit/s

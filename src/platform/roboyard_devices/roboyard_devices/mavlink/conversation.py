@@ -5,15 +5,14 @@ What takes time is a generator, which its owner steps once a cycle and which rai
 
 import math
 from collections.abc import Callable, Generator
-from typing import Any, TypeVar
+from typing import Any
 
 from roboyard_devices.joints import DeviceError
 from roboyard_devices.mavlink.firmware import ARMED, FIRMWARES, REAL32, Firmware
 from roboyard_devices.mavlink.link import Codec, Line, mavlink, open_line
 from roboyard_devices.mavlink.settings import MavlinkSettings
 
-_Result = TypeVar("_Result")
-Steps = Generator[None, None, _Result]
+type Steps[Result] = Generator[None, None, Result]
 
 _ONBOARD_COMPUTER = 191
 _HEARTBEAT_PERIOD = _REOPEN_PERIOD = 1.0  # s

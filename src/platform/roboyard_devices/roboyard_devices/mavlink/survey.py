@@ -4,7 +4,6 @@ import contextlib
 import time
 from collections import Counter
 from collections.abc import Sequence
-from typing import TypeVar
 
 from roboyard_devices.findings import OK, PROBLEM, WARNING, Device, Finding
 from roboyard_devices.joints import DeviceError
@@ -14,7 +13,6 @@ from roboyard_devices.mavlink.firmware import PX4
 from roboyard_devices.mavlink.link import mavlink
 from roboyard_devices.mavlink.settings import MavlinkSettings, udp_address
 
-_Result = TypeVar("_Result")
 _USUAL_BAUD_RATES = 921_600, 115_200, 57_600
 _HEARTBEAT = 1.2  # s in which one must come
 _WATCH = 2.0  # s
@@ -27,7 +25,7 @@ class _Watch:
         self.talk, self.heard = Conversation(port, settings), telemetry.Telemetry()
         self.counts: Counter[str] = Counter()
 
-    def run(self, steps: Steps[_Result]) -> _Result:
+    def run[Result](self, steps: Steps[Result]) -> Result:
         while True:
             for message in self.talk.poll(now := time.monotonic()):
                 self.heard.hear(message, now)

@@ -6,7 +6,8 @@ could find: there the fitted arm is laid onto the true one by a rigid motion, wi
 """
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -107,7 +108,7 @@ def accuracy_rows(seeds: list[int]) -> Iterator[Row | Plot]:
     arms = f"{len(seeds)} arms"
 
     def told(claim: str, name: str, pick: str = "median") -> Row:
-        choose = np.median if pick == "median" else np.max
+        choose: Callable[[Array], Any] = np.median if pick == "median" else np.max
         ours = f"{choose(root[name]):.3f} / {choose(errors[name].max(axis=1)):.3f}"
         return Row(f"{claim}: RMS / max, {pick} of {arms}, mm", "", ours, "", None)
 

@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Generator
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import WrenchStamped
@@ -28,7 +28,7 @@ from roboyard_nodes.actions import Call, GoalServer
 from roboyard_nodes.base import LATCHED, LATEST, RobotNode
 from roboyard_nodes.silence import SilenceWatch
 
-_Steps: TypeAlias = Generator[None, None, None]  # each waits for the next balance state
+type _Steps = Generator[None, None, None]  # each waits for the next balance state
 _READY_TIMEOUT = 10.0  # s that a goal waits for a robot that is starting or walking
 _NO_STATE = "The controller does not balance. Its diagnostics say why: do all sensors' drivers run?"
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
-from typing import TypeAlias
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from roboyard_mecanum.settings import PlannerSettings
 from roboyard_motion.planar import Pose
 from roboyard_motion.scan_matching import Scan
 
-Behaviour: TypeAlias = Generator[Array, None, None]
+type Behaviour = Generator[Array, None, None]
 STILL = np.zeros(3)
 _POSE_TIMEOUT = 1.5  # s
 _FOLDED = 0.01  # rad

@@ -37,6 +37,6 @@ def roomiest_place(world: OccupancyMap, radius: float) -> Pose:
             f"The map has no free floor {2 * radius:g} m across, for the robot to stand on.",
             "START_OCCUPIED",
         )
-    largest = labels == np.bincount(labels.ravel())[1:].argmax() + 1
+    largest = labels == np.bincount(labels.ravel().astype(int))[1:].argmax() + 1
     row, column = np.unravel_index((room * largest).argmax(), room.shape)
     return Pose(*np.round(world.to_metres(np.array([column, row]) + 0.5), 3).tolist())

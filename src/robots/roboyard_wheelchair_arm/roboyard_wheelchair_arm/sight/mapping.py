@@ -118,7 +118,7 @@ class Map:
     def _is_news(self, frame: Frame) -> bool:
         # New corners need a first sighting, though the camera may only have turned.
         is_strange = np.isin(frame.ids, self.keyframes[-1].ids).mean() < 0.7
-        return is_strange or self._apart([*self.keyframes, frame])[-1].min() > 1
+        return bool(is_strange or self._apart([*self.keyframes, frame])[-1].min() > 1)
 
     def _apart(self, frames: list[Frame]) -> Array:
         """How far each is from each other one, in spacings."""

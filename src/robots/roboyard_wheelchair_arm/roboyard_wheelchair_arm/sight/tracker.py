@@ -278,7 +278,7 @@ class Tracker:
     def _is_stale(self, fit: _Fit) -> bool:
         middle = self._key.pixels[fit.on_panel].mean(axis=0)
         most, least = np.linalg.svd(stretch(fit.homography, middle))[1]
-        return max(most, 1 / least) > _RENEW_STRETCH or fit.visible.mean() < _RENEW_VISIBLE
+        return bool(max(most, 1 / least) > _RENEW_STRETCH or fit.visible.mean() < _RENEW_VISIBLE)
 
     def _new_key(
         self,
