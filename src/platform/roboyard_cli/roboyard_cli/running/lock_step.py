@@ -2,6 +2,7 @@
 
 DDS hands a message to a subscriber in the same process before `publish` returns. So when the
 executor's queue is empty, everything that an instant caused has happened, and runs repeat exactly.
+The exception is a latched message for a subscriber that came after it, for which the clock waits.
 
 The nodes' timers are run from here, in order. The executor would wake a thread of each node's clock
 at every step, which costs more than most nodes' work.
@@ -20,7 +21,10 @@ from typing import Any, NamedTuple
 
 from rclpy.action import ActionClient
 from rclpy.clock import Clock
+from rclpy.duration import Duration
 from rclpy.parameter import Parameter
+from rclpy.qos import DurabilityPolicy
+from rclpy.subscription import Subscription
 from rclpy.task import Future
 from rclpy.time import Time
 from rclpy.timer import Timer
@@ -54,6 +58,7 @@ class LockStep(Session):
         self._nanoseconds = 0
         self._never = Future()
         self._has_job_spoken = False  # it may have sent something since the last step
+        self._served: list[Subscription] = []  # the job's, which have had what is latched
         # In the ROS 2 wheels, the quick way to run all waiting callbacks leaks 32 bytes each time.
         self.slow_and_leak_free = False
 
@@ -76,6 +81,7 @@ class LockStep(Session):
                 clock.set_ros_time_override(time)
             if self._has_job_spoken:  # such as a stop, which must not come a step late
                 self._has_job_spoken = False
+                self._await_latched()
                 self._drain()
             for timers in timer_lists:
                 for timer in timers:
@@ -95,6 +101,16 @@ class LockStep(Session):
                 return
             while not last.done():
                 self._executor.spin_once(0)
+
+    def _await_latched(self) -> None:
+        """A thread of DDS delivers these, which on a busy host would be steps late."""
+        if (subscriptions := list(self.node.subscriptions)) == self._served:
+            return
+        self._served = subscriptions
+        for node in (self.node, *self.nodes.values()):
+            for publisher in node.publishers:
+                if publisher.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL:
+                    publisher.wait_for_all_acked(Duration(seconds=_DISCOVERY))
 
     def _await_discovery(self, found: Callable[[], bool], timeout: float) -> bool:
         """DDS takes its own time for this, which must not count as the robot's."""
