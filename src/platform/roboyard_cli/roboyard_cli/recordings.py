@@ -1,7 +1,6 @@
 """Recorded joint motion: a CSV file with a column `time` and one for each joint, in SI units."""
 
 import csv
-import re
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from roboyard_cli.bags import JointLog, read_joints
 from roboyard_core.errors import InputError, suggest
 from roboyard_core.files import MEGABYTE, replacing
-from roboyard_core.tables import as_text, read_table
+from roboyard_core.tables import as_text, check_title, read_table
 
 VERSION = 1
 MAX_BYTES = 50 * MEGABYTE
@@ -45,11 +44,7 @@ def read(path: Path, joints: list[str]) -> JointLog:
 
 def _read_csv(path: Path, joints: list[str]) -> JointLog:
     preamble, header, rows = read_table(path, [_TIME, *joints], MAX_BYTES)
-    marked = re.search(rf"{_MARK} (\w+)", " ".join(preamble), re.IGNORECASE)
-    if marked and marked[1] != str(VERSION):
-        raise InputError(
-            f"{path} has version {marked[1]}, but this roboyard reads version {VERSION}."
-        )
+    check_title(path, preamble, VERSION)
     column = header.index(_TIME)
     return JointLog(
         header[:column] + header[column + 1 :], rows[:, column], np.delete(rows, column, 1)

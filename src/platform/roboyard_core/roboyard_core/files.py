@@ -13,6 +13,7 @@ from typing import Any
 import yaml
 
 from roboyard_core.errors import InputError
+from roboyard_core.yaml_numbers import construct_whole_number, refuse_decimal_commas
 
 MEGABYTE = 1_000_000
 MAX_YAML_BYTES = 1 * MEGABYTE
@@ -82,6 +83,8 @@ class _StrictLoader(yaml.SafeLoader):
         self.depth += 1
         node = super().compose_node(parent, index)
         self.depth -= 1
+        if isinstance(node, yaml.CollectionNode) and node.flow_style:
+            refuse_decimal_commas(node)
         if isinstance(node, yaml.MappingNode):
             seen = set()
             for key, _ in node.value:
@@ -90,6 +93,9 @@ class _StrictLoader(yaml.SafeLoader):
                     raise yaml.MarkedYAMLError(None, None, problem, key.start_mark)
                 seen.add(str(key.value))
         return node
+
+
+_StrictLoader.add_constructor("tag:yaml.org,2002:int", construct_whole_number)
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
@@ -150,15 +156,19 @@ def data_home() -> Path:
     return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "roboyard"
 
 
+def check_version(source: Path | str, found: object, version: int) -> None:
+    """`found` may be a number or its text."""
+    if str(found) != str(version):
+        has = "no version" if found is None else f"version {found!s:.20}"
+        raise InputError(f"{source} has {has}, but this roboyard reads version {version}.")
+
+
 def read_versioned(path: Path, kind: str, version: int) -> dict[str, Any]:
     """The rest of a YAML file that starts by naming its `format` and `version`."""
     content = read_yaml(path)
-    if content.pop("format", None) != kind:
+    if str(content.pop("format", "")).split() != kind.split():
         raise InputError(f"{path} is not a {kind}: it lacks 'format: {kind}'.")
-    if (found := content.pop("version", None)) != version:
-        raise InputError(
-            f"{path} has version {found!r}, but this roboyard reads version {version}."
-        )
+    check_version(path, content.pop("version", None), version)
     return content
 
 

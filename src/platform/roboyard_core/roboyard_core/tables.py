@@ -13,7 +13,7 @@ import numpy as np
 
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
-from roboyard_core.files import decode, read_bytes, write_text
+from roboyard_core.files import check_version, decode, read_bytes, write_text
 
 _LINES_BEFORE_HEADER = 20
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -22,6 +22,9 @@ _GAPS = ("", "-", "–", "—", "nan", "-nan", "na", "n/a", "#n/a", "null", "non
 _PLAIN = str.maketrans(",−", ".-")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _WHOLE = re.compile(r"([+-]?\d{1,15})(\.0{0,2}|\.0{4,})?", re.ASCII)
+_MARKED = re.compile(r"[+\-−]?\d*([.,])\d+(?![\d.,])")  # not a date, nor a row's number like `1.`
+_GROUPED = re.compile(r"[+\-−]?[1-9]\d{0,2}[.,]\d{3}")
+_HUNDREDS = re.compile(r"[+\-−]?[1-9]\d\d")
 
 
 def read_table(path: Path, names: Sequence[str], limit: int) -> tuple[list[str], list[str], Array]:
@@ -111,6 +114,35 @@ def read_cells(
     return _read_cells(path, limit, is_header, wanted, may_lack_header=may_lack_header)
 
 
+def check_title(path: Path, above: Sequence[str], version: int) -> None:
+    """Our tables give their version in a line above the header. A user's own need none."""
+    if title := re.search(r"roboyard(?: \w+){1,2} version (\w+)", " ".join(above), re.IGNORECASE):
+        check_version(path, title[1], version)
+
+
+def check_decimals(path: Path, rows: Mapping[int, Sequence[str]]) -> None:
+    """Refuses cells, by line number, in which a mark may part thousands and not decimals."""
+    marks = set()
+    marked = []
+    for line, cells in rows.items():
+        for column, cell in enumerate(cells):
+            if found := _MARKED.match(cell):
+                marks.add(found[1])
+                marked.append((line, column, cell))
+        if len(marks) > 1:
+            raise InputError(f"{path}, line {line}: decimals have both points and commas.")
+    if not all(_GROUPED.fullmatch(cell) for _, _, cell in marked):
+        return
+    # `1,250` is likely the larger of the two if its column also has `250`.
+    large = {i for row in rows.values() for i, cell in enumerate(row) if _HUNDREDS.fullmatch(cell)}
+    for line, column, cell in marked:
+        if column in large:
+            raise InputError(
+                f"{path}, line {line}: in '{cell}' the mark may part thousands or decimals. "
+                f"Write {re.sub('[.,]', '', cell)} or {cell}0."
+            )
+
+
 def whole_number(cell: str) -> int | None:
     """Of `12`, `12.0` or `12,00`. Not of `12.000`, which may be twelve thousand."""
     match = _WHOLE.fullmatch(cell.translate(_PLAIN))
@@ -193,7 +225,7 @@ def _rejoin(path: Path, lines: dict[int, str], delimiter: str) -> dict[int, str]
 def _numbers(
     path: Path, header: list[str], table: dict[int, list[str]], kept: list[int], gaps: Sequence[str]
 ) -> Array:
-    rows, marks = [], set()
+    rows = {}
     for number, cells in table.items():
         where = f"{path}, line {number}"
         if len(cells) > len(header):
@@ -201,11 +233,14 @@ def _numbers(
         cells = ["".join(cells[column:][:1]) for column in kept]
         if wrong := [cell for cell in cells if not (_is_number(cell) or cell.lower() in gaps)]:
             raise InputError(f"{where}: '{wrong[0]:.30}' is not a number.")
-        marks |= {mark for mark in ".," for cell in cells if mark in cell}
-        if len(marks) > 1:
-            raise InputError(f"{where}: decimals have both points and commas.")
-        rows.append([math.nan if c.lower() in gaps else float(c.translate(_PLAIN)) for c in cells])
-    return np.reshape(rows, (-1, len(kept)))
+        rows[number] = cells
+    check_decimals(path, rows)
+    values = [
+        math.nan if cell.lower() in gaps else float(cell.translate(_PLAIN))
+        for cells in rows.values()
+        for cell in cells
+    ]
+    return np.reshape(values, (-1, len(kept)))
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

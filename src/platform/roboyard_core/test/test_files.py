@@ -5,7 +5,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from roboyard_core.errors import InputError
-from roboyard_core.files import decode, make_folder, read_bytes, read_yaml, replacing
+from roboyard_core.files import (
+    decode,
+    make_folder,
+    read_bytes,
+    read_versioned,
+    read_yaml,
+    replacing,
+)
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
 LINES = st.lists(st.text(st.characters(categories=["L", "N", "P"])), max_size=5)
@@ -71,3 +78,43 @@ def test_yaml_that_was_pasted_with_no_break_spaces_reads_as_if_typed(tmp_path):
         "a:\n\xa0\xa0b:\xa01\n\xa0\xa0c:\n  -\xa0x\xa0y\n", "utf-8"
     )
     assert read_yaml(path) == {"a": {"b": 1, "c": ["x\xa0y"]}}
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("doors: [10,25, 40,75]", "Write '10.25' or '10, 25'"),
+        ("origin: [-1,5, 2]", "'-1,5' may be one number or two"),
+        ("pan: {trajectory: 0,3, goal: 0,012}", "'0,3' may be one number or two"),
+        ("id: 010", "'010' would be octal"),
+    ],
+)
+def test_a_number_with_two_readings_is_refused_with_its_line(tmp_path, text, cause):
+    (path := tmp_path / "a.yaml").write_text(f"# mine\n{text}")
+    with pytest.raises(InputError, match=f"line 2.*{cause}"):
+        read_yaml(path)
+
+
+@given(
+    st.lists(st.integers(-99, 99) | st.sampled_from([0.5, -1.25]), max_size=5),
+    st.sampled_from([",", ", "]),
+)
+def test_a_list_that_is_evenly_spaced_is_read_as_typed(tmp_path_factory, numbers, comma):
+    path = tmp_path_factory.getbasetemp() / "list.yaml"
+    path.write_text(f"a: [{comma.join(map(str, numbers))}]")
+    assert read_yaml(path) == {"a": numbers}
+
+
+def test_numbers_with_one_reading_stand(tmp_path):
+    (path := tmp_path / "a.yaml").write_text("a: [[1,0,0, 0,1,0], 07, '010', {0: 1,2: 3}]")
+    assert read_yaml(path) == {"a": [[1, 0, 0, 0, 1, 0], 7, "010", {0: 1, 2: 3}]}
+
+
+def test_a_version_may_be_quoted_but_not_be_another_or_absent(tmp_path):
+    (path := tmp_path / "a.yaml").write_text("format: our\xa0kind\nversion: '1'\na: 2", "utf-8")
+    assert read_versioned(path, "our kind", 1) == {"a": 2}
+    with pytest.raises(InputError, match="has version 1, but this roboyard reads version 2"):
+        read_versioned(path, "our kind", 2)
+    path.write_text("format: our kind")
+    with pytest.raises(InputError, match="has no version"):
+        read_versioned(path, "our kind", 1)

@@ -45,6 +45,9 @@ def test_a_table_is_the_same_however_it_was_saved(read, rows, marks, encoding, t
         ("time,a,A\n1,2,3", "two columns named 'a'"),
         ("time,a\n0,5,1,5", "line 2: 4 values for 2 columns"),
         ("time;a\n1.000;0,5", "both points and commas"),
+        ("time;a\n1.234;,5", "both points and commas"),
+        ('time,a\n0,250\n1,"1,250"', "line 3: in '1,250' the mark may part thousands"),
+        ("time;a\n0;-1.250\n1;900", r"line 2.*Write -1250 or -1\.2500"),
         ("time,a\n1,2\n,3", "line 3: '' is not a number"),
         ("time,a\n#DIV/0!,1", "'#DIV/0!' is not a number"),
         ("time,a\n1,1e999", "not a number"),
@@ -77,3 +80,8 @@ def test_text_survives_a_table_and_is_never_a_formula(tmp_path_factory, names):
 def test_a_whole_number_may_have_decimals_unless_they_may_be_thousands():
     cells = ["12", "12.0", "12,00", "−3", "12.000", "12,000", "1.5", "", "1e3", "٣", "9" * 5000]
     assert [whole_number(cell) for cell in cells] == [12, 12, 12, -3] + [None] * 7
+
+
+def test_three_decimals_stand_where_nothing_suggests_thousands(read):
+    assert read("time;a\n100;1,250\n200;2")[1] == [[100, 1.25], [200, 2]]
+    assert read("time;a\n0,5;1,250\n1;250")[1] == [[0.5, 1.25], [1, 250]]

@@ -10,7 +10,7 @@ import numpy as np
 
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
-from roboyard_core.tables import read_cells
+from roboyard_core.tables import check_decimals, read_cells
 
 Units = Mapping[str, float]  # the size of each in SI, which comes first
 
@@ -138,7 +138,7 @@ def read(
             raise InputError(f"{path}, line {line}: {len(cells)} values for {len(header)} columns.")
     table = Columns(path, " ".join(above), header, places, units, rows)
     _take_row_of_units(table)
-    _refuse_mixed_decimals(table)
+    check_decimals(path, table.rows)
     return table
 
 
@@ -160,12 +160,3 @@ def _take_row_of_units(table: Columns) -> None:
     if len(table.rows) > 1 and all(re.fullmatch(f"{_UNIT}|", unit) for unit in said.values()):
         table.units.update({name: unit for name, unit in said.items() if unit})
         del table.rows[line]
-
-
-def _refuse_mixed_decimals(table: Columns) -> None:
-    """One of the two marks would then part thousands."""
-    marks: set[str] = set()
-    for line, cells in table.rows.items():
-        marks.update(re.findall(r"\t[+\-−]?\d+([.,])\d", "\t" + "\t".join(cells)))
-        if len(marks) > 1:
-            raise InputError(f"{table.path}, line {line}: decimals have both points and commas.")

@@ -10,7 +10,7 @@ import numpy as np
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
 from roboyard_core.files import MEGABYTE, write_text
-from roboyard_core.tables import read_columns
+from roboyard_core.tables import check_title, read_columns
 from roboyard_scara.kinematics import JOINTS, Scara
 from roboyard_vision.settings import MOST_CAMERAS, in_order
 
@@ -64,8 +64,7 @@ def read_log(path: Path, arm: Scara, size: tuple[int, int]) -> tuple[Log, list[s
         MAX_BYTES,
         "shoulder, elbow, slide, camera1_u and camera1_v",
     )
-    if (stated := re.search(rf"{_TITLE} (\w+)", "\n".join(above))) and stated[1] != str(VERSION):
-        raise InputError(f"{path} has version {stated[1]}, but this roboyard reads {VERSION}.")
+    check_title(path, above, VERSION)
     if not 0 < len(lines) <= MAX_SAMPLES:
         raise InputError(f"{path} has {len(lines)} samples, but needs 4 to {MAX_SAMPLES}.")
     joints = _joints(path, lines, columns, arm)

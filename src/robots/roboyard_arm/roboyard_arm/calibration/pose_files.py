@@ -11,7 +11,7 @@ from roboyard_arm.columns import ANGLE, LENGTH, Units
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
 from roboyard_core.files import MEGABYTE, write_text
-from roboyard_core.tables import as_text, read_cells, read_columns
+from roboyard_core.tables import as_text, check_title, read_cells, read_columns
 from roboyard_motion.chain import Chain
 
 MAX_BYTES, MAX_ROWS = 20 * MEGABYTE, 50_000
@@ -71,9 +71,7 @@ def _read(path: Path, chain: Chain, axes: str) -> Table:
         lambda found: sum(_plain(heading) in known for heading in found) > 1,
         f"the columns {example}. The joints may also go by q1 to q{len(chain.names)}",
     )
-    title = re.search(r"roboyard arm \w+ version (\d+)", " ".join(above))
-    if title and title[1] != str(VERSION):
-        raise InputError(f"{path} has version {title[1]:.9}, but this roboyard reads {VERSION}.")
+    check_title(path, above, VERSION)
     if not 0 < len(cells) <= MAX_ROWS:
         raise InputError(f"{path} has {len(cells)} rows of poses, but needs 1 to {MAX_ROWS}.")
     chosen = _choose(path, header, known, wanted, len(chain.names))

@@ -12,7 +12,7 @@ from onnx import helper, numpy_helper
 
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
-from roboyard_core.files import MEGABYTE, read_bytes
+from roboyard_core.files import MEGABYTE, check_version, read_bytes
 from roboyard_quadrotor.recognition import architecture as net
 
 SHIPPED = Path(__file__).with_name("goods.onnx")
@@ -96,8 +96,7 @@ class Model:
 def _describe(path: Path, metadata: dict[str, str]) -> Description:
     if metadata.get("format") != json.dumps(FORMAT):
         raise InputError(f"{path} is an ONNX model, but not from `roboyard quadrotor train`.")
-    if (version := metadata.get("version", "none")) != str(VERSION):
-        raise InputError(f"{path} has version {version:.20}, but this roboyard reads {VERSION}.")
+    check_version(path, metadata.get("version"), VERSION)
     try:
         given = Description.model_fields.keys() & metadata.keys()
         return Description(**{key: json.loads(metadata[key]) for key in given})
