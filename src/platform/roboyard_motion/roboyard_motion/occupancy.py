@@ -12,7 +12,8 @@ from pydantic import ConfigDict, Field, model_validator
 
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
-from roboyard_core.files import MEGABYTE, read_bytes, read_text, read_yaml, write_bytes, write_text
+from roboyard_core.files import MEGABYTE, read_bytes, read_text, write_bytes, write_text
+from roboyard_core.loose_yaml import read_loose_yaml
 from roboyard_core.settings import Settings, setting
 from roboyard_motion.planar import Pose
 
@@ -83,7 +84,7 @@ def read_map(path: Path) -> OccupancyMap:
     try:
         if path.suffix.lower() == ".map":
             return _read_movingai(path)
-        values = {key.strip().lower(): value for key, value in read_yaml(path).items()}
+        values = read_loose_yaml(path)
         if "mode" in values:
             values["mode"] = str(values["mode"]).lower()
         header = _MapFile.parse(values, str(path))

@@ -8,7 +8,8 @@ import yaml
 
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError, suggest
-from roboyard_core.files import read_yaml, write_text
+from roboyard_core.files import write_text
+from roboyard_core.loose_yaml import read_loose_yaml
 from roboyard_vision.lens import COEFFICIENTS, PLUMB_BOB, Lens
 
 # The format is not ours to add a key to, so the version stands in a comment.
@@ -40,7 +41,7 @@ def write_camera_file(path: Path, name: str, lens: Lens) -> None:
 
 def read_camera_file(path: Path) -> Lens:
     """The unrectified camera: a stereo pair's rectification and baseline are not read."""
-    content = read_yaml(path)
+    content = read_loose_yaml(path)
 
     def numbers(key: str, count: int) -> list[float]:
         try:
@@ -57,7 +58,7 @@ def read_camera_file(path: Path) -> Lens:
         return content[key]
 
     width, height = side("image_width"), side("image_height")
-    model = str(content.get("distortion_model", PLUMB_BOB))
+    model = str(content.get("distortion_model", PLUMB_BOB)).lower()
     if model not in COEFFICIENTS:
         raise InputError(f"{path}: unknown model '{model:.40}'. {suggest(model, COEFFICIENTS)}")
     fx, _, cx, _, fy, cy, *_ = numbers("camera_matrix", 9)

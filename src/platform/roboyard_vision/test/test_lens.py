@@ -60,6 +60,13 @@ def test_a_file_saved_on_windows_reads_the_same(tmp_path):
     assert read_camera_file(path) == WIDE
 
 
+def test_its_keys_and_model_may_be_in_any_case(tmp_path):
+    write_camera_file(path := tmp_path / "camera.yaml", "front", WIDE)
+    text = path.read_text().replace("image_", "Image_").replace(WIDE.model, WIDE.model.upper())
+    path.write_text(text)
+    assert read_camera_file(path) == WIDE
+
+
 @given(st.integers(0, 480), st.integers(0, 9), st.text("[]{}:-. \n0a", max_size=4))
 def test_a_damaged_file_is_refused_or_read(tmp_path_factory, start, length, junk):
     write_camera_file(path := tmp_path_factory.getbasetemp() / "damaged.yaml", "front", WIDE)

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -67,3 +69,11 @@ def test_an_unreadable_picture_and_a_wrong_folder_are_named(tmp_path):
     header.write_text(header.read_text().replace("version: 1", "version: 2"))
     with pytest.raises(InputError, match="has version 2"):
         FlightLog(folder)
+
+
+def test_an_index_that_another_program_saved_again_gives_the_same_frames(index):
+    path, whole = index
+    lines = [json.dumps(json.loads(line), sort_keys=True) for line in whole.splitlines()]
+    path.write_text("\r\n \r\n".join(lines), "utf-16")
+    log = FlightLog(path.parent)
+    assert ([frame.time for frame in log], log.problems) == ([0, 1 / 3, 2 / 3], [])

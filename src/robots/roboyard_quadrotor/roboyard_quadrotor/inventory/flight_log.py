@@ -94,15 +94,16 @@ class FlightLog:
             raise InputError(f"{header} lacks the 'layout'.")
         self.layout = Layout.parse(layout, str(header))
         self.problems: list[str] = []  # one for each frame that has been left out
-        self._lines = read_text(self.folder / _INDEX, MAX_INDEX_BYTES).split("\n")
-        while self._lines and not self._lines[-1].rstrip().endswith("}}"):  # blank, or cut off
-            self._lines.pop()
+        lines = read_text(self.folder / _INDEX, MAX_INDEX_BYTES).split("\n")
+        if lines[-1].count("{") > lines[-1].count("}"):  # the flight ended while it was written
+            lines.pop()
+        self._lines = {number: line for number, line in enumerate(lines, 1) if line.strip()}
 
     def __len__(self) -> int:
         return len(self._lines)
 
     def __iter__(self) -> Iterator[Frame]:
-        for number, text in enumerate(self._lines, 1):
+        for number, text in self._lines.items():
             try:
                 yield self._read(number, text)
             except InputError as error:
