@@ -4,6 +4,7 @@ import math
 from typing import TYPE_CHECKING
 
 from roboyard_core.settings import Settings, setting
+from roboyard_core.unit_settings import UnitSettings
 from roboyard_sim.settings import SimulatorSettings
 
 if TYPE_CHECKING:
@@ -45,18 +46,6 @@ class MotionSettings(Settings):
     )
     dwell: float = setting(
         0.08, "s", "Rest at each end of a stroke, in which the servos catch up.", ge=0.005, le=2
-    )
-
-
-class UnitSettings(Settings):
-    calibration: str = setting(
-        STORED, "", "`stored` for this unit's if it has one, `none`, or a file.", min_length=1
-    )
-    unit: str = setting(
-        "hardware",
-        "",
-        "Names this robot's stored calibration. Set for each simulated robot.",
-        pattern=r"^[\w-]{1,64}$",
     )
 
 

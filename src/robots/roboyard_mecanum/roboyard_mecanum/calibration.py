@@ -13,7 +13,7 @@ from roboyard_core.errors import InputError
 from roboyard_core.files import data_home, read_versioned, write_versioned
 from roboyard_core.settings import Settings, setting
 from roboyard_mecanum.chassis import Chassis
-from roboyard_mecanum.settings import NONE, STORED, BaseControllerSettings
+from roboyard_mecanum.settings import BaseControllerSettings
 
 FORMAT, VERSION = "roboyard mecanum calibration", 1
 _PLAUSIBLE = 0.2  # the most by which a fit may differ from the description
@@ -104,11 +104,8 @@ def load(path: Path, chassis: Chassis) -> Calibration:
 
 
 def chosen(settings: BaseControllerSettings, chassis: Chassis) -> Calibration:
-    is_stored = settings.calibration == STORED
-    path = stored_path(settings.unit) if is_stored else Path(settings.calibration)
-    if settings.calibration == NONE or (is_stored and not path.exists()):
-        return Calibration.nominal(chassis)
-    return load(path, chassis)
+    path = settings.calibration_file(stored_path(settings.unit))
+    return load(path, chassis) if path else Calibration.nominal(chassis)
 
 
 def _scaled(matrix: Array, ratios: Array) -> Array:

@@ -7,10 +7,10 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from roboyard_core.settings import PATH, Settings, setting
+from roboyard_core.unit_settings import UnitSettings
 from roboyard_nodes.settings import JointSettings
 from roboyard_sim.settings import BareSimulatorSettings
 
-STORED, NONE = "stored", "none"
 _Coordinate = Annotated[float, Field(ge=-1e8, le=1e8)]
 Triple = Annotated[list[_Coordinate], Field(min_length=3, max_length=3)]
 
@@ -71,7 +71,7 @@ class Limits(Settings):
     )
 
 
-class BaseControllerSettings(JointSettings):
+class BaseControllerSettings(UnitSettings, JointSettings):
     cmd_vel_type: Literal["both", "stamped", "plain"] = setting(
         "both", "", "`stamped` for TwistStamped, `plain` for Twist, or `both`."
     )
@@ -85,15 +85,6 @@ class BaseControllerSettings(JointSettings):
     use_gyro: bool = setting(True, "", "Take the heading from `imu`, while that is heard.")
     odom_rate: float = setting(50.0, "Hz", "Of `odom` and its TF, at most.", ge=20, le=1000)
     enable_odom_tf: bool = setting(True, "", "Off if another node gives odom → base_link.")
-    calibration: str = setting(
-        STORED, "", "`stored` for this unit's if it has one, `none`, or a file.", min_length=1
-    )
-    unit: str = setting(
-        "hardware",
-        "",
-        "Names this robot's stored calibration. Set for each simulated robot.",
-        pattern=r"^[\w-]{1,64}$",
-    )
 
 
 class LocalizerSettings(PlaceSettings):

@@ -81,7 +81,7 @@ class Sweep:
         layout = settings.layout
         self.fence = Fence.of(layout, settings.fence, radius_of(description))
         ahead, _, above = mount_of(description, CAMERA)[:3, 3]
-        self._y = -settings.stand_off - ahead
+        self._y = -settings.standoff - ahead
         self._heights = np.array(layout.boards) + settings.above_board - above
         self._ends = _OVERRUN, layout.length - _OVERRUN
         for level, height in enumerate(self._heights, 1):

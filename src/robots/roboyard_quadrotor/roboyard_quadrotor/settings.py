@@ -140,9 +140,11 @@ class FlightControllerSettings(Settings):
 
 
 class SweepSettings(Settings):
+    former_names: ClassVar[dict[str, str]] = {"stand_off": "standoff"}
+
     layout: Layout = Layout()
     fence: FenceSettings = FenceSettings()
-    stand_off: float = setting(
+    standoff: float = setting(
         1.0, "m", "From the camera to the face; less in a narrow aisle.", ge=0.6, le=1.5
     )
     above_board: float = setting(0.1, "m", "The camera's height over each board.", ge=0, le=0.5)

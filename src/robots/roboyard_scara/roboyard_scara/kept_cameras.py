@@ -10,7 +10,7 @@ import numpy as np
 from roboyard_core.errors import InputError
 from roboyard_core.files import data_home, read_versioned, write_versioned
 from roboyard_scara.pinhole import UNKNOWNS, Pinhole
-from roboyard_scara.settings import NONE, STORED, PlannerSettings
+from roboyard_scara.settings import PlannerSettings
 
 FORMAT, VERSION = "roboyard scara calibration", 1
 _SHAPES = {
@@ -29,9 +29,8 @@ def stored_path(unit: str) -> Path:
 
 
 def load_chosen(settings: PlannerSettings) -> dict[str, Pinhole]:
-    if settings.calibration == STORED:
-        return load(path) if (path := stored_path(settings.unit)).exists() else {}
-    return {} if settings.calibration == NONE else load(Path(settings.calibration))
+    path = settings.calibration_file(stored_path(settings.unit))
+    return load(path) if path else {}
 
 
 def save(path: Path, cameras: Mapping[str, Pinhole]) -> None:

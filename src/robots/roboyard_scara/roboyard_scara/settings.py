@@ -6,10 +6,10 @@ from typing import Any, ClassVar, Self
 from pydantic import field_validator, model_validator
 
 from roboyard_core.settings import Settings, setting
+from roboyard_core.unit_settings import STORED, UnitSettings
 from roboyard_vision.markers import MarkerSettings
 from roboyard_vision.settings import SensorList
 
-STORED, NONE = "stored", "none"
 ESTIMATORS = PINHOLE_7, PINHOLE_6, WEIGHTED, PAPER = "pinhole-7", "pinhole-6", "weighted", "paper"
 MOST_TOLERANCE = 0.1  # m
 
@@ -59,17 +59,11 @@ class ApproachSettings(Settings):
     frames: int = setting(2, "", "Pictures that are averaged for a sample.", ge=1, le=100)
 
 
-class PlannerSettings(EstimationSettings, SensorList):
+class PlannerSettings(UnitSettings, EstimationSettings, SensorList):
     former_names: ClassVar[dict[str, str]] = {"camera_timeout": "sensor_timeout"}
 
     calibration: str = setting(
         STORED, "", "`stored` to keep the cameras, `none`, or a file to start from.", min_length=1
-    )
-    unit: str = setting(
-        "hardware",
-        "",
-        "Names this robot's stored cameras. Set for each simulated robot.",
-        pattern=r"^[\w-]{1,64}$",
     )
     sensor_timeout: float = setting(3.0, "s", "Without a picture for this long, give up.", gt=0)
     approach: ApproachSettings = ApproachSettings()

@@ -13,12 +13,12 @@ from roboyard_cli import console, running
 from roboyard_cli.bags import read_joints
 from roboyard_core.arrays import Array
 from roboyard_core.errors import RoboyardError
+from roboyard_core.unit_settings import NONE
 from roboyard_delta import dabs
 from roboyard_delta.ink import ink_of
 from roboyard_delta.kinematics import JOINTS
 from roboyard_delta.machine import Machine
 from roboyard_delta.photo import SheetPhoto
-from roboyard_delta.settings import NONE
 from roboyard_delta.strokes import pressed_runs
 
 if TYPE_CHECKING:

@@ -5,6 +5,7 @@ from pathlib import Path
 from roboyard_bringup.stack import HARDWARE
 from roboyard_cli import console
 from roboyard_cli.job import Job, Outcome
+from roboyard_core.unit_settings import STORED
 from roboyard_delta.artwork import Artwork
 from roboyard_delta.calibration import chosen_path
 from roboyard_delta.glyphs import GlyphSource
@@ -16,7 +17,7 @@ from roboyard_delta.jobs import calibrating, painting
 from roboyard_delta.jobs.results import Plan, write_results
 from roboyard_delta.machine import Machine
 from roboyard_delta.motion import PARK, MotionPlanner
-from roboyard_delta.settings import STORED, PlannerSettings
+from roboyard_delta.settings import PlannerSettings
 
 _POOR_FIT = 0.85
 

@@ -12,11 +12,11 @@ from roboyard_cli.job import Job, Outcome
 from roboyard_cli.report import Report
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError, RoboyardError
+from roboyard_core.unit_settings import NONE
 from roboyard_mecanum import calibration
 from roboyard_mecanum.calibration import Calibration
 from roboyard_mecanum.chassis import Chassis
 from roboyard_mecanum.jobs import driving
-from roboyard_mecanum.settings import NONE
 from roboyard_motion import scan_matching
 from roboyard_motion.planar import Pose
 from roboyard_motion.scan_matching import Scan

@@ -3,7 +3,7 @@
 from typing import Any
 
 from roboyard_bringup.stack import Stack, load_stack
-from roboyard_mecanum.settings import NONE
+from roboyard_core.unit_settings import NONE
 
 
 def robot(seed: int, **values: Any) -> Stack:

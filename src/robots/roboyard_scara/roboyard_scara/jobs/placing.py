@@ -10,11 +10,12 @@ from roboyard_bringup.stack import HARDWARE, Stack
 from roboyard_cli.job import Job, Outcome
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
+from roboyard_core.unit_settings import STORED
 from roboyard_scara import approach, estimation, kept_cameras
 from roboyard_scara.jobs import results, running
 from roboyard_scara.kinematics import JOINTS, Scara
 from roboyard_scara.log import read_log
-from roboyard_scara.settings import PINHOLE_6, STORED, PlannerSettings
+from roboyard_scara.settings import PINHOLE_6, PlannerSettings
 from roboyard_scara.trials.pixels import paper_error
 from roboyard_vision.capture import check_source
 

@@ -7,9 +7,9 @@ import numpy as np
 from roboyard_bringup.stack import load_stack
 from roboyard_cli.reproduce import run_each
 from roboyard_core.errors import RoboyardError
+from roboyard_core.unit_settings import NONE
 from roboyard_scara import approach
 from roboyard_scara.jobs import running
-from roboyard_scara.settings import NONE
 from roboyard_scara.trials.pixels import TARGET, Trials
 
 
