@@ -22,6 +22,7 @@
   <exec_depend>roboyard_motion</exec_depend>
   <exec_depend>roboyard_nodes</exec_depend>
   <exec_depend>roboyard_sim</exec_depend>
+  <exec_depend>roboyard_vision</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
   <test_depend>python3-hypothesis</test_depend>

@@ -18,22 +18,22 @@ SUFFIXES = (".bmp", ".jpeg", ".jpg", ".pgm", ".png", ".ppm", ".tif", ".tiff", ".
 _FORMATS = ("BMP", "JPEG", "PNG", "PPM", "TIFF", "WEBP")
 
 
-def read_grey(path: Path) -> Array:
-    """8 bits, as the sensor had it: the EXIF orientation says only how the camera was held."""
-    return _read(path, _to_eight_bits)
+def read_grey(path: Path, upright: bool = False) -> Array:
+    """8 bits, as the sensor had it, unless `upright` turns it as viewers show it."""
+    return _read(path, _to_eight_bits, upright)
 
 
 def read_colour(path: Path, upright: bool = True) -> Array:
     """8-bit RGB, on white where it is transparent. `upright` turns it as viewers show it."""
-    return _read(path, lambda image: _to_rgb(ImageOps.exif_transpose(image) if upright else image))
+    return _read(path, _to_rgb, upright)
 
 
-def _read(path: Path, convert: Callable[[Image.Image], Array]) -> Array:
+def _read(path: Path, convert: Callable[[Image.Image], Array], upright: bool) -> Array:
     file = io.BytesIO(read_bytes(path, MAX_BYTES))
     try:
         with warnings.catch_warnings(action="ignore"), Image.open(file, formats=_FORMATS) as image:
             if image.width * image.height <= MAX_PIXELS:
-                return convert(image)
+                return convert(ImageOps.exif_transpose(image) if upright else image)
     except Image.DecompressionBombError:
         pass
     except Exception:  # Pillow's decoders raise errors of every kind

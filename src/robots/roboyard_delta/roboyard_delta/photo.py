@@ -1,21 +1,16 @@
 """A photograph or scan of the whole sheet."""
 
-import io
-import warnings
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 import shapely
-from PIL import Image, ImageOps
 from scipy.ndimage import map_coordinates
 
 from roboyard_core.arrays import Array
 from roboyard_core.errors import InputError
-from roboyard_core.files import MEGABYTE, read_bytes
+from roboyard_vision.pictures import read_grey
 
-MAX_BYTES = 100 * MEGABYTE
-MAX_PIXELS = 80_000_000
 LEAST_PIXELS_PER_METRE = 3000
 _CORNERS = np.array([(-1, 1), (1, 1), (1, -1), (-1, -1)])  # clockwise from the top left
 
@@ -48,17 +43,7 @@ class SheetPhoto:
 
     @classmethod
     def read(cls, path: Path, sheet_size: float, corners: Array | None = None) -> Self:
-        data = read_bytes(path, MAX_BYTES)
-        try:
-            with warnings.catch_warnings(action="ignore"), Image.open(io.BytesIO(data)) as image:
-                if image.width * image.height > MAX_PIXELS:
-                    raise InputError(f"{path} has over {MAX_PIXELS // 10**6} million pixels.")
-                upright = ImageOps.exif_transpose(image)
-                # Converting a 16-bit scan to 8 bits would clip it.
-                grey = np.asarray(upright if upright.mode.startswith("I") else upright.convert("L"))
-        except (OSError, ValueError, SyntaxError, Image.DecompressionBombError):
-            raise InputError(f"{path} is not a whole PNG, JPEG or TIFF picture.") from None
-        return cls(grey, sheet_size, corners)
+        return cls(read_grey(path, upright=True), sheet_size, corners)
 
     def patch(self, x: float, y: float, reach: float) -> tuple[Array, Array, float]:
         """Points on the sheet around (x, y) as x + iy, their grey levels, and the area of each."""
