@@ -7,8 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from roboyard_core.errors import InputError
+from roboyard_core.tables import write_records
 from roboyard_quadrotor.inventory.audit import Difference, audit
-from roboyard_quadrotor.inventory.expected import read_expected, write_expected
+from roboyard_quadrotor.inventory.expected import read_expected
 from roboyard_quadrotor.inventory.items import ANYWHERE, Inventory, Item, Stretch
 from roboyard_quadrotor.layout import Layout
 
@@ -43,7 +44,8 @@ def shelved(*goods, seen=ALL):
 @settings(max_examples=10)
 @given(STOCKS)
 def test_a_written_list_reads_back(path, stock):
-    write_expected(path, stock)
+    rows = [(*place, *entry) for place, counts in stock.items() for entry in counts.items()]
+    write_records(path, ["bay", "level", "product", "count"], rows)
     assert read_expected(path, LAYOUT, PRODUCTS) == stock
 
 
@@ -65,8 +67,6 @@ def test_a_list_from_a_spreadsheet_is_the_same_as_a_clean_one(path, encoding):
 def test_a_list_may_have_only_products_and_counts(path):
     stock = read(path, "product,count\ncoke,2\nlssoymilk,1")
     assert stock == {ANYWHERE: {"coke": 2, "LSsoymilk": 1}}
-    write_expected(path, stock)
-    assert read_expected(path, LAYOUT, PRODUCTS) == stock
     goods = ("coke", 1, 0.1), ("coke", 2, 2.0), ("coke", 2, 2.1)
     found = audit(LAYOUT, shelved(*goods), stock)
     assert found.surplus == [Difference(ANYWHERE, "coke", 2, 3, 1)]

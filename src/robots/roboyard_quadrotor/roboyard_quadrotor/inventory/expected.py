@@ -6,8 +6,8 @@ from pathlib import Path
 
 from roboyard_core.errors import InputError, suggest
 from roboyard_core.files import MEGABYTE
-from roboyard_core.tables import read_records, whole_number, write_records
-from roboyard_quadrotor.inventory.items import ANYWHERE, Place, Stock
+from roboyard_core.tables import read_records, whole_number
+from roboyard_quadrotor.inventory.items import ANYWHERE, Stock
 from roboyard_quadrotor.layout import Layout
 
 MAX_BYTES = 1 * MEGABYTE
@@ -47,12 +47,6 @@ def read_expected(path: Path, layout: Layout | None, products: Iterable[str] | N
     if not stock:
         raise InputError(f"{path} lists no goods below its header.")
     return stock
-
-
-def write_expected(path: Path, plan: Mapping[Place, Mapping[str, int]]) -> None:
-    rows = [(*place, *entry) for place in sorted(plan) for entry in plan[place].items()]
-    first = 2 if ANYWHERE in plan else 0
-    write_records(path, list(COLUMNS)[first:], (row[first:] for row in rows))
 
 
 def folded(name: str) -> str:

@@ -47,8 +47,7 @@ def explore(
     earlier, last_pose = _stored_run(job, stack) if resume else (0, None)
     stack = _placed(stack, Pose(*start) if start else last_pose)
     database = job.folder.absolute() / DATABASE
-    notes = [] if resume else set_aside(database)
-    _note_world(database, stack)
+    notes = [] if resume else _begin(database, stack)
     job.stack = stack = _recording(
         stack.with_values(database=str(database), resume_by="start_pose")
     )
@@ -104,6 +103,13 @@ def _note_world(path: Path, stack: Stack) -> None:
                 f"{path} is of another world. Resume with the map and the --seed, or the "
                 "--hardware, that it was begun with."
             )
+
+
+def _begin(database: Path, stack: Stack) -> list[str]:
+    """Makes a new database. Gives a note on where an earlier one went."""
+    notes = set_aside(database)
+    _note_world(database, stack)
+    return notes
 
 
 def _stored_run(job: Job, stack: Stack) -> tuple[int, Pose | None]:
