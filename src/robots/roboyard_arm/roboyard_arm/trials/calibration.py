@@ -6,8 +6,7 @@ could find: there the fitted arm is laid onto the true one by a rigid motion, wi
 """
 
 import dataclasses
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -108,8 +107,9 @@ def accuracy_rows(seeds: list[int]) -> Iterator[Row | Plot]:
     arms = f"{len(seeds)} arms"
 
     def told(claim: str, name: str, pick: str = "median") -> Row:
-        choose: Callable[[Array], Any] = np.median if pick == "median" else np.max
-        ours = f"{choose(root[name]):.3f} / {choose(errors[name].max(axis=1)):.3f}"
+        both = np.array([root[name], errors[name].max(axis=1)])
+        chosen = np.median(both, axis=1) if pick == "median" else both.max(axis=1)
+        ours = f"{chosen[0]:.3f} / {chosen[1]:.3f}"
         return Row(f"{claim}: RMS / max, {pick} of {arms}, mm", "", ours, "", None)
 
     before = float(np.median(root["nominal"]))
