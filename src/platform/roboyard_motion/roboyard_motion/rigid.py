@@ -32,13 +32,17 @@ def from_row(row: Array) -> Array:
 
 
 def to_row(transform: Array) -> Array:
-    turn = Rotation.from_matrix(transform[..., :3, :3]).as_quat()
-    return np.concatenate([transform[..., :3, 3], turn], axis=-1)
+    return np.concatenate([transform[..., :3, 3], turn_of(transform).as_quat()], axis=-1)
+
+
+def turn_of(transform: Array) -> Rotation:
+    """Unchecked: scipy's test for orthogonality takes six times as long as the conversion."""
+    return Rotation.from_matrix(transform[..., :3, :3], assume_valid=True)
 
 
 def difference(goal: Array, pose: Array) -> Array:
     """The shift, then the rotation vector, that take `pose` to `goal`, in their parent's frame."""
-    turn = Rotation.from_matrix(goal[..., :3, :3] @ np.swapaxes(pose[..., :3, :3], -1, -2))
+    turn = turn_of(goal[..., :3, :3] @ np.swapaxes(pose[..., :3, :3], -1, -2))
     return np.concatenate([goal[..., :3, 3] - pose[..., :3, 3], turn.as_rotvec()], axis=-1)
 
 

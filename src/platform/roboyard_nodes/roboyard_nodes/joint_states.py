@@ -19,7 +19,7 @@ JOINT_FIELDS = ("header.stamp", "position", "velocity", "effort")
 class JointPublisher:
     def __init__(self, node: Node, topic: str, joints: Sequence[str], qos: QoSProfile | int):
         self.publisher = node.create_publisher(JointState, topic, qos)
-        self._joints = list(joints)
+        self._joints, self._send = list(joints), self.publisher.handle.publish_raw
         self._layout = functools.lru_cache(8)(self._make_layout)
 
     def publish(
@@ -32,7 +32,7 @@ class JointPublisher:
     ) -> None:
         """Each column has a value for each joint, or none. `only` names fewer joints than all."""
         layout = self._layout(only, len(position), len(velocity), len(effort))
-        self.publisher.publish(layout.pack((stamp, position, velocity, effort)))
+        self._send(layout.pack((stamp, position, velocity, effort)))
 
     def _make_layout(self, only: tuple[str, ...] | None, *lengths: int) -> Layout:
         blanks = {name: [0.0] * n for name, n in zip(JOINT_FIELDS[1:], lengths, strict=True)}

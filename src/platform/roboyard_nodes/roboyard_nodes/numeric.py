@@ -130,10 +130,10 @@ class NumberPublisher:
         self, node: Node, topic: str, example: Any, fields: Sequence[str], qos: QoSProfile | int
     ) -> None:
         self.publisher = node.create_publisher(type(example), topic, qos)
-        self._layout = Layout(example, fields)
+        self._layout, self._send = Layout(example, fields), self.publisher.handle.publish_raw
 
     def publish(self, *values: Any) -> None:
-        self.publisher.publish(self._layout.pack(values))
+        self._send(self._layout.pack(values))
 
 
 class NumberReader:

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 from rclpy.qos import qos_profile_sensor_data
-from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
 from roboyard_core.arrays import Array
+from roboyard_motion import rigid
 from roboyard_motion.description import Joint
 from roboyard_motion.tree import Tree
 from roboyard_nodes.base import LATCHED, RobotNode
@@ -61,9 +61,7 @@ class StatePublisher(RobotNode):
         self._moving.publish(stamp, self._poses(self._moves))
 
     def _poses(self, chosen: Array) -> Array:
-        transforms = self._tree.joint_transforms(self._q)
-        turns = Rotation.from_matrix(transforms[:, :3, :3]).as_quat()
-        return np.hstack([transforms[:, :3, 3], turns])[chosen]
+        return rigid.to_row(self._tree.joint_transforms(self._q))[chosen]
 
 
 def _edges(joints: list[Joint], chosen: Array) -> list[tuple[str, str]]:
