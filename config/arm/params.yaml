@@ -78,4 +78,4 @@ simulator:
     servo:
       frequency: 50.265482  # 8 Hz
       damping: 0.7
-      feedforward: 0.8
+      feed_forward: 0.8

@@ -23,7 +23,7 @@ SIMULATOR, DRIVER, CONTROLLER = "simulator", "driver", "controller"
 SIMULATOR_START = 180.0  # s that a simulator in a process of its own may take, if it must compile
 CUSTOM = "custom"  # the robot whose node list runs the users' own
 # Parameters that change nothing at these values must not rename the calibrations that are stored.
-_NOT_IN_UNIT = (("servo.frequency", 0.0), ("servo.damping", 0.7), ("servo.feedforward", 0.0))
+_NOT_IN_UNIT = (("servo.frequency", 0.0), ("servo.damping", 0.7), ("servo.feed_forward", 0.0))
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,7 @@ class ServoMotors:
         lag = physics.lag - POSITION_LOOP_PERIOD  # the rest is its sampling
         self._count = math.tau / 2**physics.encoder_bits
         self._tuning = np.array(
-            [self._count, lag, physics.frequency, physics.damping, physics.feedforward]
+            [self._count, lag, physics.frequency, physics.damping, physics.feed_forward]
         )
         self._motors = motors = np.zeros((_ZERO + 1, len(mounts)))
         for i, (name, mount) in enumerate(mounts.items()):
@@ -116,7 +116,7 @@ def _control(
 ) -> None:
     """`orders` has each shaft's loop, goal, speed limit and resolution in turn."""
     count, lag, frequency = tuning[0], tuning[1], tuning[2]
-    damping, feedforward = tuning[3], tuning[4]
+    damping, feed_forward = tuning[3], tuning[4]
     for i in range(motors.shape[1]):
         loop, goal, fastest = orders[4 * i], orders[4 * i + 1], orders[4 * i + 2]
         position, ratio = motors[_POSITION, i], motors[_RATIO, i]
@@ -135,7 +135,7 @@ def _control(
             step = part * (goal - motors[_GOAL, i])
             motors[_GOAL, i] += step
             if frequency:
-                slip = feedforward * (ratio * step) / duration - motors[_SPEED, i]
+                slip = feed_forward * (ratio * step) / duration - motors[_SPEED, i]
                 pull = frequency * error + 2 * damping * slip
                 speed = motors[_SPEED, i] + frequency * pull * duration
             else:

@@ -1,5 +1,7 @@
 """How a simulated robot differs from its description."""
 
+from typing import ClassVar
+
 from roboyard_core.settings import Settings, setting
 from roboyard_devices.wiring import Wiring
 
@@ -18,7 +20,7 @@ class ServoPhysics(Settings):
         0.0, "rad/s", "If not 0, that loop is of second order, with this for `lag`.", ge=0, le=80
     )
     damping: float = setting(0.7, "", "The damping ratio of that second order.", ge=0.5, le=1.2)
-    feedforward: float = setting(0.0, "", "The part of the goal's speed that it adds.", ge=0, le=1)
+    feed_forward: float = setting(0.0, "", "The part of the goal's speed that it adds.", ge=0, le=1)
     encoder_bits: int = setting(24, "bit", "Coarsens the servo's own resolution.", ge=8, le=24)
     inertia: float = setting(0.02, "s²", "Of rotor and gears, per effort limit.", ge=0.002, le=1)
 
@@ -40,6 +42,8 @@ class BareSimulatorSettings(Stepping, Wiring):
 
 
 class SimulatorSettings(PhysicsSettings, BareSimulatorSettings):
+    former_names: ClassVar[dict[str, str]] = {"servo.feedforward": "servo.feed_forward"}
+
     start: dict[str, float] = setting({}, "rad", "What each joint reads at first; else 0.")
     left_holding: bool = setting(
         False, "", "Start as a previous run leaves the servos, holding, and not without power."

@@ -51,7 +51,7 @@ def test_a_servo_follows_a_ramp_by_its_lag():
 @pytest.mark.parametrize("hertz", [0.5, 2.0])  # higher up, its sampling shows
 def test_a_servo_of_second_order_answers_a_sine_as_its_transfer_function(hertz):
     omega, s = 50.0, 2j * math.pi * hertz
-    world, shaft = pendulum(servo={"frequency": omega, "damping": 0.7, "feedforward": 0.8})
+    world, shaft = pendulum(servo={"frequency": omega, "damping": 0.7, "feed_forward": 0.8})
     times, positions = np.arange(1, 751) * 0.004, []
     for time in times:
         shaft.goal = 0.01 * math.sin(s.imag * time)

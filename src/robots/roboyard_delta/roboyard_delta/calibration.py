@@ -9,9 +9,9 @@ from pydantic import Field
 from roboyard_core.errors import InputError
 from roboyard_core.files import data_home, read_versioned, write_versioned
 from roboyard_core.settings import Settings, setting
+from roboyard_core.unit_settings import UnitSettings
 from roboyard_delta.brush import Brush
 from roboyard_delta.kinematics import JOINTS, Delta
-from roboyard_delta.settings import NONE, STORED, UnitSettings
 
 FORMAT, VERSION = "roboyard delta calibration", 1
 WARP_POWERS = [(i, degree - i) for degree in range(4) for i in range(degree, -1, -1)]
@@ -51,9 +51,7 @@ def stored_path(unit: str) -> Path:
 
 def chosen_path(settings: UnitSettings) -> Path | None:
     """The file that the settings ask for; None for no calibration."""
-    if settings.calibration == STORED:
-        return path if (path := stored_path(settings.unit)).exists() else None
-    return None if settings.calibration == NONE else Path(settings.calibration)
+    return settings.calibration_file(stored_path(settings.unit))
 
 
 def save(path: Path, calibration: Calibration, delta: Delta, brush: Brush) -> None:

@@ -10,8 +10,6 @@ from roboyard_sim.settings import SimulatorSettings
 if TYPE_CHECKING:
     from roboyard_delta.brush import Brush
 
-STORED, NONE = "stored", "none"
-
 
 class StyleSettings(Settings):
     tilt: float = setting(0.0, "rad", "Of the brush, towards its tail.", ge=0, le=0.5236)

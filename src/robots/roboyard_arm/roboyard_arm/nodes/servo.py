@@ -77,7 +77,7 @@ class Servo(RobotNode):
         self._poses = self.create_publisher(PoseStamped, "~/marker", 10)
         self.create_subscription(DriverStatus, "driver/status", self._on_driver, LATCHED)
         self.create_subscription(String, "controller/mode", self._on_mode, LATCHED)
-        self.create_subscription(JointState, "joint_states", self._on_state, LATEST, raw=True)
+        self._states: Any = None  # heard only during a goal, as they come in every cycle
         self._timer = self.create_timer(_PERIOD, self._tick, autostart=False)
         self._server = GoalServer(self, ServoMarker, "servo_marker", self._on_goal, self._on_cancel)
 
@@ -105,6 +105,9 @@ class Servo(RobotNode):
             code = getattr(Code, error.code, Code.INVALID_GOAL)
             self._answer(handle, _result(code, str(error)))
         else:
+            self._states = self.create_subscription(
+                JointState, "joint_states", self._on_state, LATEST, raw=True
+            )
             self._timer.reset()
 
     def _on_cancel(self, handle: ServerGoalHandle) -> None:
@@ -172,7 +175,8 @@ class Servo(RobotNode):
             return
         if task.result:
             if task.followed_at is None or self._mode != VELOCITY or self.now() > task.deadline:
-                self._task = None
+                self.destroy_subscription(self._states)
+                self._task, self._state = None, b""
                 self._timer.cancel()
                 self._answer(task.handle, task.result)
             return
