@@ -67,6 +67,9 @@ def read_urdf(path: Path) -> tuple[str, list[str]]:
     )
     if len(table.rows) > MAX_ROWS:
         raise InputError(f"{path} has over {MAX_ROWS} rows, but an arm needs one for each joint.")
+    for line, cells in table.rows.items():
+        if re.fullmatch(r"(grand )?(totals?|sum):?", cells[0], re.IGNORECASE):
+            raise InputError(f"{path}, line {line}: '{cells[0]}' is no joint. Remove that row.")
     notes = []
     if table.places.keys() >= _DH:
         modified = _is_modified(table)

@@ -95,6 +95,7 @@ def test_names_limits_and_speeds_are_read_in_their_units(saved):
         ("a,alpha,d,offset,type\n0.3,0,0,0.1,P", "an angle or a length"),
         ("standard, not modified\na,alpha,d\n0.3,0,0", "both"),
         ("a,alpha,d\n" + "0.1,0,0\n" * 101, "over 100 rows"),
+        ("joint,a,alpha,d\nq1,0.3,0,0.1\nTotal,0.3,0,0.1", "line 3: 'Total' is no joint"),
         (builtin().urdf.replace('xyz="0.35 0 0"', 'xyz="350 0 0"'), "millimetres"),
         (builtin().urdf.replace('rpy="0 0 0"', 'rpy="0 0 90"'), "degrees"),
     ],
