@@ -35,11 +35,12 @@ class Limiter:
 
     def __init__(self, limits: Array, modes: Sequence[Mode], gains: Sequence[Gains]) -> None:
         self._lower, self._upper, self._speed, self._effort = limits.T
+        self._limits = limits.tolist()
         self._by_velocity = np.array([mode == Mode.VELOCITY for mode in modes])
         self._by_current = np.array([mode == Mode.CURRENT for mode in modes])
         self._by_position = ~(self._by_velocity | self._by_current)
         self.closes_loops, self._sets_efforts = not self._by_position.all(), self._by_current.any()
-        self._slowest = -self._speed
+        self._slowest, self._has_ends = -self._speed, np.isfinite(limits[:, :2]).any()
         self._rate = np.array([each.rate for each in gains])
         scale = np.where(self._by_current, self._effort, 0)
         self._p, self._i, self._d = scale * np.array([(g.p, g.i, g.d) for g in gains]).T
@@ -67,6 +68,13 @@ class Limiter:
         self._command = command
         if command.position is None:
             return False
+        joints = zip(command.position.tolist(), self.position.tolist(), self._limits, strict=True)
+        if all(  # the usual case, which is far cheaper to see than to clip
+            lower <= goal <= upper and last - speed * elapsed <= goal <= last + speed * elapsed
+            for goal, last, (lower, upper, speed, _) in joints
+        ):
+            self.position = command.position
+            return False
         # A joint found beyond its limit may stay there or come back, but go no further.
         step, last = self._speed * elapsed, self.position
         lowest = np.maximum(np.minimum(self._lower, last), last - step)
@@ -79,8 +87,10 @@ class Limiter:
 
     def goals(self, sample: JointSample, elapsed: float) -> Array:
         """For joints of any mode, `elapsed` s after the last sample."""
-        slowest = _clip(_BRAKING * (self._lower - sample.position), self._slowest, 0.0)
-        fastest = _clip(_BRAKING * (self._upper - sample.position), 0.0, self._speed)
+        slowest, fastest = self._slowest, self._speed
+        if self._has_ends:
+            slowest = _clip(_BRAKING * (self._lower - sample.position), slowest, 0.0)
+            fastest = _clip(_BRAKING * (self._upper - sample.position), 0.0, fastest)
         velocity = self._command.velocity
         if self._command.position is None:
             goals = self.position = np.where(self._by_position, self.position, sample.position)

@@ -9,10 +9,13 @@ stop leads to STOPPED, which only `release_stop` leaves.
 
 A robot that would fall if it froze has a `fault_grace`. When one device fails, it is FINISHING:
 the others follow on, until the commands end or that time is over. FAULT comes after.
+
+The checks of every cycle use plain floats, since on so few numbers numpy's overhead is the cost.
 """
 
 import contextlib
 import math
+import operator
 from collections.abc import Callable, Mapping, Sequence
 from enum import IntEnum
 
@@ -82,11 +85,11 @@ class Supervisor:
         self._bus, self._settings, self._on_change = bus, settings, on_change
         self._limiter = Limiter(limits, bus.modes, [gains.get(j, Gains()) for j in bus.joints])
         self._lower, self._upper, speed, _ = limits.T
-        self._wild_speed = 3 * speed
         self._leap = _LEAP / np.array(bus.ratios)
+        self._reaches = np.column_stack([self._leap, 3 * speed]).tolist()
         self._tolerance = settings.resume_tolerance / np.array(bus.ratios)
         watched = [mode != Mode.CURRENT for mode in bus.modes]  # the limiter bounds the others
-        self._overload = np.where(watched, _AT_LIMIT * limits[:, 3], np.inf)
+        self._overload = np.where(watched, _AT_LIMIT * limits[:, 3], np.inf).tolist()
         self._zeros = np.zeros(len(bus.joints))
         self._trusted = self._latest = self._zeros
         self._read_at = self._commanded_at = self._newest_stamp = -math.inf
@@ -200,7 +203,7 @@ class Supervisor:
         if {0, *map(len, columns)} != {0, len(joints)}:
             return None
         table = np.array([column if len(column) else self._zeros for column in columns], float)
-        if np.count_nonzero(np.isfinite(table)) < table.size:
+        if not all(map(math.isfinite, table.ravel().tolist())):
             return None
         if names != joints:
             if sorted(names) != sorted(joints):
@@ -211,20 +214,20 @@ class Supervisor:
     def _is_plausible(self, sample: JointSample, elapsed: float) -> bool:
         """Damage can pass a checksum. A leap is believed once a second reading confirms it."""
         before, self._latest = self._latest, sample.position
-        reach = self._leap + self._wild_speed * min(elapsed, self._settings.silence_timeout)
+        time = min(elapsed, self._settings.silence_timeout)
         for known in (self._trusted, before):
-            if not np.count_nonzero(np.abs(sample.position - known) > reach):
+            joints = zip(sample.position.tolist(), known.tolist(), self._reaches, strict=True)
+            if not any(abs(new - old) > leap + speed * time for new, old, (leap, speed) in joints):
                 self._trusted = sample.position
                 return True
         self.doubted_readings += 1
         return False
 
     def _regulate(self, now: float, sample: JointSample, elapsed: float) -> None:
-        overloaded = np.abs(sample.effort) >= self._overload
-        any_is = np.count_nonzero(overloaded)
-        self._overloaded_since = min(self._overloaded_since, now) if any_is else math.inf
+        overloaded = list(map(operator.ge, map(abs, sample.effort.tolist()), self._overload))
+        self._overloaded_since = min(self._overloaded_since, now) if any(overloaded) else math.inf
         if now - self._overloaded_since > self._settings.overload_timeout:
-            joint = self._bus.joints[overloaded.argmax()]
+            joint = self._bus.joints[overloaded.index(True)]
             raise DeviceError(f"{joint} stays at its effort limit. Is it blocked?")
         timeout = self._settings.command_timeout
         stale = self.state == State.FOLLOWING and now - self._commanded_at > timeout

@@ -1,5 +1,6 @@
 """Following a trajectory in time, and judging how that went."""
 
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
@@ -63,16 +64,15 @@ class Follower:
             self.setpoint = self.trajectory.sample(self.time)
         else:
             self._slow_down(elapsed, self._deceleration)
-        error = np.abs([self.setpoint.position - position, self.setpoint.velocity - velocity])
 
         overtime = self.time - self.trajectory.duration
-        if overtime < 0 and (reason := self._violation(error, self._tolerances.path)):
+        if overtime < 0 and (reason := self._violation(position, velocity, self._tolerances.path)):
             return Verdict(Code.PATH_TOLERANCE_VIOLATED, reason)
         if self._deceleration is not None:
             return None if self._pace else Verdict(Code.SUCCESSFUL, "Stopped.")
         if overtime < 0:
             return None
-        if not (reason := self._violation(error, self._tolerances.goal)):
+        if not (reason := self._violation(position, velocity, self._tolerances.goal)):
             return Verdict(Code.SUCCESSFUL)
         if overtime > self._tolerances.goal_time:
             return Verdict(
@@ -98,9 +98,12 @@ class Follower:
             ahead.position, ahead.velocity * self._pace, ahead.acceleration * self._pace**2
         )
 
-    def _violation(self, error: Array, allowed: Array) -> str:
-        if not np.count_nonzero(error > allowed):
+    def _violation(self, position: Array, velocity: Array, allowed: Array) -> str:
+        wanted = self.setpoint.position.tolist() + self.setpoint.velocity.tolist()
+        errors = list(map(abs, map(operator.sub, wanted, position.tolist() + velocity.tolist())))
+        if not any(map(operator.gt, errors, allowed.ravel().tolist())):
             return ""
+        error = np.reshape(errors, allowed.shape)
         row, joint = np.argwhere(error > allowed)[0]
         return (
             f"{self._joints[joint]} is off in {_QUANTITIES[row]} by {error[row, joint]:.4g}, "

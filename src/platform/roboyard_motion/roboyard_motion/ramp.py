@@ -59,8 +59,7 @@ class Ramp(Follower):
             self._wanted = np.zeros_like(self._wanted)
         if elapsed > 0:
             self._advance(elapsed)
-        error = np.abs([self.setpoint.position - position, self.setpoint.velocity - velocity])
-        if reason := self._violation(error, self._tolerances.path):
+        if reason := self._violation(position, velocity, self._tolerances.path):
             return Verdict(Code.PATH_TOLERANCE_VIOLATED, reason)
         is_moving = self._wanted.any() or self.setpoint.velocity.any()
         return None if is_moving else Verdict(Code.SUCCESSFUL)

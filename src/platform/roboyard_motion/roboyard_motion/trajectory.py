@@ -97,8 +97,7 @@ class Trajectory:
         segment = bisect.bisect(self._times, time) - 1
         t = time - self._times[segment]
         t2, t3 = t * t, t * t * t
-        powers = _DERIVATIVES @ (1, t, t2, t3, t2 * t2, t2 * t3)
-        rows = powers @ self._coefficients[segment]
+        rows = _DERIVATIVES.dot((1, t, t2, t3, t2 * t2, t2 * t3)).dot(self._coefficients[segment])
         return Setpoint(rows[0], rows[1], rows[2])
 
 

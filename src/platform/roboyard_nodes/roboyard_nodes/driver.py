@@ -176,11 +176,11 @@ class Driver(LifecycleNodeMixin, RobotNode):
     def _publish(self, sample: JointSample, now: float) -> None:
         position, velocity, effort = sample
         joints = None
-        if math.isnan(position @ position):
+        if math.isnan(sum(position.tolist())):
             known = ~np.isnan(position)
             joints = tuple(itertools.compress(self.settings.joints, known))
             position, velocity, effort = position[known], velocity[known], effort[known]
-        has_effort = not math.isnan(effort @ effort)
+        has_effort = not math.isnan(sum(effort.tolist()))
         self._states.publish(now, position, velocity, effort if has_effort else (), joints)
 
     def _on_command(
@@ -188,7 +188,7 @@ class Driver(LifecycleNodeMixin, RobotNode):
     ) -> None:
         now, goal = self.now(), position.tobytes()
         self._supervisor.command(now, stamp, like.name, position, velocity, effort)
-        if goal != self._last_goal or np.count_nonzero(velocity):
+        if goal != self._last_goal or any(velocity.tolist()):
             self._last_goal, self._moved_at = goal, now
 
     def _announce(self, state: State, reason: str) -> None:

@@ -20,7 +20,6 @@ from time import monotonic
 from typing import Any, NamedTuple
 
 from rclpy.action import ActionClient
-from rclpy.clock import Clock
 from rclpy.duration import Duration
 from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy
@@ -40,13 +39,13 @@ _PR_SET_TIMERSLACK = 29
 
 
 class _Turn(NamedTuple):
-    clocks: list[Clock]
+    clocks: list[Any]  # their handles, at half the cost of `Clock`
     timers: list[list[Timer]]  # each node's own list, which may yet grow
 
     @classmethod
     def of(cls, nodes: list[Any]) -> "_Turn":
         timers = [node.all_timers for node in nodes if isinstance(node, RobotNode)]
-        return cls([node.get_clock() for node in nodes], timers)
+        return cls([node.get_clock().handle for node in nodes], timers)
 
 
 class LockStep(Session):
@@ -74,7 +73,7 @@ class LockStep(Session):
 
     def step(self) -> None:
         self._nanoseconds += self._period
-        time = Time(nanoseconds=self._nanoseconds)
+        time = Time(nanoseconds=self._nanoseconds)._time_handle
         # The driver ticks last, when the physics has moved and all others know the time.
         for clocks, timer_lists in self._turns:
             for clock in clocks:
