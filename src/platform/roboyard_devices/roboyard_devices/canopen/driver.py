@@ -16,7 +16,14 @@ import numpy as np
 from roboyard_core.arrays import Array
 from roboyard_devices.canopen import cia402, frames, objects
 from roboyard_devices.canopen.cia402 import OperatingMode, State
-from roboyard_devices.canopen.drive import BEATS_PER_WATCHDOG, CYCLE_BITS, POLLED, Drive, identify
+from roboyard_devices.canopen.drive import (
+    BEATS_PER_WATCHDOG,
+    CYCLE_BITS,
+    POLLED,
+    REPORTS,
+    Drive,
+    identify,
+)
 from roboyard_devices.canopen.homing import home
 from roboyard_devices.canopen.link import open_link
 from roboyard_devices.canopen.network import Network, NoAnswerError, question
@@ -228,7 +235,9 @@ class CanopenJoints(JointBus):
             self.request()
         self._requested, drives = False, self._answering
         is_whole = self._network.wait(
-            lambda: not any(map(_AWAITED, drives)), self._settings.reply_margin
+            lambda: not any(map(_AWAITED, drives)),
+            self._settings.reply_margin,
+            len(REPORTS) * len(drives),
         )
         for drive in drives:
             drive.missed = drive.missed + 1 if drive.awaited else 0

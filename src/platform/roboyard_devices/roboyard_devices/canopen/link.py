@@ -6,7 +6,7 @@ import termios
 import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 from roboyard_core.errors import InputError, suggest
 from roboyard_devices import serial_port
@@ -19,7 +19,7 @@ _SEND_TIMEOUT = 0.002  # s
 _SLCAN_SEND_TIMEOUT = 0.1  # s; pyserial counts the time for which the host stalls, too
 # python-can 4.7 waits out the port's timeout before each frame that it has read already.
 _SLCAN_OPTIONS = {"sleep_after_open": 0, "timeout": 5e-5}
-_MOST_AT_ONCE = 256  # frames; a flood must not keep the driver from its cycle
+MOST_AT_ONCE = 256  # frames; a flood must not keep the driver from its cycle
 
 
 class Link(Protocol):
@@ -28,8 +28,11 @@ class Link(Protocol):
     def send(self, outgoing: Sequence[Frame]) -> None:
         """Frames that do not fit into the transmit queue are dropped: late goals do harm."""
 
-    def receive(self, timeout: float) -> list[Frame] | None:
-        """What has come, waiting up to `timeout` for anything. None if nothing has."""
+    def receive(self, timeout: float, enough: int = MOST_AT_ONCE) -> list[Frame] | None:
+        """What has come, waiting up to `timeout` for anything. None if nothing has.
+
+        With `enough` frames it may stop, and spare the call that finds no more.
+        """
 
     def now(self) -> float:
         """The time in s, on the clock that `receive` waits by."""
@@ -86,7 +89,7 @@ class SlcanLink:
     def send(self, outgoing: Sequence[Frame]) -> None:
         self._write(frames.encode(outgoing))
 
-    def receive(self, timeout: float) -> list[Frame] | None:
+    def receive(self, timeout: float, enough: int = MOST_AT_ONCE) -> list[Frame] | None:
         port, data = self._port, b""
         try:
             if timeout:
@@ -134,33 +137,29 @@ class PythonCanLink:
             raise DeviceError(f"Cannot open {self._name}: {error.__cause__ or error}") from None
 
     def send(self, outgoing: Sequence[Frame]) -> None:
+        messages = [self._message(frame) for frame in outgoing]  # so that they leave in one burst
         try:
-            for identifier, data in outgoing:
-                message = self._can.Message(
-                    arbitration_id=identifier, data=data, is_extended_id=False
-                )
+            for message in messages:
                 self._bus.send(message, self._send_timeout)
         except (self._can.CanError, OSError) as error:
             self.send_error = str(error)
         else:
             self.send_error = ""
 
-    def receive(self, timeout: float) -> list[Frame] | None:
-        messages: list = []
+    def receive(self, timeout: float, enough: int = MOST_AT_ONCE) -> list[Frame] | None:
+        received: list[Frame] | None = None
         try:
-            while len(messages) < _MOST_AT_ONCE:
-                if (message := self._bus.recv(0 if messages else timeout)) is None:
+            for _ in range(enough):
+                if (message := self._bus.recv(timeout)) is None:
                     break
-                messages.append(message)
+                received, timeout = received or [], 0
+                if not (
+                    message.is_extended_id or message.is_error_frame or message.is_remote_frame
+                ):
+                    received.append((message.arbitration_id, bytes(message.data)))
         except (self._can.CanError, OSError, ValueError, IndexError) as error:
             raise DeviceError(f"Lost the port {self._name}: {error}") from None
-        if not messages:
-            return None
-        return [
-            (message.arbitration_id, bytes(message.data))
-            for message in messages
-            if not (message.is_extended_id or message.is_error_frame or message.is_remote_frame)
-        ]
+        return received
 
     def now(self) -> float:
         return time.monotonic()
@@ -168,3 +167,6 @@ class PythonCanLink:
     def close(self) -> None:
         with contextlib.suppress(self._can.CanError, OSError):
             self._bus.shutdown()
+
+    def _message(self, frame: Frame) -> Any:
+        return self._can.Message(arbitration_id=frame[0], data=frame[1], is_extended_id=False)

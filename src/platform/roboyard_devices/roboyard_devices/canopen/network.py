@@ -10,7 +10,7 @@ from canopen.sdo import SdoAbortedError, SdoClient, SdoCommunicationError
 
 from roboyard_devices.canopen import frames
 from roboyard_devices.canopen.frames import Frame, NmtCommand, NmtState
-from roboyard_devices.canopen.link import Link
+from roboyard_devices.canopen.link import MOST_AT_ONCE, Link
 from roboyard_devices.canopen.objects import Entry
 from roboyard_devices.joints import DeviceError
 
@@ -43,14 +43,17 @@ class Network:
         if received := self.link.receive(0):
             self._dispatch(received)
 
-    def wait(self, done: Callable[[], object], timeout: float) -> bool:
+    def wait(
+        self, done: Callable[[], object], timeout: float, expected: int = MOST_AT_ONCE
+    ) -> bool:
+        """`expected` frames will do, unless others come in between."""
         deadline = None
         while not done():
             if deadline and self.link.now() > deadline:  # others' traffic keeps coming
                 self.drain()
                 return bool(done())
             deadline = deadline or self.link.now() + timeout
-            if (received := self.link.receive(timeout)) is None:
+            if (received := self.link.receive(timeout, expected)) is None:
                 return False
             self._dispatch(received)
         return True
