@@ -4,6 +4,7 @@ import contextlib
 import ctypes
 import gc
 import importlib
+import io
 import json
 import multiprocessing
 import os
@@ -140,14 +141,23 @@ def growth_of(
 
 
 def _costs(job: Callable[[Any], object], inputs: Sequence[Any]) -> list[tuple[float, float]]:
-    job(inputs[0])
+    def run(given: Any) -> None:
+        said = io.StringIO()
+        try:
+            with contextlib.redirect_stdout(said), contextlib.redirect_stderr(said):
+                job(given)
+        except Exception as error:
+            error.add_note(said.getvalue())
+            raise
+
+    run(inputs[0])
     costs = []
     for each in inputs[1:]:
         gc.collect()
         ctypes.CDLL(None).malloc_trim(0)  # or the job would get earlier ones' memory for nothing
         Path("/proc/self/clear_refs").write_text("5")  # forgets the peak
         before, started = _megabytes("VmRSS"), time.process_time()
-        job(each)
+        run(each)
         costs.append(
             (time.process_time() - started, max(_megabytes("VmHWM") - before, _LEAST_MEGABYTES))
         )
