@@ -57,7 +57,7 @@ def test_odometry_is_published_and_read_in_its_places():
     node, covariance = Mock(), [[1, 2, 3], [2, 4, 5], [3, 5, 6]]
     publisher = planar_topics.OdometryPublisher(node, "odom", "base_link")
     publisher.publish(2.5, Pose(1, 2, 3), covariance, (4, 5, 6), (7, 8, 9))
-    (data,) = node.create_publisher().publish.call_args.args
+    (data,) = node.create_publisher().handle.publish_raw.call_args.args
     message, planar = deserialize_message(data, Odometry), np.ix_([0, 1, 5], [0, 1, 5])
     assert (seconds(message.header.stamp), to_twist(message.twist.twist)) == (2.5, (4, 5, 6))
     assert to_pose(message.pose.pose) == pytest.approx((1, 2, 3))
